@@ -1,0 +1,1 @@
+"""Forecasts, their scores, and the forms in which they leave the package."""

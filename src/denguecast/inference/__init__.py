@@ -1,0 +1,1 @@
+"""The statistical model, and the methods that fit it to cases."""

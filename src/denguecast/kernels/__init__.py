@@ -1,0 +1,1 @@
+"""Numba code generated from a model: a solve, its adjoint and an ensemble step."""

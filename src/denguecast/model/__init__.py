@@ -1,0 +1,1 @@
+"""A model file, read into one checked symbolic description."""

@@ -1,0 +1,1 @@
+"""The main job, from a case file to a report."""
