@@ -2,11 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from denguecast.errors import InputError
+
+type Frequency = Literal["weekly", "monthly"]
+
+# Series that restart their weeks on 1 January have a step of 8 or 9 days at each year's end.
+_STEPS = {"weekly": (7, 9), "monthly": (28, 31)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,25 +24,66 @@ class Cases:
     was not reported. `columns` holds other series on the same dates, such as `temperature`,
     `severe_cases` or the publisher's `nowcast`. `notes` says what the reader understood and
     repaired.
+
+    `delays` is the reporting triangle of a line list: `delays[t, d]` cases began in period `t` and
+    were reported `d` periods later. It holds no report from after the last period, so a cell with
+    `t + d >= len(cases)` is 0 and means "not known yet". A row can therefore sum to less than
+    `counts[t]`, as it does where cases have no date of report. A slice that ends earlier is the
+    series as it was known then: later reports leave both `delays` and `counts`.
     """
 
     dates: pd.DatetimeIndex
     counts: NDArray[np.float64]
-    frequency: Literal["weekly", "monthly"] = "weekly"
+    frequency: Frequency = "weekly"
     region: str = "cases"
     population: float | None = None
     columns: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    delays: NDArray[np.float64] | None = None
+    # Per period, the cases in `counts` that were reported after the last period.
+    _reported_later: NDArray[np.float64] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        dates = _calendar(self.dates, self.frequency)
+        checked = {
+            "dates": dates,
+            "counts": _series("counts", self.counts, len(dates)),
+            "columns": {name: _series(name, v, len(dates)) for name, v in self.columns.items()},
+            "notes": tuple(self.notes),
+            "delays": None if self.delays is None else _triangle(self.delays, len(dates)),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        bad = (self.counts < 0) | np.isinf(self.counts)
+        if bad.any():
+            raise InputError(
+                f"The count of {dates[bad][0]:%Y-%m-%d} is {self.counts[bad][0]:g}. "
+                "Counts are finite and not negative; use NaN for a period that was not reported."
+            )
+        if self.population is not None and not 0 < self.population < np.inf:
+            raise InputError(f"The population is {self.population:g}. Give a positive number.")
 
     def __len__(self) -> int:
         return len(self.dates)
 
     def __getitem__(self, periods: slice) -> Self:
+        if not isinstance(periods, slice):
+            raise TypeError("Cases take a slice of periods, such as cases[-52:].")
+        counts, delays, later = self.counts[periods], self.delays, self._reported_later
+        later = None if later is None else later[periods]
+        if delays is not None:
+            delays = delays[periods]
+            if periods.indices(len(self))[1] < len(self):
+                unknown = (delays - _triangle(delays, len(delays))).sum(axis=1)
+                counts = np.maximum(counts - unknown - (0 if later is None else later), 0)
+                later = None
         return replace(
             self,
             dates=self.dates[periods],
-            counts=self.counts[periods],
+            counts=counts,
             columns={name: values[periods] for name, values in self.columns.items()},
+            delays=delays,
+            _reported_later=later,
         )
 
     def next_dates(self, periods: int) -> pd.DatetimeIndex:
@@ -45,3 +93,65 @@ class Cases:
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({"date": self.dates, "cases": self.counts, **self.columns})
+
+
+def case_table(regions: Mapping[str, Cases], *, named: bool) -> pd.DataFrame:
+    """The places' `date` and `cases` in one long table, after `region` if they are `named`."""
+    series = list(regions.values())
+    counts = np.concatenate([cases.counts for cases in series])
+    whole = not (np.nan_to_num(counts) % 1).any()
+    table = pd.DataFrame(
+        {
+            "date": np.concatenate([cases.dates.to_numpy() for cases in series]),
+            "cases": pd.array(counts, dtype="Int64") if whole else counts,
+        }
+    )
+    if named:
+        codes = np.repeat(np.arange(len(series)), [len(cases) for cases in series])
+        table.insert(0, "region", pd.Categorical.from_codes(codes, list(regions)))
+    return table
+
+
+def _calendar(given: Any, frequency: str) -> pd.DatetimeIndex:
+    if frequency not in _STEPS:
+        raise InputError(f"The frequency is {frequency!r}. Give 'weekly' or 'monthly'.")
+    try:
+        dates = given if isinstance(given, pd.DatetimeIndex) else pd.DatetimeIndex(given)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The dates cannot be read ({error}). Write them as YYYY-MM-DD.") from None
+    if dates.hasnans:
+        raise InputError("A date is empty. Give the first day of every period.")
+    dates = dates if dates.tz is None else dates.tz_localize(None)
+    days = dates.to_numpy().astype("M8[D]")
+    steps = np.diff(days).astype(int)
+    shortest, longest = _STEPS[frequency]
+    broken = np.flatnonzero((steps < shortest) | (steps > longest))
+    if broken.size:
+        raise InputError(
+            f"{days[broken[0] + 1]} follows {days[broken[0]]}, but the frequency is {frequency}. "
+            "Give every period once and in order, with NaN for a count that was not reported."
+        )
+    if frequency == "monthly" and (days != days.astype("M8[M]")).any():
+        raise InputError("A monthly date is not the 1st. Give the first day of every month.")
+    return dates
+
+
+def _series(name: str, given: Any, length: int) -> NDArray[np.float64]:
+    try:
+        values = np.asarray(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name!r} holds text. Give numbers, or NaN for none.") from None
+    if values.shape != (length,):
+        raise InputError(
+            f"{name!r} has shape {values.shape}, for {length} dates. Give one value per date."
+        )
+    return values
+
+
+def _triangle(given: Any, length: int) -> NDArray[np.float64]:
+    """The delays without the reports that come after the last of `length` periods."""
+    delays = np.asarray(given, dtype=np.float64)
+    if delays.ndim != 2 or len(delays) != length or (delays < 0).any():
+        raise InputError("`delays` must hold counts, with a row per date and a column per delay.")
+    known = np.add.outer(np.arange(length), np.arange(delays.shape[1])) < length
+    return np.where(known, delays, 0.0)
