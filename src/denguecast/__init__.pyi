@@ -3,4 +3,7 @@ from .data.reader import read_cases as read_cases
 from .data.reader import read_regions as read_regions
 from .errors import InputError as InputError
 from .errors import SolverError as SolverError
+from .model.description import Model as Model
+from .model.loading import load_model as load_model
+from .model.prior import Prior as Prior
 from .version import __version__ as __version__

@@ -1,0 +1,132 @@
+"""Reproduction numbers from the next-generation matrix, in its square-root form."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from denguecast.errors import InputError
+from denguecast.model.description import Flow, Model
+from denguecast.model.expression import TIME, evaluate, names_in
+
+
+@dataclass(frozen=True)
+class NextGeneration:
+    """The infected states' equations, linearised as `(infection - transition) @ infected`.
+
+    The entries are functions of the constants and the current states. At the disease-free state
+    the spectral radius is R0; elsewhere it is Rt.
+    """
+
+    infected: tuple[str, ...]
+    infection: sympy.ImmutableMatrix
+    transition: sympy.ImmutableMatrix
+
+    @cached_property
+    def matrix(self) -> sympy.ImmutableMatrix:
+        """`infection @ inverse(transition)`, over the states in which an infection begins."""
+        every = list(range(len(self.infected)))
+        entry = [i for i in every if any(term != 0 for term in self.infection.row(i))]
+        stay = self.transition.LUsolve(sympy.eye(len(every)).extract(every, entry))
+        return sympy.ImmutableMatrix(self.infection.extract(entry, every) * stay)
+
+    def number(self, values: Mapping[str, Any]) -> NDArray[np.float64]:
+        """The spectral radius at these constants and states, which may be arrays."""
+        values = {TIME.name: 0.0, **values}
+        with np.errstate(all="ignore"):
+            radii = [_spectral_radius(block, values) for block in self._blocks]
+        return np.max(np.broadcast_arrays(*radii), axis=0)
+
+    @cached_property
+    def _blocks(self) -> list[sympy.ImmutableMatrix]:
+        """Groups that infect each other, such as serotypes. Small ones have a closed form."""
+        return [self.matrix.extract(b, b) for b in self.matrix.strongly_connected_components()]
+
+
+def next_generation(model: Model) -> NextGeneration:
+    flows = (Flow(f.source, f.target, model.rates[n], f.infects) for n, f in model.flows.items())
+    try:
+        return _next_generation(tuple(model.states), tuple(flows), model.infected)
+    except InputError as error:
+        raise InputError(f"{model.origin}: {error}") from None
+
+
+@lru_cache(maxsize=32)
+def _next_generation(
+    states: tuple[str, ...], flows: tuple[Flow, ...], named: tuple[str, ...] | None
+) -> NextGeneration:
+    if not any(flow.infects for flow in flows):
+        raise InputError("no flow is an infection. Mark those that are with `infects = true`.")
+    infected = named or _infected_states(states, flows)
+    symbols = [sympy.Symbol(name) for name in infected]
+    new, other = sympy.zeros(len(infected), 1), sympy.zeros(len(infected), 1)
+    for flow in flows:
+        if flow.target in infected:
+            (new if flow.infects else other)[infected.index(flow.target)] += flow.rate
+        if flow.source in infected:
+            other[infected.index(flow.source)] -= flow.rate
+
+    def linearised(rates: sympy.Matrix) -> sympy.ImmutableMatrix:
+        # Terms that vanish without infection describe saturation, not who infects whom.
+        free = dict.fromkeys(symbols, sympy.S.Zero)
+        slopes = rates.jacobian(symbols)
+        return slopes.applyfunc(lambda x: 0 if x.xreplace(free) == 0 else x).as_immutable()
+
+    if not infected or all(term == 0 for term in linearised(new)):
+        raise InputError(
+            "no infection's rate grows with an infected state. Check the `infects` flows, or "
+            "list the states under `infected`."
+        )
+    transition = linearised(-other)
+    for name, leaving in zip(infected, transition.diagonal(), strict=True):
+        if leaving == 0:
+            raise InputError(f"nothing leaves {name}, so Rt is infinite. Add a flow out of it.")
+    return NextGeneration(infected, linearised(new), transition)
+
+
+def _infected_states(states: tuple[str, ...], flows: tuple[Flow, ...]) -> tuple[str, ...]:
+    """Those on a path from a new infection to a state that infects, past no susceptible one."""
+    infections = [flow for flow in flows if flow.infects]
+    susceptible = {flow.source for flow in infections}
+    links = [
+        (flow.source, flow.target)
+        for flow in flows
+        if flow.source and flow.target and flow.target not in susceptible and not flow.infects
+    ]
+    reached = _closure(
+        {flow.target for flow in infections if flow.target},
+        lambda state: (target for source, target in links if source == state),
+    )
+    # A state that only dilutes, as R does in I / (S + I + R), infects nobody on its own.
+    infectious = {
+        name
+        for flow in infections
+        for name in names_in(flow.rate) & reached
+        if flow.rate.xreplace({sympy.Symbol(n): sympy.S.Zero for n in reached - {name}}) != 0
+    }
+    leading = _closure(infectious, lambda state: (s for s, target in links if target == state))
+    return tuple(name for name in states if name in reached & leading)
+
+
+def _closure(start: set[str], neighbours: Callable[[str], Iterable[str]]) -> set[str]:
+    found = set(start)
+    while new := {other for state in found for other in neighbours(state)} - found:
+        found |= new
+    return found
+
+
+def _spectral_radius(block: sympy.ImmutableMatrix, values: Mapping[str, Any]) -> Any:
+    entries = [evaluate(entry, values) for entry in block]
+    if block.rows == 1:
+        return np.abs(entries[0])
+    if block.rows == 2:
+        a, b, c, d = entries
+        return (a + d) / 2 + np.sqrt((a - d) ** 2 / 4 + b * c)
+    stacked = np.stack(np.broadcast_arrays(*entries), axis=-1)
+    matrices = stacked.reshape(*stacked.shape[:-1], *block.shape)
+    radii = np.abs(np.linalg.eigvals(np.nan_to_num(matrices))).max(axis=-1)
+    return np.where(np.isfinite(stacked).all(axis=-1), radii, np.nan)

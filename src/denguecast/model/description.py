@@ -1,0 +1,188 @@
+"""The symbolic description of a model, from which every solver and analysis is derived."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, Self
+
+import numpy as np
+import sympy
+
+from denguecast.errors import InputError, suggest
+from denguecast.model.expression import TIME, evaluate, names_in, parse
+from denguecast.model.prior import Prior
+
+DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
+MAX_TERMS = 20_000
+
+type Values = Mapping[str, float | str]
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A rate that leaves `source` and enters `target`; either may be outside the model."""
+
+    source: str | None
+    target: str | None
+    rate: sympy.Expr
+    infects: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A checked model. `load_model` makes one, and `with_values` a changed copy.
+
+    `parameters` and `states` hold the expressions as written, with exact numbers; a state's is its
+    initial value. The other fields are the model file's keys.
+    """
+
+    name: str
+    time_unit: str
+    parameters: Mapping[str, sympy.Expr]
+    states: Mapping[str, sympy.Expr]
+    flows: Mapping[str, Flow]
+    origin: str
+    description: str = ""
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    observed: Mapping[str, sympy.Expr] = field(default_factory=dict)
+    covariates: Mapping[str, str] = field(default_factory=dict)
+    infected: tuple[str, ...] | None = None
+    population: str | None = None
+    transmission: str | None = None
+    reporting: str | None = None
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {', '.join(self.states)}; time in {self.time_unit}s>"
+
+    def with_values(self, values: Values | None) -> Self:
+        """Override parameters or initial states. What uses them follows; their priors are dropped."""
+        if not values:
+            return self
+        self.check_settable(values)
+        parameters, states = dict(self.parameters), dict(self.states)
+        for name, value in values.items():
+            try:
+                expression = parse(value, [*self.parameters, *self.states])
+            except InputError as error:
+                raise InputError(f"Cannot set {name}: {error}") from None
+            (parameters if name in parameters else states)[name] = expression
+        changed = replace(
+            self,
+            parameters=parameters,
+            states=states,
+            priors={name: prior for name, prior in self.priors.items() if name not in values},
+            covariates={name: col for name, col in self.covariates.items() if name not in values},
+        )
+        changed.check()
+        return changed
+
+    def check_settable(self, names: Collection[str]) -> None:
+        known = [*self.parameters, *self.states]
+        for name in names:
+            if name not in known:
+                raise InputError(
+                    f"{self.origin} has no parameter or state {name!r}. {suggest(name, known)}"
+                )
+
+    def check(self) -> None:
+        """Refuse cycles, definitions that grow without bound, and values that are not finite."""
+        terms: dict[str, int] = {}
+        for name in self._order:
+            nodes = sympy.preorder_traversal(self._definitions[name])
+            terms[name] = sum(terms.get(getattr(node, "name", ""), 1) for node in nodes)
+            if terms[name] > MAX_TERMS:
+                raise self.error(name, f"written out, it has over {MAX_TERMS} terms. Simplify it.")
+        for name, value in self.values.items():
+            if not np.isfinite(value):
+                raise self.error(
+                    name,
+                    f"its value at the start is {value}. Look for a division by zero, an "
+                    "overflow, or the root or logarithm of a negative number.",
+                )
+
+    def error(self, name: str, problem: str) -> InputError:
+        """An error that points at the key which defines `name`."""
+        table = "states" if name in self.states else "flows" if name in self.flows else "parameters"
+        return InputError(f"{self.origin}: {table}.{name}: {problem}")
+
+    def evaluate(self, given: Mapping[str, Any], library: Any = np) -> dict[str, Any]:
+        """Every parameter and state at time 0, with `given` (arrays or tensors) in their place."""
+        values: dict[str, Any] = {TIME.name: np.float64(0)}
+        with np.errstate(all="ignore"):
+            for name in self._order:
+                if name in given:
+                    values[name] = given[name]
+                elif name not in self.flows:
+                    values[name] = evaluate(self._definitions[name], values, library)
+        del values[TIME.name]
+        return values
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """Every parameter and state at time 0, as numbers."""
+        return {name: float(value) for name, value in self.evaluate({}).items()}
+
+    def depending_on(self, names: Collection[str]) -> list[str]:
+        """The names whose definitions use any of `names`, each after those that it uses."""
+        reached = set(names)
+        for name in self._order:
+            if self._uses[name] & reached:
+                reached.add(name)
+        return [name for name in self._order if name in reached and name not in names]
+
+    @cached_property
+    def constants(self) -> tuple[str, ...]:
+        """The parameters that depend on neither time nor the states."""
+        moving = self.depending_on([TIME.name, *self.states])
+        return tuple(name for name in self.parameters if name not in moving)
+
+    def expand(self, expression: sympy.Expr) -> sympy.Expr:
+        """`expression` in terms of time, the states and the constants alone."""
+        return expression.xreplace(self._expansions)
+
+    @cached_property
+    def rates(self) -> dict[str, sympy.Expr]:
+        """Each flow's rate, expanded."""
+        return {name: self._expansions[sympy.Symbol(name)] for name in self.flows}
+
+    @cached_property
+    def derivatives(self) -> dict[str, sympy.Expr]:
+        """Each state's rate of change, expanded."""
+        change = dict.fromkeys(self.states, sympy.S.Zero)
+        for name, flow in self.flows.items():
+            if flow.source:
+                change[flow.source] -= self.rates[name]
+            if flow.target:
+                change[flow.target] += self.rates[name]
+        return change
+
+    @cached_property
+    def _expansions(self) -> dict[sympy.Symbol, sympy.Expr]:
+        expansions: dict[sympy.Symbol, sympy.Expr] = {}
+        for name in self._order:
+            if name not in self.states and name not in self.constants:
+                expansions[sympy.Symbol(name)] = self._definitions[name].xreplace(expansions)
+        return expansions
+
+    @cached_property
+    def _definitions(self) -> dict[str, sympy.Expr]:
+        return {**self.parameters, **self.states, **{n: f.rate for n, f in self.flows.items()}}
+
+    @cached_property
+    def _uses(self) -> dict[str, set[str]]:
+        return {name: names_in(expression) for name, expression in self._definitions.items()}
+
+    @cached_property
+    def _order(self) -> list[str]:
+        graph = {name: sorted(used - {TIME.name}) for name, used in self._uses.items()}
+        try:
+            return list(TopologicalSorter(graph).static_order())
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            raise self.error(
+                cycle[0],
+                f"its definition is a cycle ({' -> '.join(cycle)}). Give one of these a number.",
+            ) from None

@@ -1,0 +1,111 @@
+"""Finding model files, and following one that extends another."""
+
+import codecs
+import os
+import tomllib
+from decimal import Decimal
+from pathlib import Path
+
+import tomli_w
+
+from denguecast.errors import InputError, suggest
+from denguecast.files import PathLike
+from denguecast.model.description import Model
+from denguecast.model.schema import Document, from_document, to_document
+
+MAX_BYTES = 200_000
+_BUILT_IN = Path(__file__).with_name("builtin")
+
+type ModelLike = Model | PathLike
+
+
+def load_model(model: ModelLike) -> Model:
+    """A built-in model by its name, or the model in a TOML file."""
+    if isinstance(model, Model):
+        return model
+    path = _locate(os.fspath(model), Path())
+    return from_document(_read(path, ()), os.fspath(model))
+
+
+def built_in_models() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+def to_toml(model: Model) -> str:
+    """The text of a model file that stands alone, as stored in results."""
+    return tomli_w.dumps(to_document(model))
+
+
+def from_toml(text: str, origin: str) -> Model:
+    return from_document(_parse(text, origin), origin)
+
+
+def _locate(name: str, folder: Path) -> Path:
+    if name in built_in_models():
+        return _BUILT_IN / f"{name}.toml"
+    if not os.path.isfile(folder / name):  # noqa: PTH113  (Path.is_file raises on a long name)
+        raise InputError(
+            f"{name!r} is neither a model file nor a built-in model. "
+            + suggest(name, built_in_models())
+        )
+    return folder / name
+
+
+def _read(path: Path, children: tuple[Path, ...]) -> Document:
+    document = _parse(_text(path), str(path))
+    if "extends" not in document:
+        return document
+    try:
+        parent = _locate(str(document.pop("extends")), path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: extends: {error}") from None
+    lineage = (*children, path.resolve())
+    if parent.resolve() in lineage:
+        raise InputError(f"{path}: extends: the files extend each other in a cycle. Remove one.")
+    inherited = _read(parent, lineage)
+    from_document(inherited, str(parent))  # so that a fault is blamed on the file that has it
+    if document.get("time_unit", inherited["time_unit"]) != inherited["time_unit"]:
+        raise InputError(
+            f"{path}: time_unit: the rates that it extends are per {inherited['time_unit']}. "
+            "Remove the key."
+        )
+    return _merge(inherited, {"name": path.stem, **document})
+
+
+def _merge(parent: Document, child: Document) -> Document:
+    """The child's entries replace the parent's; a bare value keeps the range and description."""
+    merged = parent | child
+    for table, inherited in parent.items():
+        if isinstance(inherited, dict) and isinstance(child.get(table), dict):
+            merged[table] = inherited | child[table]
+            for name, entry in child[table].items():
+                old = inherited.get(name)
+                if isinstance(old, dict) and "value" in old and not isinstance(entry, dict):
+                    kept = {key: value for key, value in old.items() if key != "prior"}
+                    merged[table][name] = kept | {"value": entry}
+    return merged
+
+
+def _text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES:,} bytes. Check that it is a model file.")
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return content.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def _parse(text: str, origin: str) -> Document:
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{origin} is not valid TOML: {error}. Each key may appear once, and text and "
+            'expressions go in quotes, as in mu = "1 / 14".'
+        ) from None
