@@ -58,7 +58,7 @@ class Model:
         return f"<Model {self.name}: {', '.join(self.states)}; time in {self.time_unit}s>"
 
     def with_values(self, values: Values | None) -> Self:
-        """Override parameters or initial states. What uses them follows; their priors are dropped."""
+        """Override parameters or initial states. What uses them follows; their priors go."""
         if not values:
             return self
         self.check_settable(values)

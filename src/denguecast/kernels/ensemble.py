@@ -1,0 +1,97 @@
+"""One interval for many members at once, several to a SIMD instruction."""
+
+import math
+from typing import Any
+
+import numba
+import numpy as np
+
+from denguecast.kernels.runge_kutta import make_step, resize
+from denguecast.kernels.tuples import load, store
+
+# Members advance in blocks that share their step sizes. A block lives in one scratch array with
+# rows of this fixed length, which lets the compiler prove that its members are independent.
+LANES = 64
+_ATTEMPTS = 2000
+
+
+def make_ensemble_step(system: Any) -> Any:
+    rates, step, step_cap = system.rates, make_step(system), system.STEP_CAP
+    no_states, no_totals, no_parameters = system.NO_STATES, system.NO_TOTALS, system.NO_PARAMETERS
+    n, m = len(no_states), len(no_totals)
+    # The rows of the scratch array: states and totals, their trial values, the error, parameters.
+    trial, error, first_parameter = n + m, 2 * (n + m), 2 * (n + m) + 1
+    rows = first_parameter + len(no_parameters)
+
+    @system.jit
+    def attempt(block: Any, lanes: int, t: float, h: float) -> None:
+        for j in range(lanes):
+            y = load(block, j, LANES, no_states)
+            q = load(block, n * LANES + j, LANES, no_totals)
+            p = load(block, first_parameter * LANES + j, LANES, no_parameters)
+            y_end, q_end, _, squared_error, _ = step(t, h, y, q, p, rates(t, y, p))
+            store(block, trial * LANES + j, LANES, y_end)
+            store(block, (trial + n) * LANES + j, LANES, q_end)
+            store(block, error * LANES + j, LANES, (squared_error,))
+
+    @system.jit
+    def advance(
+        block: Any, lanes: int, t: float, end: float, limit: float, opening: float
+    ) -> float:
+        """Returns the step to open the next block with. A member that cannot be solved gets NaN."""
+        start, proposal, attempts = t, opening, 0
+        while t < end:
+            pieces = np.ceil((end - t) / min(proposal, step_cap, end - t) * (1 - 1e-12))
+            h = (end - t) / pieces
+            attempt(block, lanes, t, h)
+            worst = 0.0
+            for j in range(lanes):
+                if not block[error, j] <= worst and not math.isnan(block[0, j]):
+                    worst = math.inf if math.isnan(block[error, j]) else block[error, j]
+            proposal = h * resize(worst / limit)
+            if worst <= limit:
+                for i in range(n + m):
+                    for j in range(LANES):
+                        block[i, j] = block[trial + i, j]
+                opening = proposal if t == start else max(opening, proposal / 2)
+                t = end if pieces == 1 else t + h
+            attempts += 1
+            if t < end and (attempts > _ATTEMPTS or proposal < 1e-13 * (end - start)):
+                for j in range(lanes):
+                    if not block[error, j] < worst:
+                        block[: n + m, j] = np.nan
+                proposal, opening, attempts = math.inf, math.inf, 0
+        for j in range(lanes):
+            if math.isnan(block[0, j]):
+                block[: n + m, j] = np.nan
+        return opening
+
+    @system.jit
+    def ensemble_step(
+        states: Any, parameters: Any, start: float, end: float, tolerance: float
+    ) -> Any:
+        members = states.shape[1]
+        ends, totals = np.empty((n, members)), np.empty((m, members))
+        block, opening = np.empty((rows, LANES)), math.inf
+        for first in range(0, members, LANES):
+            lanes = min(LANES, members - first)
+            _copy(states, 0, first, block, 0, 0, n, lanes)
+            _copy(parameters, 0, first, block, first_parameter, 0, len(parameters), lanes)
+            block[n : n + m] = 0.0
+            opening = advance(block, lanes, start, end, tolerance**2, opening)
+            _copy(block, 0, 0, ends, 0, first, n, lanes)
+            _copy(block, n, 0, totals, 0, first, m, lanes)
+        return ends, totals
+
+    return ensemble_step
+
+
+@numba.njit(inline="always")
+def _copy(
+    source: Any, row: int, column: int, target: Any, to_row: int, to_column: int, rows: int, n: int
+) -> None:
+    """Several times faster than assigning slices, which checks for overlap and broadcasting."""
+    for i in range(rows):
+        origin, destination = source[row + i, column:], target[to_row + i, to_column:]
+        for j in range(n):
+            destination[j] = origin[j]

@@ -1,0 +1,114 @@
+"""One step of Tsitouras's 5(4) Runge-Kutta pair, its exact adjoint, and the choice of step size.
+
+Here and in the other kernels `y` holds the states, `p` the parameters and `q` the integrals of the
+tracked rates, all as tuples. A name that ends in `_bar` is the gradient of the final result with
+respect to that quantity.
+"""
+
+from typing import Any
+
+import numba
+
+from denguecast.kernels.tuples import added, scaled, squared_relative, weighted_sum
+
+STAGES = 6
+C2, C3, C4, C5 = 0.161, 0.327, 0.9, 0.9800255409045097
+A2 = (0.161,)
+A3 = (-0.008480655492356989, 0.335480655492357)
+A4 = (2.8971530571054935, -6.359448489975075, 4.3622954328695815)
+A5 = (5.325864828439257, -11.748883564062828, 7.4955393428898365, -0.09249506636175525)
+A6 = (
+    *(5.86145544294642, -12.92096931784711, 8.159367898576159),
+    *(-0.071584973281401, -0.028269050394068383),
+)
+B = (
+    *(0.09646076681806523, 0.01, 0.4798896504144996),
+    *(1.379008574103742, -3.290069515436081, 2.324710524099774),
+)
+ERROR = (
+    *(0.00178001105222577714, 0.0008164344596567469, -0.007880878010261995, 0.1447110071732629),
+    *(-0.5823571654525552, 0.45808210592918697, -1 / 66),
+)
+
+# Errors are relative down to this size, because an epidemic can regrow from almost nothing.
+_NEGLIGIBLE = 1e-30
+
+
+@numba.njit(inline="always")
+def resize(squared_error: float) -> float:
+    """The factor for the next step, given the squared ratio of the error to the tolerance.
+
+    A staircase, so that step sizes are locally constant in the parameters and the adjoint, which
+    holds them fixed, is the true derivative of what was computed.
+    """
+    if squared_error <= 1:
+        if squared_error > 4e-3:
+            return 1.0 if squared_error > 0.06 else 1.26
+        if squared_error > 2e-4:
+            return 1.51
+        return 2.01 if squared_error > 1e-7 else 4.01
+    if squared_error < 6:
+        return 0.8
+    return 0.55 if squared_error < 200 else 0.34 if squared_error < 1e5 else 0.1
+
+
+def make_step(system: Any) -> Any:
+    rates, watched = system.rates, system.watched
+    no_states, no_totals = system.NO_STATES, system.NO_TOTALS
+
+    @system.inline
+    def step(t: float, h: float, y: Any, q: Any, p: Any, first: Any) -> Any:
+        """`first` is `rates(t, y, p)`; the same is returned for the end of the step."""
+        k1, r1 = first
+        y2 = weighted_sum(y, scaled(h, A2), (k1,))
+        k2, r2 = rates(t + C2 * h, y2, p)
+        y3 = weighted_sum(y, scaled(h, A3), (k1, k2))
+        k3, r3 = rates(t + C3 * h, y3, p)
+        y4 = weighted_sum(y, scaled(h, A4), (k1, k2, k3))
+        k4, r4 = rates(t + C4 * h, y4, p)
+        y5 = weighted_sum(y, scaled(h, A5), (k1, k2, k3, k4))
+        k5, r5 = rates(t + C5 * h, y5, p)
+        y6 = weighted_sum(y, scaled(h, A6), (k1, k2, k3, k4, k5))
+        k6, r6 = rates(t + h, y6, p)
+        y_end = weighted_sum(y, scaled(h, B), (k1, k2, k3, k4, k5, k6))
+        q_end = weighted_sum(q, scaled(h, B), (r1, r2, r3, r4, r5, r6))
+        k7, r7 = rates(t + h, y_end, p)
+
+        y_error = weighted_sum(no_states, scaled(h, ERROR), (k1, k2, k3, k4, k5, k6, k7))
+        q_error = weighted_sum(no_totals, scaled(h, ERROR), (r1, r2, r3, r4, r5, r6, r7))
+        squared_error = squared_relative(y_error, y, y_end, _NEGLIGIBLE) + squared_relative(
+            watched(q_error), watched(q_end), watched(q_end), _NEGLIGIBLE
+        )
+        return y_end, q_end, (k7, r7), squared_error, (y, y2, y3, y4, y5, y6)
+
+    return step
+
+
+def make_step_adjoint(system: Any) -> Any:
+    pullback = system.pullback
+
+    @system.inline
+    def stage(t: float, y: Any, p: Any, weight: float, ends: Any, later: Any, bars: Any) -> Any:
+        y_bar, q_bar, p_bar = ends
+        k_bar = weighted_sum(scaled(weight, y_bar), later, bars)
+        return pullback(t, y, p, k_bar, scaled(weight, q_bar), p_bar)
+
+    @system.inline
+    def step_adjoint(
+        t: float, h: float, ys: Any, p: Any, y_bar: Any, q_bar: Any, p_bar: Any
+    ) -> Any:
+        """Carry `y_bar` from the end of a step to its start, and add to `p_bar`."""
+        b6, p_bar = stage(t + h, ys[5], p, h * B[5], (y_bar, q_bar, p_bar), (), ())
+        later5 = scaled(h, (A6[4],))
+        b5, p_bar = stage(t + C5 * h, ys[4], p, h * B[4], (y_bar, q_bar, p_bar), later5, (b6,))
+        later4, bars4 = scaled(h, (A6[3], A5[3])), (b6, b5)
+        b4, p_bar = stage(t + C4 * h, ys[3], p, h * B[3], (y_bar, q_bar, p_bar), later4, bars4)
+        later3, bars3 = scaled(h, (A6[2], A5[2], A4[2])), (b6, b5, b4)
+        b3, p_bar = stage(t + C3 * h, ys[2], p, h * B[2], (y_bar, q_bar, p_bar), later3, bars3)
+        later2, bars2 = scaled(h, (A6[1], A5[1], A4[1], A3[1])), (b6, b5, b4, b3)
+        b2, p_bar = stage(t + C2 * h, ys[1], p, h * B[1], (y_bar, q_bar, p_bar), later2, bars2)
+        later1, bars1 = scaled(h, (A6[0], A5[0], A4[0], A3[0], A2[0])), (b6, b5, b4, b3, b2)
+        b1, p_bar = stage(t, ys[0], p, h * B[0], (y_bar, q_bar, p_bar), later1, bars1)
+        return added(added(added(added(added(added(y_bar, b6), b5), b4), b3), b2), b1), p_bar
+
+    return step_adjoint

@@ -1,0 +1,69 @@
+"""A model's trajectory, checked to a relative 1e-6."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from denguecast.errors import SolverError
+from denguecast.kernels.compiled import Control, kernels_for
+from denguecast.kernels.system import System
+from denguecast.kernels.times import interval_edges
+from denguecast.model.description import Model, Values
+from denguecast.model.loading import ModelLike, load_model
+
+_AGREEMENT = 1e-6
+_TOLERANCES = (1e-9, 1e-11, 1e-13)
+_ATTEMPTS = 10_000_000
+
+
+def simulate(model: ModelLike, times: ArrayLike, *, values: Values | None = None) -> pd.DataFrame:
+    """The states at `times`: a `time` column and one per state, in the order asked for.
+
+    The start is time 0, and `values` overrides parameters and initial states. The equations are
+    solved at ever tighter tolerances until two solutions agree to a relative 1e-6; if none do,
+    `SolverError` is raised.
+    """
+    model = load_model(model).with_values(values)
+    ends, rows = np.unique(times, return_inverse=True)
+    edges = interval_edges(ends)
+    table = pd.DataFrame(_checked_solution(model, edges), columns=list(model.states))
+    table.insert(0, "time", edges[1:])
+    return table.iloc[np.ravel(rows)].reset_index(drop=True)
+
+
+def _checked_solution(model: Model, edges: NDArray[np.float64]) -> NDArray[np.float64]:
+    coarse = _solution(model, edges, _TOLERANCES[0])
+    for tolerance in _TOLERANCES[1:]:
+        fine = _solution(model, edges, tolerance)
+        # A state that passes through zero has no relative accuracy just there.
+        changes_sign = (fine.min(axis=0) < 0) * np.abs(fine).max(axis=0)
+        allowed = _AGREEMENT * np.maximum(np.abs(fine), 1e-4 * changes_sign) + 1e-30
+        agreed = (np.abs(fine - coarse) <= allowed).all(axis=1)
+        if agreed.all():
+            return fine
+        coarse = fine
+    raise SolverError(
+        f"{model.origin} cannot be solved to a relative {_AGREEMENT:g} at time "
+        f"{edges[1:][~agreed][0]:g}: the solution is too sensitive to rounding there, as a "
+        "chaotic one is. Ask for earlier times."
+    )
+
+
+def _solution(model: Model, edges: NDArray[np.float64], tolerance: float) -> NDArray[np.float64]:
+    system, intervals = System.of(model), len(edges) - 1
+    states, _, _ = kernels_for(system).solve(
+        np.array([model.values[name] for name in system.states]),
+        np.array([model.values[name] for name in system.parameters]),
+        np.empty((intervals, 0)),
+        np.empty(0, dtype=np.int64),
+        edges,
+        Control(tolerance, attempts=_ATTEMPTS, record=False).over(intervals),
+    )
+    failed = ~np.isfinite(states).all(axis=1)
+    if failed.any():
+        raise SolverError(
+            f"{model.origin} could not be solved up to time {edges[1:][failed][0]:g}: a rate is "
+            "too fast (the equations are stiff) or undefined, or a state grows without bound. "
+            f"Check that the rates are per {model.time_unit}, or ask for earlier times."
+        )
+    return states

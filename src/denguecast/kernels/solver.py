@@ -1,0 +1,151 @@
+"""The adaptive solve over consecutive intervals, and its discrete adjoint."""
+
+import math
+from typing import Any
+
+import numba
+import numpy as np
+
+from denguecast.kernels.runge_kutta import STAGES, make_step, make_step_adjoint, resize
+from denguecast.kernels.tuples import added, load, store
+
+# A row of the tape is one accepted step: its interval, time and size, then its stages' states.
+_HEADER = 3
+# Over a very long time the cap on steps for a forced model would alone exhaust the budget.
+_MOST_CAPPED_STEPS = 10_000
+
+
+@numba.njit(inline="always")
+def _fill(row: Any, varying: Any, columns: Any, interval: int) -> None:
+    for j in range(len(columns)):
+        row[columns[j]] = varying[interval, j]
+
+
+def make_solve(system: Any) -> Any:
+    rates, steer, step = system.rates, system.steer, make_step(system)
+    no_states, no_totals, no_parameters = system.NO_STATES, system.NO_TOTALS, system.NO_PARAMETERS
+    n, m, step_cap = len(no_states), len(no_totals), system.STEP_CAP
+    width = _HEADER + STAGES * n
+
+    @system.jit
+    def integrate(inputs: Any, outputs: Any, tolerance: float, attempts: int, tape: Any) -> Any:
+        """Returns the steps taken (-1 on failure) and the sum of their error estimates.
+
+        Steps beyond the length of `tape` are not recorded.
+        """
+        initial, row, varying, columns, edges = inputs
+        states, totals = outputs
+        y = load(initial, 0, 1, no_states)
+        longest = max(step_cap, (edges[-1] - edges[0]) / _MOST_CAPPED_STEPS)
+        opening, per_tolerance = math.inf, 1 / tolerance**2
+        steps, drift = 0, 0.0
+        for k in range(len(edges) - 1):
+            t, end = edges[k], edges[k + 1]
+            _fill(row, varying, columns, k)
+            p = steer(t, y, load(row, 0, 1, no_parameters))
+            q, slope, proposal, first_step = no_totals, rates(t, y, p), opening, steps
+            while t < end:
+                pieces = np.ceil((end - t) / min(proposal, longest, end - t) * (1 - 1e-12))
+                h = (end - t) / pieces
+                attempts -= 1
+                if attempts < 0 or not t + h > t:
+                    states[k:], totals[k:] = np.nan, np.nan
+                    return -1, drift
+                y_end, q_end, slope_end, squared_error, stages = step(t, h, y, q, p, slope)
+                proposal = h * resize(squared_error * per_tolerance)
+                if squared_error * per_tolerance <= 1:
+                    if steps < len(tape):
+                        store(tape, steps * width, 1, (float(k), t, h))
+                        for i in range(STAGES):
+                            store(tape, steps * width + _HEADER + i * n, 1, stages[i])
+                    # Parameters jump where an interval opens, so its first step is its hardest.
+                    opening = proposal if steps == first_step else max(opening, proposal / 2)
+                    t = end if pieces == 1 else t + h
+                    y, q, slope = y_end, q_end, slope_end
+                    steps += 1
+                    drift += math.sqrt(squared_error)
+            store(states, k * n, 1, y)
+            store(totals, k * m, 1, q)
+        return steps, drift
+
+    @system.jit
+    def solve(
+        initial: Any, constants: Any, varying: Any, columns: Any, edges: Any, control: Any
+    ) -> Any:
+        tolerance, most_drift, attempts, record = control
+        intervals = len(edges) - 1
+        inputs = (initial.copy(), constants.copy(), varying, columns, edges)
+        outputs = (np.empty((intervals, n)), np.empty((intervals, m)))
+        tape = np.empty((4 * intervals + 16 if record else 0, width))
+        while True:
+            steps, drift = integrate(inputs, outputs, tolerance, attempts, tape)
+            if steps < 0:
+                return outputs[0], outputs[1], tape[:0]
+            if drift > most_drift:
+                tolerance *= 2.0 ** -np.ceil(1.25 * np.log2(drift / most_drift) + 0.5)
+            elif record and steps > len(tape):
+                tape = np.empty((steps, width))
+            else:
+                return outputs[0], outputs[1], tape[:steps]
+
+    return solve
+
+
+def make_adjoint(system: Any) -> Any:
+    steer, steer_pullback = system.steer, system.steer_pullback
+    step_adjoint = make_step_adjoint(system)
+    no_states, no_totals, no_parameters = system.NO_STATES, system.NO_TOTALS, system.NO_PARAMETERS
+    n, m = len(no_states), len(no_totals)
+    width = _HEADER + STAGES * n
+
+    @system.jit
+    def adjoint(
+        constants: Any,
+        varying: Any,
+        columns: Any,
+        edges: Any,
+        tape: Any,
+        states_bar: Any,
+        totals_bar: Any,
+    ) -> Any:
+        row, row_bar = constants.copy(), np.empty(len(constants))
+        initial_bar, constants_bar = np.empty(n), np.zeros(len(constants))
+        varying_bar = np.zeros(varying.shape)
+        if len(tape) == 0 and edges[-1] > edges[0]:
+            initial_bar[:], constants_bar[:], varying_bar[:] = np.nan, np.nan, np.nan
+            return initial_bar, constants_bar, varying_bar
+        y_bar, stop = no_states, len(tape)
+        for k in range(len(edges) - 2, -1, -1):
+            y_bar = added(y_bar, load(states_bar, k * n, 1, no_states))
+            start = stop
+            while start > 0 and tape[start - 1, 0] == k:
+                start -= 1
+            if start == stop:
+                continue
+            _fill(row, varying, columns, k)
+            given = load(row, 0, 1, no_parameters)
+            opening = load(tape, start * width + _HEADER, 1, no_states)
+            p, p_bar = steer(edges[k], opening, given), no_parameters
+            q_bar = load(totals_bar, k * m, 1, no_totals)
+            for i in range(stop - 1, start - 1, -1):
+                at = i * width + _HEADER
+                stages = (
+                    load(tape, at, 1, no_states),
+                    load(tape, at + n, 1, no_states),
+                    load(tape, at + 2 * n, 1, no_states),
+                    load(tape, at + 3 * n, 1, no_states),
+                    load(tape, at + 4 * n, 1, no_states),
+                    load(tape, at + 5 * n, 1, no_states),
+                )
+                y_bar, p_bar = step_adjoint(tape[i, 1], tape[i, 2], stages, p, y_bar, q_bar, p_bar)
+            y_bar, p_bar = steer_pullback(edges[k], opening, given, y_bar, p_bar)
+            store(row_bar, 0, 1, p_bar)
+            for j in range(len(columns)):
+                varying_bar[k, j], row_bar[columns[j]] = row_bar[columns[j]], 0.0
+            for j in range(len(constants)):
+                constants_bar[j] += row_bar[j]
+            stop = start
+        store(initial_bar, 0, 1, y_bar)
+        return initial_bar, constants_bar, varying_bar
+
+    return adjoint

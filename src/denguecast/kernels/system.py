@@ -1,0 +1,53 @@
+"""What a set of kernels is generated from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy
+
+from denguecast.model.description import Flow, Model
+from denguecast.model.expression import names_in
+
+# No model can use this name, which is not an identifier.
+GAIN = "steering gain"
+
+
+@dataclass(frozen=True)
+class System:
+    """A model's equations without its numbers, so that changed values compile nothing.
+
+    `tracked` are the rates to integrate over each interval. If `steered` names a parameter, the
+    value `u` given for it becomes `exp(u) / pressure**gain` at the start of each interval, where
+    `pressure` is the rate of the infections that it drives when it is 1.
+    """
+
+    states: tuple[str, ...]
+    flows: tuple[Flow, ...]
+    tracked: tuple[sympy.Expr, ...]
+    steered: str | None = None
+
+    @classmethod
+    def of(
+        cls, model: Model, tracked: Sequence[sympy.Expr] | None = None, steered: str | None = None
+    ) -> "System":
+        """By default every flow is tracked."""
+        rates = model.rates
+        return cls(
+            tuple(model.states),
+            tuple(Flow(f.source, f.target, rates[n], f.infects) for n, f in model.flows.items()),
+            tuple(rates.values() if tracked is None else map(model.expand, tracked)),
+            steered,
+        )
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        """The constants that the kernels read, in their order."""
+        rates = (*(flow.rate for flow in self.flows), *self.tracked)
+        used = set().union(*map(names_in, rates)) - {"t", *self.states}
+        return (*sorted(used), *([GAIN] if self.steered else []))
+
+    @cached_property
+    def pressure(self) -> sympy.Expr:
+        driven = [f.rate for f in self.flows if f.infects and self.steered in names_in(f.rate)]
+        return sympy.Add(*driven).xreplace({sympy.Symbol(self.steered): sympy.S.One})
