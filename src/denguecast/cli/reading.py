@@ -47,6 +47,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "type": click.Choice(["sum", "first", "last"]),
         "help": "What to do with several rows for one place and period.",
     },
+    "invalid": {
+        "type": click.Choice(["error", "missing"]),
+        "help": "What a negative or textual count is. [default: error]",
+    },
 }
 
 

@@ -26,10 +26,9 @@ class Cases:
     repaired.
 
     `delays` is the reporting triangle of a line list: `delays[t, d]` cases began in period `t` and
-    were reported `d` periods later. It holds no report from after the last period, so a cell with
-    `t + d >= len(cases)` is 0 and means "not known yet". A row can therefore sum to less than
-    `counts[t]`, as it does where cases have no date of report. A slice that ends earlier is the
-    series as it was known then: later reports leave both `delays` and `counts`.
+    were reported `d` periods later. Cases with no date of report are in `counts` alone. A file can
+    hold reports from after its last period. A slice that ends earlier is the series as it was
+    known at its end: later reports leave both `delays` and `counts`.
     """
 
     dates: pd.DatetimeIndex
@@ -40,8 +39,6 @@ class Cases:
     columns: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     delays: NDArray[np.float64] | None = None
-    # Per period, the cases in `counts` that were reported after the last period.
-    _reported_later: NDArray[np.float64] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         dates = _calendar(self.dates, self.frequency)
@@ -69,21 +66,19 @@ class Cases:
     def __getitem__(self, periods: slice) -> Self:
         if not isinstance(periods, slice):
             raise TypeError("Cases take a slice of periods, such as cases[-52:].")
-        counts, delays, later = self.counts[periods], self.delays, self._reported_later
-        later = None if later is None else later[periods]
+        counts, delays = self.counts[periods], self.delays
         if delays is not None:
             delays = delays[periods]
             if periods.indices(len(self))[1] < len(self):
-                unknown = (delays - _triangle(delays, len(delays))).sum(axis=1)
-                counts = np.maximum(counts - unknown - (0 if later is None else later), 0)
-                later = None
+                later = np.add.outer(*map(np.arange, delays.shape)) >= len(delays)
+                counts = np.maximum(counts - np.where(later, delays, 0).sum(axis=1), 0)
+                delays = np.where(later, 0, delays)
         return replace(
             self,
             dates=self.dates[periods],
             counts=counts,
             columns={name: values[periods] for name, values in self.columns.items()},
             delays=delays,
-            _reported_later=later,
         )
 
     def next_dates(self, periods: int) -> pd.DatetimeIndex:
@@ -149,9 +144,7 @@ def _series(name: str, given: Any, length: int) -> NDArray[np.float64]:
 
 
 def _triangle(given: Any, length: int) -> NDArray[np.float64]:
-    """The delays without the reports that come after the last of `length` periods."""
     delays = np.asarray(given, dtype=np.float64)
     if delays.ndim != 2 or len(delays) != length or (delays < 0).any():
         raise InputError("`delays` must hold counts, with a row per date and a column per delay.")
-    known = np.add.outer(np.arange(length), np.arange(delays.shape[1])) < length
-    return np.where(known, delays, 0.0)
+    return delays

@@ -1,0 +1,39 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from denguecast.cli.output import table_out, write_table
+
+
+@click.command()
+@click.argument("service", type=click.Choice(["infodengue", "opendengue"], case_sensitive=False))
+@click.argument("place")
+@click.option("--since", type=int, metavar="YYYY", help="The first year. [default: all]")
+@click.option(
+    "--extract",
+    type=click.Choice(["national", "temporal", "spatial"]),
+    default="national",
+    show_default=True,
+    help="OpenDengue's file: countries, or the finest periods, or the finest places.",
+)
+@click.option("--refresh", is_flag=True, help="Download again, even if there is a recent copy.")
+@click.option("--url", metavar="URL", help="A mirror of InfoDengue's API or OpenDengue's zip.")
+@table_out
+def command(out: Path | None, **request: Any) -> None:
+    """Download a place's cases from InfoDengue or OpenDengue.
+
+    PLACE is a municipality's IBGE code for InfoDengue, and a name for OpenDengue.
+
+    \b
+    Examples:
+      denguecast fetch infodengue 3304557 --out rio.csv
+      denguecast fetch opendengue Honduras --out honduras.csv
+    """
+    from denguecast.data.cases import case_table
+    from denguecast.data.fetch import fetch_cases
+
+    cases = fetch_cases(**request)
+    population = {"population": round(cases.population)} if cases.population else {}
+    table = case_table({cases.region: cases}, named=True)
+    write_table(table.assign(**population | dict(cases.columns)), out)

@@ -1,0 +1,160 @@
+"""The numbers in a table of counts, and the rows that have none that can be used."""
+
+import re
+
+import numpy as np
+
+from denguecast.data import words
+from denguecast.data.labels import parse_label
+from denguecast.data.notes import Notes, several
+from denguecast.data.numbers import DASHES, is_nothing, read_numbers
+from denguecast.data.options import Options
+from denguecast.data.records import TIME_KEYS, Records
+from denguecast.data.table import Column, Floats, Ints, Mask
+from denguecast.data.timing import Timing
+from denguecast.errors import InputError
+
+_THOUSANDS = re.compile(r"\b(x ?1 ?000|thousands?|miles|milhares|1 ?000s)\b")
+_LARGEST = 1e10
+
+
+class Counts:
+    """Per row: the count, the other series, whether it is `usable`, and whether it is `bad`."""
+
+    def __init__(self, records: Records, timing: Timing, options: Options, notes: Notes) -> None:
+        self._records = records
+        column = records.columns["count"]
+        numbers = read_numbers(column, options.decimal, notes, whole=True)
+        self.values: Floats = numbers.values
+        self._undated = np.isnat(timing.date)
+        self._read_dashes(column, options, notes)
+        self.usable: Mask = ~self._undated
+        wrong = numbers.unreadable | (self.values < 0) | (self.values > _LARGEST)
+        wrong &= self.usable
+        if options.invalid == "missing" and wrong.any():
+            number, first = several(wrong.sum(), "negative or textual count"), wrong.argmax()
+            notes.add(f"Read as missing: {number}, the first in {records.row_name(first)}.")
+            self.values[wrong], wrong = np.nan, np.zeros_like(wrong)
+        self.bad: Mask = wrong | self._misdated(timing, notes)
+        if not self.values[timing.dropped & ~np.isnan(self.values)].any():
+            notes.texts.pop("week 53", None)  # An empty line of a template is no loss.
+        self.series = {
+            name: _other_series(name, other, self.usable, options, notes)
+            for name, other in records.kind("series").items()
+        }
+
+    def _read_dashes(self, column: Column, options: Options, notes: Notes) -> None:
+        if not set(DASHES).intersection(
+            column.texts if len(column.values) < 1e5 else column.sample()
+        ):
+            return
+        dashes = column.where(DASHES.__contains__) & ~self._undated
+        least = np.nanmin(self.values, initial=np.inf)
+        # TabNet, and bulletins like it, never write a 0.
+        tabnet = re.search(r"per[ií]odo ?:", self._records.title, re.I)
+        usual = least > 0 and (tabnet or (self._records.melted and least <= 3))
+        zero = options.absent == "zero" or (usual and not options.absent)
+        if dashes.any():
+            self.values[dashes] = 0 if zero else np.nan
+            notes.add(f"A dash is read as {'zero' if zero else 'missing'} (see --absent).")
+
+    def _misdated(self, timing: Timing, notes: Notes) -> Mask:
+        """The rows with a count whose date cannot be read. Totals and footers are only noted."""
+        records = self._records
+        lost = self._undated & ~timing.dropped & ~np.isnan(self.values)
+        if not lost.any():
+            return lost
+        times = [records.columns[key] for key in TIME_KEYS if key in records.columns]
+        labels = [*times, *records.kind("place").values()]
+        total = np.logical_or.reduce(
+            [c.where(_is_total_or_unknown) for c in times] + [c.where(_is_total) for c in labels]
+        )
+        blank = np.logical_and.reduce(
+            [c.where(is_nothing) for c in times if c is not records.columns.get("year")]
+        )
+        sheet = records.columns["sheet"].codes
+        last = np.zeros(sheet.max() + 1, int)
+        dated = np.flatnonzero(~self._undated)
+        last[sheet[dated]] = dated
+        below = np.arange(len(lost)) > last[sheet]
+        prose = np.logical_or.reduce([c.where(_is_prose) for c in times])
+        left_out = lost & (total | blank | (below & prose))
+        if left_out.any():
+            notes.add(
+                f"Left out {several(left_out.sum(), 'row')} of totals or with no period, such as "
+                f"{records.row_name(left_out.argmax())}."
+            )
+        return lost & ~left_out
+
+    def check(self, rows: Ints) -> None:
+        """Refuse the first of these rows that is bad."""
+        bad = rows[self.bad[rows]]
+        if not bad.size:
+            return
+        records, row = self._records, bad[0]
+        more = (
+            f" ({several(len(bad) - 1, 'more row')} cannot be read either)" if len(bad) > 1 else ""
+        )
+        times = [records.columns[key] for key in TIME_KEYS if key in records.columns]
+        when = " ".join(filter(None, (column[row][:40] for column in times)))
+        if self._undated[row]:
+            raise InputError(
+                f"The date {when!r} in {records.row_name(row)} cannot be read{more}. "
+                "Correct it, or check --date-column and --date-order."
+            )
+        count = records.columns["count"]
+        fault = "negative" if self.values[row] < 0 else "not a count"
+        raise InputError(
+            f"{count[row][:60]!r} under {count.name!r} in {records.row_name(row)} ({when}) is {fault}{more}. "
+            "Correct it, or give --invalid missing."
+        )
+
+
+def _is_total(text: str) -> bool:
+    return bool(words.TOTAL.search(words.fold(text)))
+
+
+def _is_total_or_unknown(text: str) -> bool:
+    return _is_total(text) or (bool(words.UNKNOWN.search(words.fold(text))))
+
+
+def _is_prose(text: str) -> bool:
+    first = re.match(r"\W*([^\W\d]{3,})", text)
+    return bool(first and not parse_label(first[1]) and not parse_label(f"{first[1]} 1"))
+
+
+def _other_series(
+    name: str, column: Column, usable: Mask, options: Options, notes: Notes
+) -> Floats:
+    numbers = read_numbers(column, options.decimal, Notes(), whole=is_tally(name))
+    if (unreadable := numbers.unreadable & usable).any():
+        notes.add(
+            f"{column.name!r} has text, such as {column[unreadable.argmax()][:40]!r}, in "
+            f"{several(unreadable.sum(), 'row')}; it is read as missing."
+        )
+    values = numbers.values
+    if name == "temperature" and not np.isnan(values).all():
+        typical = np.nanmedian(values)
+        if 55 < typical < 110 or 260 < typical < 320:
+            kelvin = typical > 260
+            values = values - 273.15 if kelvin else (values - 32) / 1.8
+            notes.add(
+                f"{column.name!r} is converted to Celsius from {'kelvins' if kelvin else 'Fahrenheit'}."
+            )
+    return values
+
+
+def is_tally(name: str) -> bool:
+    """Whether a series counts people, so that it adds up over days and parts."""
+    return name.startswith("nowcast") or words.role(name) in (
+        "count",
+        "severe_cases",
+        "deaths",
+        "other disease",
+    )
+
+
+def read_population(column: Column, options: Options) -> Floats:
+    values = read_numbers(column, options.decimal, Notes(), whole=True).values
+    values *= 1000 if _THOUSANDS.search(words.fold(column.name)) else 1
+    return np.where(values > 0, values, np.nan)

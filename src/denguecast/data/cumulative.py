@@ -1,0 +1,78 @@
+"""Running totals: telling them from new cases, and differencing them."""
+
+import numpy as np
+
+from denguecast.data import words
+from denguecast.data.notes import Notes, listing
+from denguecast.data.records import Records
+from denguecast.data.table import Days, Floats, Ints
+
+# PAHO's PLISA gives running totals under these headers, without saying so.
+_PLISA = ("total of dengue cases b", "total de casos de dengue b")
+# A total that stands still is an unsent report if the periods around it have this many cases.
+_TOO_MANY_FOR_NONE = 20
+
+
+def is_cumulative(records: Records, series: list[tuple[Ints, Floats]], notes: Notes) -> bool:
+    """`series` holds the years and the counts, in order of date, of some of the places."""
+    header = words.fold(records.columns["count"].name)
+    steps = [(np.diff(counts), np.diff(years) > 0, counts[:-1]) for years, counts in series]
+    change, turn, before = (np.concatenate(part) for part in zip(*steps, strict=True))
+    rises, falls = (change[~turn] > 0).sum(), (change[~turn] < 0).sum()
+    climbs = falls <= 0.04 * rises
+    restarts = (change[turn] < -0.5 * before[turn]).any()
+    # An epidemic's rise speeds up and then slows, once. A total's steps go up and down.
+    bends = np.diff(change[~turn])
+    uneven = (np.diff(np.sign(bends[abs(bends) > 1])) != 0).sum() >= 0.1 * rises
+    if words.CUMULATIVE.search(header) or header in _PLISA or (climbs and rises > 3 and words.CUMULATIVE.search(words.fold(records.title))):
+        say = notes.add
+    elif climbs and ((restarts and rises >= 18) or (rises >= 30 and (uneven or bends.min() < -1))):
+        say = notes.warn
+    else:
+        if rises >= 8 and not falls:
+            notes.warn(
+                "The counts never fall. If they are running totals, give --counts cumulative."
+            )
+        return False
+    say("The counts are running totals, and were differenced (see --counts).")
+    return True
+
+
+def difference(totals: Floats, years: Ints, starts_year: bool, dates: Days, notes: Notes) -> Floats:
+    """New cases per period. A report that follows a gap covers several periods, so it is NaN."""
+    turn = np.append(starts_year, np.diff(years) > 0)
+    if not _restarts(totals, years):
+        turn[1:] = False
+    new = totals - np.where(turn, 0, np.append(np.nan, totals[:-1]))
+    stalled = [at for at in np.flatnonzero(new == 0) if _is_busy(new, at)]
+    if stalled:
+        totals = totals.copy()
+        totals[stalled] = np.nan
+        new = totals - np.where(turn, 0, np.append(np.nan, totals[:-1]))
+        notes.add(
+            f"A total that stands still amid many cases is no report: {listing(dates[stalled])}.",
+            "stalled",
+        )
+    if (backlog := np.isnan(new) & ~np.isnan(totals)).any():
+        notes.add(
+            f"A total after an unreported period gives no count: {listing(dates[backlog])}.",
+            "backlog",
+        )
+    if (fallen := new < 0).any():
+        notes.add(
+            f"A total that falls is a revision, and gives no count: {listing(dates[fallen])}.",
+            "fallen",
+        )
+    return np.where(fallen, np.nan, new)
+
+
+def _restarts(totals: Floats, years: Ints) -> bool:
+    known = ~np.isnan(totals)
+    change = np.diff(totals[known])[np.diff(years[known]) > 0]
+    return not change.size or bool((change < 0).any())
+
+
+def _is_busy(new: Floats, at: int) -> bool:
+    """Judged by the periods before, so that a later report never changes an earlier count."""
+    earlier = new[:at][new[:at] > 0][-4:] if (new[max(at - 8, 0) : at] > 0).any() else new[:0]
+    return bool(earlier.size and np.median(earlier) >= _TOO_MANY_FOR_NONE)

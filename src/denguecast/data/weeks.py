@@ -1,0 +1,37 @@
+"""Week calendars on whole arrays. Epidemiological (MMWR) weeks start on Sunday, ISO on Monday."""
+
+import numpy as np
+
+from denguecast.data.table import Days, Ints
+
+FIRST_WEEKDAY = {"epi": 6, "iso": 0}
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+NO_DATE = np.datetime64("NaT", "D")
+
+
+def days(number: Ints | int) -> np.ndarray:
+    return np.asarray(number).astype("m8[D]")
+
+
+def weekday(dates: Days) -> Ints:
+    return (dates.astype(np.int64) + 3) % 7
+
+
+def year_of(dates: Days) -> Ints:
+    return dates.astype("M8[Y]").astype(np.int64) + 1970
+
+
+def month_start(year: Ints, month: Ints | int) -> Days:
+    return ((year.astype(np.int64) - 1970) * 12 + month - 1).astype("M8[M]").astype("M8[D]")
+
+
+def start_of_week(dates: Days, first_weekday: int) -> Days:
+    return dates - days((weekday(dates) - first_weekday) % 7)
+
+
+def week_start(year: Ints, week: Ints, calendar: str) -> Days:
+    """The first day of each numbered week, or NaT where the year has no such week."""
+    # In both calendars week 1 holds 4 January, and a week belongs to the year of its fourth day.
+    first = start_of_week(month_start(year, 1) + days(3), FIRST_WEEKDAY[calendar])
+    start = first + days(7 * (week.astype(np.int64) - 1))
+    return np.where(year_of(start + days(3)) == year, start, NO_DATE)
