@@ -114,11 +114,11 @@ def _calendar(given: Any, frequency: str) -> pd.DatetimeIndex:
         dates = given if isinstance(given, pd.DatetimeIndex) else pd.DatetimeIndex(given)
     except (TypeError, ValueError) as error:
         raise InputError(f"The dates cannot be read ({error}). Write them as YYYY-MM-DD.") from None
-    if dates.hasnans:
-        raise InputError("A date is empty. Give the first day of every period.")
     dates = dates if dates.tz is None else dates.tz_localize(None)
-    days = dates.to_numpy().astype("M8[D]")
-    steps = np.diff(days).astype(int)
+    days = dates.values.astype("M8[D]")
+    if np.isnat(days).any():
+        raise InputError("A date is empty. Give the first day of every period.")
+    steps = (days[1:] - days[:-1]).view(np.int64)
     shortest, longest = _STEPS[frequency]
     broken = np.flatnonzero((steps < shortest) | (steps > longest))
     if broken.size:

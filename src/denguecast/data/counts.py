@@ -9,12 +9,11 @@ from denguecast.data.labels import parse_label
 from denguecast.data.notes import Notes, several
 from denguecast.data.numbers import DASHES, is_nothing, read_numbers
 from denguecast.data.options import Options
-from denguecast.data.records import TIME_KEYS, Records
+from denguecast.data.records import Records
 from denguecast.data.table import Column, Floats, Ints, Mask
 from denguecast.data.timing import Timing
 from denguecast.errors import InputError
 
-_THOUSANDS = re.compile(r"\b(x ?1 ?000|thousands?|miles|milhares|1 ?000s)\b")
 _LARGEST = 1e10
 
 
@@ -64,25 +63,24 @@ class Counts:
         lost = self._undated & ~timing.dropped & ~np.isnan(self.values)
         if not lost.any():
             return lost
-        times = [records.columns[key] for key in TIME_KEYS if key in records.columns]
-        labels = [*times, *records.kind("place").values()]
-        total = np.logical_or.reduce(
-            [c.where(_is_total_or_unknown) for c in times] + [c.where(_is_total) for c in labels]
-        )
-        blank = np.logical_and.reduce(
-            [c.where(is_nothing) for c in times if c is not records.columns.get("year")]
-        )
-        sheet = records.columns["sheet"].codes
-        last = np.zeros(sheet.max() + 1, int)
-        dated = np.flatnonzero(~self._undated)
+        times = records.times()
+        total = np.any([column.where(_is_total_or_unknown) for column in times], axis=0)
+        for column in records.kind("place").values():
+            total |= column.where(words.is_total)
+        periods = [column for column in times if column is not records.columns.get("year")]
+        blank = np.all([column.where(is_nothing) for column in periods], axis=0)
+        sheet, dated = records.columns["sheet"].codes, np.flatnonzero(~self._undated)
+        last = np.zeros(int(sheet.max()) + 1, int)
         last[sheet[dated]] = dated
         below = np.arange(len(lost)) > last[sheet]
-        prose = np.logical_or.reduce([c.where(_is_prose) for c in times])
+        prose = np.any([column.where(_is_prose) for column in times], axis=0)
         left_out = lost & (total | blank | (below & prose))
         if left_out.any():
-            notes.add(
-                f"Left out {several(left_out.sum(), 'row')} of totals or with no period, such as "
-                f"{records.row_name(left_out.argmax())}."
+            unexplained = left_out & ~(total | below | np.any([c.filled for c in times], axis=0))
+            example = records.row_name((unexplained if unexplained.any() else left_out).argmax())
+            (notes.warn if unexplained.any() else notes.add)(
+                f"Left out {several(left_out.sum(), 'row')} of totals or with no period, "
+                f"such as {example}."
             )
         return lost & ~left_out
 
@@ -92,30 +90,23 @@ class Counts:
         if not bad.size:
             return
         records, row = self._records, bad[0]
-        more = (
-            f" ({several(len(bad) - 1, 'more row')} cannot be read either)" if len(bad) > 1 else ""
-        )
-        times = [records.columns[key] for key in TIME_KEYS if key in records.columns]
-        when = " ".join(filter(None, (column[row][:40] for column in times)))
+        more = f" (as are {len(bad) - 1:,} more)" if len(bad) > 1 else ""
+        when = " ".join(filter(None, (column[row][:40] for column in records.times())))
         if self._undated[row]:
             raise InputError(
-                f"The date {when!r} in {records.row_name(row)} cannot be read{more}. "
+                f"The date {when!r} in {records.row_name(row)} is unreadable{more}. "
                 "Correct it, or check --date-column and --date-order."
             )
         count = records.columns["count"]
         fault = "negative" if self.values[row] < 0 else "not a count"
         raise InputError(
-            f"{count[row][:60]!r} under {count.name!r} in {records.row_name(row)} ({when}) is {fault}{more}. "
-            "Correct it, or give --invalid missing."
+            f"{count[row][:60]!r} under {count.name!r} in {records.row_name(row)} ({when}) is "
+            f"{fault}{more}. Correct it, or give --invalid missing."
         )
 
 
-def _is_total(text: str) -> bool:
-    return bool(words.TOTAL.search(words.fold(text)))
-
-
 def _is_total_or_unknown(text: str) -> bool:
-    return _is_total(text) or (bool(words.UNKNOWN.search(words.fold(text))))
+    return words.is_total(text) or bool(words.UNKNOWN.search(words.fold(text)))
 
 
 def _is_prose(text: str) -> bool:
@@ -132,16 +123,20 @@ def _other_series(
             f"{column.name!r} has text, such as {column[unreadable.argmax()][:40]!r}, in "
             f"{several(unreadable.sum(), 'row')}; it is read as missing."
         )
-    values = numbers.values
-    if name == "temperature" and not np.isnan(values).all():
-        typical = np.nanmedian(values)
-        if 55 < typical < 110 or 260 < typical < 320:
-            kelvin = typical > 260
-            values = values - 273.15 if kelvin else (values - 32) / 1.8
-            notes.add(
-                f"{column.name!r} is converted to Celsius from {'kelvins' if kelvin else 'Fahrenheit'}."
-            )
-    return values
+    return _celsius(numbers.values, column.name, notes) if name == "temperature" else numbers.values
+
+
+def _celsius(values: Floats, header: str, notes: Notes) -> Floats:
+    typical = 0 if np.isnan(values).all() else np.nanmedian(values)
+    if 260 < typical < 320:
+        notes.add(f"{header!r} is converted from kelvins to Celsius.")
+        values = values - 273.15
+    elif 55 < typical < 110:
+        notes.add(f"{header!r} is converted from Fahrenheit to Celsius.")
+        values = (values - 32) / 1.8
+    if (impossible := abs(values) > 60).any():
+        notes.add(f"Temperatures such as {values[impossible][0]:g} are read as missing.")
+    return np.where(impossible, np.nan, values)
 
 
 def is_tally(name: str) -> bool:
@@ -152,9 +147,3 @@ def is_tally(name: str) -> bool:
         "deaths",
         "other disease",
     )
-
-
-def read_population(column: Column, options: Options) -> Floats:
-    values = read_numbers(column, options.decimal, Notes(), whole=True).values
-    values *= 1000 if _THOUSANDS.search(words.fold(column.name)) else 1
-    return np.where(values > 0, values, np.nan)

@@ -21,19 +21,15 @@ def is_cumulative(records: Records, series: list[tuple[Ints, Floats]], notes: No
     rises, falls = (change[~turn] > 0).sum(), (change[~turn] < 0).sum()
     climbs = falls <= 0.04 * rises
     restarts = (change[turn] < -0.5 * before[turn]).any()
-    # An epidemic's rise speeds up and then slows, once. A total's steps go up and down.
-    bends = np.diff(change[~turn])
-    uneven = (np.diff(np.sign(bends[abs(bends) > 1])) != 0).sum() >= 0.1 * rises
-    if words.CUMULATIVE.search(header) or header in _PLISA or (climbs and rises > 3 and words.CUMULATIVE.search(words.fold(records.title))):
-        say = notes.add
-    elif climbs and ((restarts and rises >= 18) or (rises >= 30 and (uneven or bends.min() < -1))):
-        say = notes.warn
-    else:
+    # Steady growth never slows. A total's steps go up and down.
+    uneven = (np.diff(change[~turn]) < -1).sum() >= 0.15 * rises
+    titled = climbs and rises > 3 and words.CUMULATIVE.search(words.fold(records.title))
+    stated = words.CUMULATIVE.search(header) or header in _PLISA or titled
+    if not stated and not (climbs and ((restarts and rises >= 18) or (uneven and rises >= 30))):
         if rises >= 8 and not falls:
-            notes.warn(
-                "The counts never fall. If they are running totals, give --counts cumulative."
-            )
+            notes.warn("The counts never fall. For running totals, give --counts cumulative.")
         return False
+    say = notes.add if stated else notes.warn
     say("The counts are running totals, and were differenced (see --counts).")
     return True
 
@@ -44,7 +40,7 @@ def difference(totals: Floats, years: Ints, starts_year: bool, dates: Days, note
     if not _restarts(totals, years):
         turn[1:] = False
     new = totals - np.where(turn, 0, np.append(np.nan, totals[:-1]))
-    stalled = [at for at in np.flatnonzero(new == 0) if _is_busy(new, at)]
+    stalled = [at for at in np.flatnonzero(new == 0).tolist() if _is_busy(new, at)]
     if stalled:
         totals = totals.copy()
         totals[stalled] = np.nan

@@ -1,12 +1,13 @@
 """Choosing a table's rows: by the user's conditions, and by disease."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 from denguecast.data import words
 from denguecast.data.notes import Notes, quoted, several
 from denguecast.data.numbers import is_numeric
-from denguecast.data.table import Column, Sheet
+from denguecast.data.table import Column, Mask, Sheet
 from denguecast.errors import InputError, suggest
 
 # The codes for a discarded case in Brazil's SINAN, Colombia's SIVIGILA and Mexico's open data.
@@ -31,14 +32,14 @@ def fill_merged_cells(table: Sheet, notes: Notes) -> Sheet:
     return replace(table, columns=columns)
 
 
-def apply_conditions(table: Sheet, where: tuple[str, ...], matched: set[str]) -> Sheet:
+def apply_conditions(table: Sheet, where: Sequence[str], matched: set[str]) -> Sheet:
     """The rows that meet every column's conditions. Those that any row met go into `matched`."""
     wanted: dict[tuple[Column, bool], set[str]] = {}
     for condition in where:
         name, equal, value = _parts(condition)
         column = named(table, name)
         wanted.setdefault((column, equal), set()).add(words.fold(value))
-        if words.fold(value) in map(words.fold, column.texts):
+        if not equal or words.fold(value) in map(words.fold, column.texts):
             matched.add(condition)
     keep = None
     for (column, equal), values in wanted.items():
@@ -60,56 +61,75 @@ def _parts(condition: str) -> tuple[str, bool, str]:
     return name.removesuffix("!").strip(), not name.endswith("!"), value.strip()
 
 
-def conditioned(table: Sheet, where: tuple[str, ...]) -> list[Column]:
-    return [named(table, _parts(condition)[0]) for condition in where]
+def keep_dengue(
+    table: Sheet, where: Sequence[str], line_list: bool, notes: Notes
+) -> tuple[Sheet, Column | None]:
+    """The rows that are about dengue cases, and their column of diseases if there is one.
 
-
-def disease_column(table: Sheet) -> Column | None:
-    """The column that says which disease a row is about."""
-    candidates = []
-    for column in table.columns:
-        by_name = words.role(column.name) == "disease"
-        if len(column.values) <= 500 and (
-            by_name or words.role(column.name) in (None, "code", "count")
-        ):
-            share = _forms(column).filled.mean() if len(column) else 0
-            # A column that calls some rows dengue and leaves the rest unsaid is a classification.
-            whole = column.filled.mean() > 0.8 and any(map(words.names_disease, column.texts))
-            if (share and (by_name or whole or share > 0.8)) or (
-                by_name and not is_numeric(column)
-            ):
-                candidates.append((bool(share), by_name, len(column.values), column))
-    return max(candidates, key=lambda item: item[:3])[-1] if candidates else None
-
-
-def _forms(column: Column) -> Column:
-    codes = _EVENT_CODES if words.fold(column.name) == "cod eve" else {}
-    return column.map(lambda text: words.dengue_form(codes.get(text, text)) or "")
-
-
-def keep_dengue(table: Sheet, column: Column, line_list: bool, notes: Notes) -> Sheet:
-    """In a bulletin, plain dengue or else its non-severe classes; in a line list, all dengue."""
+    In a bulletin they are plain dengue, or else its non-severe classes; in a line list, all dengue.
+    """
+    chosen = [named(table, _parts(condition)[0]) for condition in where]
+    column = _disease_column(table)
+    if column is None:
+        return (table if line_list else _keep_cases(table, chosen, notes)), None
     forms, diseases = _forms(column), [text for text in column.texts if text]
     present = [form for form in ("plain", "class", "severe") if form in forms.texts]
+    if column in chosen or not diseases:
+        return table, column
     if not present:
         if len(diseases) > 1:
             raise InputError(
                 f"{column.name!r} has several diseases and none is dengue: {quoted(diseases)}. "
                 f'Choose one with --where "{column.name}={diseases[0]}".'
             )
-        if diseases:
-            notes.warn(f"{column.name!r} is {diseases[0]!r}, which may not be dengue.")
-        return table
-    keep = forms.where((present if line_list else present[:1]).__contains__)
-    taken = column.take(keep).texts
-    if others := [text for text in diseases if text not in taken]:
-        notes.add(
-            f"Of {column.name!r}, read {quoted(taken)} and left out {quoted(others)} (see --where).",
-            "disease",
-        )
-    elif len(taken) > 1:
-        notes.add(f"All of {quoted(taken)} count as dengue (see --where).", "disease")
-    return table if keep.all() else table.take(keep)
+        notes.warn(f"{column.name!r} is {diseases[0]!r}, which may not be dengue.")
+        return table, column
+    kept = _keep(
+        table, column, forms.where((present if line_list else present[:1]).__contains__), notes
+    )
+    return kept, kept.columns[table.columns.index(column)]
+
+
+def _keep(table: Sheet, column: Column, rows: Mask, notes: Notes) -> Sheet:
+    taken = column.take(rows).texts
+    others = [text for text in column.texts if text not in taken]
+    if others or len(taken) > 1:
+        left_out = f" and left out {quoted(others)}" if others else ""
+        notes.add(f"Of {column.name!r}, read {quoted(taken)}{left_out} (see --where).", "disease")
+    return table.take(rows) if others else table
+
+
+def _keep_cases(table: Sheet, chosen: list[Column], notes: Notes) -> Sheet:
+    """Where rows are of cases, deaths and so on, those of cases."""
+    for column in table.columns:
+        if words.role(column.name) is None and 1 < len(column.values) < 30 and column not in chosen:
+            rows = column.where(lambda text: words.count_rank(text) == words.Rank.CASES)
+            if rows.any():
+                return _keep(table, column, rows, notes)
+    return table
+
+
+def _disease_column(table: Sheet) -> Column | None:
+    """The column that says which disease a row is about."""
+    candidates = []
+    for column in table.columns:
+        role = words.role(column.name)
+        if len(column.values) > 500 or role not in ("disease", "code", "count", None):
+            continue
+        share = float(_forms(column).filled.mean())
+        if role == "disease":
+            fits = share > 0 or not is_numeric(column)
+        else:  # A column that calls some rows dengue and leaves the rest unsaid classifies them.
+            others = column.filled.mean() > 0.8 and any(map(words.names_disease, column.texts))
+            fits = share > 0.8 or (share > 0 and bool(others))
+        if fits:
+            candidates.append((share > 0, role == "disease", len(column.values), column))
+    return max(candidates, key=lambda item: item[:3])[-1] if candidates else None
+
+
+def _forms(column: Column) -> Column:
+    codes = _EVENT_CODES if words.fold(column.name) == "cod eve" else {}
+    return column.map(lambda text: words.dengue_form(codes.get(text, text)) or "")
 
 
 def warn_of_discarded(table: Sheet, notes: Notes) -> None:

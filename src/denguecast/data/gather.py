@@ -31,11 +31,9 @@ def gather(source: Source, options: Options, notes: Notes) -> tuple[Records, lis
             notes.update(own)
         except NoCases as error:
             skipped[table] = error
-    if missed := [condition for condition in options.where if condition not in matched]:
-        if len(found) == 1 or parts:
-            raise filters.unmatched(
-                missed[0], [t for t, _ in found if t not in skipped or not parts]
-            )
+    missed = [condition for condition in options.where if condition not in matched]
+    if missed and (len(found) == 1 or parts):
+        raise filters.unmatched(missed[0], [t for t, _ in found if t not in skipped or not parts])
     if not parts:
         raise skipped[max(skipped, key=len)]
     for table, reason in skipped.items():
@@ -43,6 +41,8 @@ def gather(source: Source, options: Options, notes: Notes) -> tuple[Records, lis
             notes.warn(f"A sheet is left out. {reason}")
     if skipped:
         notes.add(f"No cases were read from {quoted(table.name for table in skipped)}.")
+    if len(read := dict.fromkeys(t.name for t, _ in found if t not in skipped)) > 1:
+        notes.add(f"Read {quoted(read, 3)} together (see --sheet).")
     return stack(parts), censuses
 
 
@@ -53,7 +53,7 @@ def _records(
     try:
         for name in filter(None, [options.date_column, options.cases_column]):
             filters.named(table, name)
-        table = filters.apply_conditions(table, tuple(options.where), matched)
+        table = filters.apply_conditions(table, options.where, matched)
     except InputError as error:
         raise error if alone else NoCases(f"{table.name}: {error}") from None
     if options.where and not len(table):

@@ -35,6 +35,12 @@ def spacing(series: list[Days]) -> Unit | None:
     return Unit.MONTH if monthly and steps.min() <= 31 else None
 
 
+def is_unbroken(dates: Days) -> bool:
+    """Whether the dates are consecutive weeks, as nearly every place's are."""
+    number = dates.view(np.int64)
+    return bool((number[1:] - number[:-1] == 7).all())
+
+
 def check_span(first: np.datetime64, last: np.datetime64) -> None:
     if (last - first).astype(int) > MAX_YEARS * 365.25:
         raise InputError(
@@ -48,6 +54,9 @@ def lay_out(dates: Days, unit: Unit, span: Days | None, notes: Notes) -> tuple[D
 
     The calendar is stretched to take in `span`.
     """
+    if unit == Unit.WEEK and span is None and is_unbroken(dates):
+        check_span(dates[0], dates[-1])
+        return dates, np.arange(len(dates))
     if unit == Unit.WEEK:
         dates = _strays_put_back(dates, notes)
     reach = dates if span is None else np.concatenate([dates, span])
@@ -73,7 +82,7 @@ def _week_numbers(dates: Days, reach: Days, notes: Notes) -> tuple[Ints, Days]:
     else:
         nearest = weeks.start_of_week(reach + days(3), weekday)
         number = nearest.astype(np.int64) // 7
-        start = np.arange(nearest.min(), nearest.max() + days(1), days(7))
+        start = weeks.every_week(nearest.min(), nearest.max())
     placed = start[(number - number.min())[: len(dates)]]
     if (off := placed != dates).any():
         moves = dict.fromkeys(f"{a} to {b}" for a, b in zip(dates[off], placed[off], strict=True))
@@ -82,7 +91,7 @@ def _week_numbers(dates: Days, reach: Days, notes: Notes) -> tuple[Ints, Days]:
 
 
 def _strays_put_back(dates: Days, notes: Notes) -> Days:
-    """In rows that are otherwise in order, a date that leaves a hole where it stands belongs in it."""
+    """Among rows in order, a date that leaves a hole where it stands belongs in that hole."""
     steps = np.diff(dates).astype(int)
     if len(steps) < 8 or max(np.mean(steps == 7), np.mean(steps == -7)) < 0.75:
         return dates

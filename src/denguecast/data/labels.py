@@ -77,7 +77,9 @@ def parse_label(text: str) -> Label | None:
     if not names:
         return _from_numbers(digits)
     if len(names) == 1 and names[0] in _MONTHS:
-        return _with_month_name(_MONTHS[names[0]], digits)
+        # '7 Jan' is a day with no year, while 'Jan 07' is a month.
+        no_year = len(digits) == 1 and len(digits[0]) < (4 if words[0] in digits else 2)
+        return None if no_year else _with_month_name(_MONTHS[names[0]], digits)
     label = _from_numbers(digits) if len(names) == 1 else None
     if label and label.number and _WEEK.fullmatch(names[0]):
         return Label(year=label.year, week=label.number)
@@ -146,7 +148,7 @@ def _dated(year: int, month: int, day: int) -> Label | None:
 
 
 def read_times(column: Column, unit: str | None, order: str | None, notes: Notes) -> Times:
-    """`unit` is 'week' or 'month' where the header says what a bare number is."""
+    """`unit` is 'week', 'month' or 'year' where the header says what a bare number is."""
     dates_only = pc.replace_substring_regex(column.values, _CLOCK, "")
     column = Column.coded(column.name, dates_only, column.codes)
     labels = [parse_label(text) or Label() for text in column.texts]
@@ -156,14 +158,31 @@ def read_times(column: Column, unit: str | None, order: str | None, notes: Notes
         number = np.where(year > 0, number, 0)
     if unit == "week":
         week = week + number
+    elif unit == "year":
+        year = year + np.array([n and _full_year(n) for n in (number * (year == 0)).tolist()])
     elif unit == "month":
         month = month + np.where(number <= 12, number, 0)
     dates = np.array([label.date for label in labels], "M8[D]")
     if unordered := [index for index, label in enumerate(labels) if label.fields]:
         readings = _readings([labels[index].fields for index in unordered])
         order = order or _date_order(readings, dates, column.texts[unordered[0]], notes)
+        dates = _unswapped(dates, readings[order], notes)
         dates[unordered] = readings[order]
     return Times(*(part[column.codes] for part in (year, month, week, dates)))
+
+
+def _unswapped(converted: Days, left_as_text: Days, notes: Notes) -> Days:
+    """A spreadsheet set to the other order swaps what it can, and leaves days over 12 as text."""
+    known, text = (dates[~np.isnat(dates)].tolist() for dates in (converted, left_as_text))
+    if min(len(known), len(text)) < 3 or not all(d.day <= 12 for d in known):
+        return converted
+    if not all(date.day > 12 for date in text) or all(date.day == 1 for date in known):
+        return converted
+    notes.warn("A spreadsheet seems to have swapped day and month in some dates; that is undone.")
+    swapped = [
+        date and datetime.date(date.year, date.day, date.month) for date in converted.tolist()
+    ]
+    return np.array(swapped, "M8[D]")
 
 
 def _readings(fields: list[tuple[int, ...]]) -> dict[str, Days]:

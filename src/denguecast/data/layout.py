@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
+from itertools import batched, chain, pairwise
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from denguecast.data import words
 from denguecast.data.labels import parse_label
 from denguecast.data.notes import Notes
 from denguecast.data.numbers import is_nothing, is_number
-from denguecast.data.table import Column, Sheet
+from denguecast.data.table import Column, Ints, Mask, Sheet
+from denguecast.data.text import read_delimited
 from denguecast.errors import InputError
 
 _SEARCHED_ROWS = 100
@@ -24,12 +25,15 @@ def find_tables(sheet: Sheet, notes: Notes) -> list[Sheet]:
     """The sheet's table with named columns, or its tables where each year has one of its own."""
     if not sheet.columns:
         return []
-    filled = sum(column.filled.astype(np.int16) for column in sheet.columns)
+    if len(sheet.columns) == 1 and not sheet.headed:
+        sheet = _split_again(sheet)
+    filled = np.zeros(len(sheet), np.int16)
+    for column in sheet.columns:
+        filled += column.filled
     used = np.flatnonzero(filled)
     if sheet.headed or not used.size:
         return [sheet.take(used)]
-    top = sheet.take(used[:_SEARCHED_ROWS])
-    rows = [[column.texts[column.codes[at]] for column in top.columns] for at in range(len(top))]
+    rows = _rows(sheet, used[:_SEARCHED_ROWS])
     at = _header_row(rows)
     if at is None:
         notes.add("The table has no header; its columns are called 'column 1' and so on.")
@@ -40,10 +44,46 @@ def find_tables(sheet: Sheet, notes: Notes) -> list[Sheet]:
     title = tuple(" ".join(filter(None, row)) for row in rows[:first])
     columns = [replace(c, name=name) for c, name in zip(sheet.columns, names, strict=True)]
     table = replace(sheet, columns=columns, title=title, headed=True)
+    body = _without_footer(sheet, used[last:], filled)
     if at is None:
-        return [_trimmed(table.take(used[last:]))]
-    repeats = np.logical_and.reduce([c.codes == c.codes[used[at]] for c in sheet.columns])
-    return [_trimmed(part) for part in _sections(table, used[last:], repeats, filled)]
+        return [_trimmed(table.take(body))]
+    repeats = np.ones(len(sheet), bool)
+    for column in sheet.columns:
+        repeats &= column.codes == column.codes[used[at]]
+    sections = _sections(table, body, repeats, filled)
+    return [part for section in sections for part in _side_by_side(_trimmed(section))]
+
+
+def _split_again(sheet: Sheet) -> Sheet:
+    """A CSV that was opened with the wrong separator, and saved, has each row in one cell."""
+    (column,) = sheet.columns
+    if sum(bool(re.search(r"\d.*[,;\t]|[,;\t]\d", text)) for text in column.sample()) < 2:
+        return sheet
+    lines = "\n".join(column.texts[code] for code in column.codes)
+    return read_delimited(lines.encode(), sheet.name)
+
+
+def _side_by_side(table: Sheet) -> list[Sheet]:
+    """A header that recurs along the row is that of several tables."""
+    names = [column.name for column in table.columns]
+    width = names.index(names[0], 1) if names and names[0] in names[1:] else 0
+    if width < 2 or names != names[:width] * (len(names) // width):
+        return [table]
+    return [replace(table, columns=list(columns)) for columns in batched(table.columns, width)]
+
+
+def _rows(sheet: Sheet, positions: Ints) -> list[Row]:
+    cells = [column.values.take(column.codes[positions]).to_pylist() for column in sheet.columns]
+    return list(map(list, zip(*cells, strict=True)))
+
+
+def _without_footer(sheet: Sheet, body: Ints, filled: Ints) -> Ints:
+    """The notes below a table are narrower than it, and have no number or period in a cell."""
+    tail = body[-_SEARCHED_ROWS:]
+    tail = tail[filled[tail] < filled[body].max(initial=0)]
+    rows = zip(tail, _rows(sheet, tail), strict=True)
+    prose = [at for at, row in rows if not any(is_number(c) or parse_label(c) for c in row if c)]
+    return body[~np.isin(body, prose)]
 
 
 def _is_value(cell: str) -> bool:
@@ -98,7 +138,7 @@ def _header_row(rows: list[Row]) -> int | None:
         elif sizes[at] >= min(2, usual) and (score or values_seen < 3):
             # A title or a note has a word or two that a header could have, but not its width.
             rank = (score + 2 * (sizes[at] >= usual), sizes[at])
-            follows = any(map(_is_value, sum(rows[at + 1 : at + 4], [])))
+            follows = any(map(_is_value, chain(*rows[at + 1 : at + 4])))
             if rank > best_rank and (follows or not values_seen):
                 best, best_rank = at, rank
     return best
@@ -148,12 +188,10 @@ def _merged(groups: Row, names: Row) -> Row:
     return merged
 
 
-def _sections(
-    table: Sheet, body: np.ndarray, repeats: np.ndarray, filled: np.ndarray
-) -> list[Sheet]:
+def _sections(table: Sheet, body: Ints, repeats: Mask, filled: Ints) -> list[Sheet]:
     """The body without repeats of the header, cut wherever one has a year for its title."""
     starts, titles = [0], [table.title]
-    for at in np.flatnonzero(repeats[body]):
+    for at in np.flatnonzero(repeats[body]).tolist():
         if at and filled[body[at - 1]] == 1:
             title = "".join(column[body[at - 1]] for column in table.columns)
             label = parse_label(title)
@@ -170,23 +208,17 @@ def _sections(
 
 def _trimmed(table: Sheet) -> Sheet:
     """Without the empty columns that have no name."""
-    named = max((at for at, column in enumerate(table.columns) if column.name), default=0)
     columns = table.columns
-    if table.delimited and (beyond := [c for c in columns[named + 1 :] if c.filled.any()]):
-        if (
-            len(beyond) == 1
-            and len(set(columns[0].codes)) == len(table) == beyond[0].filled.sum()
-            and _counts_rows(columns[0])
-        ):
+    named = max((at for at, column in enumerate(columns) if column.name), default=0)
+    beyond = [column for column in columns[named + 1 :] if column.filled.any()]
+    if table.delimited and beyond:
+        numbered = columns[0].values[:3].to_pylist() == ["1", "2", "3"]
+        if numbered and beyond[0].filled.mean() > 0.9 and words.role(columns[0].name) != "week":
             # R writes no header over its row names, so every name is one place to the left.
-            columns = [replace(c, name=left.name) for left, c in pairwise(columns)]
+            columns = [replace(column, name=left.name) for left, column in pairwise(columns)]
         else:
             _check_overflow(table, beyond[0])
     return replace(table, columns=[c for c in columns if c.name or c.filled.any()])
-
-
-def _counts_rows(column: Column) -> bool:
-    return column.texts[:3] == ["1", "2", "3"] and words.role(column.name) != "week"
 
 
 def _check_overflow(table: Sheet, beyond: Column) -> None:
@@ -196,7 +228,7 @@ def _check_overflow(table: Sheet, beyond: Column) -> None:
         if (
             is_number(beyond[at])
             and any(map(parse_label, cells[:-2]))
-            and not any(words.TOTAL.search(words.fold(cell)) for cell in cells)
+            and not any(map(words.is_total, cells))
         ):
             raise InputError(
                 f"Row {table.rows[at]} of {table.name} has more cells than the header: "

@@ -33,8 +33,8 @@ class LineList:
             self.dates = np.arange(first, last + days(31), dtype="M8[M]").astype("M8[D]")
             self.dates = self.dates[self.dates <= last]
         else:
-            start = weeks.start_of_week(np.array(first), weeks.FIRST_WEEKDAY[timing.calendar])
-            self.dates = np.arange(start, last + days(1), days(7))
+            start = weeks.start_of_week(np.array([first]), weeks.FIRST_WEEKDAY[timing.calendar])
+            self.dates = weeks.every_week(start[0], last)
         self._period = np.searchsorted(self.dates, onset, side="right") - 1
         self._delay = None
         if reported is not None:

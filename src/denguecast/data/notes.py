@@ -1,8 +1,9 @@
 """What the reader understood and repaired, kept for the result and said once in the log."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import SupportsFloat
 
 _log = logging.getLogger(__name__)
 
@@ -30,23 +31,8 @@ class Notes:
             _log.log(logging.WARNING if topic in self.doubtful else logging.INFO, "%s", text)
 
 
-def summarise(places: Mapping[str, Notes]) -> Notes:
-    """One sentence per topic: the first place that has it, and how many more do."""
-    by_topic: dict[str, list[str]] = {}
-    for name, notes in places.items():
-        for topic in notes.texts:
-            by_topic.setdefault(topic, []).append(name)
-    summary = Notes()
-    for topic, (first, *others) in by_topic.items():
-        text = f"{first}: {places[first].texts[topic]}"
-        if others:
-            text += f" Likewise in {several(len(others), 'other place')}: {listing(others)}."
-        (summary.warn if topic in places[first].doubtful else summary.add)(text)
-    return summary
-
-
-def several(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+def several(number: SupportsFloat, noun: str) -> str:
+    return f"{float(number):,.0f} {noun}{'' if number == 1 else 's'}"
 
 
 def listing(items: Iterable[object], most: int = 4) -> str:

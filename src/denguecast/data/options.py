@@ -11,6 +11,7 @@ MAX_BYTES = 2 * 1024**3  # of a file or folder, and of what an archive holds
 MAX_WORKBOOK_BYTES = 512 * 1024**2  # unzipped; workbooks and JSON cost far more a byte than CSV
 MAX_FILES = 10_000
 MAX_COLUMNS = 16_384
+MAX_ROWS = 50_000_000
 MAX_CELLS = 1_000_000_000
 MAX_YEARS = 150
 MAX_PERIODS = 50_000_000  # of all places together

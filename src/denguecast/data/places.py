@@ -1,6 +1,7 @@
 """Which place each record belongs to, what the places are called, and finding one by name."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from denguecast.data import words
 from denguecast.data.labels import parse_label
+from denguecast.data.layout import YEAR
 from denguecast.data.notes import Notes, quoted
 from denguecast.data.records import Records
 from denguecast.data.sources import stem
@@ -15,7 +17,7 @@ from denguecast.data.table import Column, Days, Ints, combinations, first_rows
 from denguecast.errors import InputError, suggest
 
 _UNSPECIFIED = "unspecified"
-_INDENT = re.compile(r"^\.{2,}\s*")
+_INDENT = re.compile(r"^\.{4,}\s*")
 _NUMBERED = re.compile(r"^(\d{2,}) +(?:- +)?(?=\D)")
 _NOT_A_NAME = words.CASES | words.WEEK | words.YEAR | words.EPI | {
     "dengue", "sheet", "hoja", "planilha", "data", "datos", "dados", "w", "copy", "copia", "v",
@@ -131,22 +133,18 @@ def _blanked(column: Column, rows: np.ndarray) -> Column:
 
 
 def _is_numbered(level: Column) -> bool:
-    names = [text for text in level.sample() if not words.TOTAL.search(words.fold(text))]
+    names = [text for text in level.sample() if not words.is_total(text)]
     return sum(map(bool, map(_NUMBERED.match, names))) > max(0.6 * len(names), 1)
 
 
 def _place(cells: list[str], code: str, subtotal: bool, numbered: bool, line_list: bool) -> Place:
-    cells = [" ".join(cell.split()) for cell in cells]
+    cells = [" ".join(unicodedata.normalize("NFC", cell).split()) for cell in cells]
     if numbered and (prefix := _NUMBERED.match(cells[-1])):
         code, cells[-1] = prefix[1], cells[-1][prefix.end() :]
     blanks = ("", "NA") if len(cells) > 1 else ("",)
     if line_list and cells[-1] in blanks:
         cells[-1] = _UNSPECIFIED
-    totals = [
-        cell
-        for cell in cells
-        if words.TOTAL.search(words.fold(cell)) and not re.match(r"(?i)todos (os|los) santos", cell)
-    ]
+    totals = [cell for cell in cells if words.is_total(cell)]
     path = tuple(cell for cell in cells if cell not in blanks and cell not in totals)
     return Place(path or tuple(totals[-1:]) or (_UNSPECIFIED,), code, subtotal or bool(totals))
 
@@ -157,7 +155,7 @@ def _merge_spellings(
     """Itagüí and ITAGUI are one place, unless both have a count for one period: Ipirá and Ipira."""
     alike: dict[tuple[str, ...], list[int]] = {}
     for at, place in enumerate(found):
-        alike.setdefault(tuple(map(words.fold, place.path)), []).append(at)
+        alike.setdefault(tuple(words.fold(name) or name for name in place.path), []).append(at)
     owner = np.arange(len(found))
     groups = [group for group in alike.values() if len(group) > 1]
     rows = rows_by_group(spelled, len(found)) if groups else []
@@ -219,5 +217,5 @@ def _place_in(name: str) -> str:
         return ""
     parts = re.findall(r"[^\W\d_]+", stem(name))
     kept = [part for part in parts if words.fold(part) not in _NOT_A_NAME]
-    plain = len(kept) == len(parts) and not re.search(r"\d{4}", name)
+    plain = len(kept) == len(parts) and not YEAR.search(name)
     return stem(name) if plain else " ".join(kept)

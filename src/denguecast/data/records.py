@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from denguecast.data import filters, roles, wide, words
+from denguecast.data import filters, roles, tallies, wide, words
+from denguecast.data.labels import parse_label
 from denguecast.data.layout import YEAR
 from denguecast.data.notes import Notes, quoted
-from denguecast.data.numbers import is_numeric, read_numbers
+from denguecast.data.numbers import is_numeric
 from denguecast.data.options import Options
 from denguecast.data.roles import NoCases
+from denguecast.data.sources import stem
 from denguecast.data.table import Column, Ints, Sheet
 from denguecast.errors import InputError
 
-TIME_KEYS = ("date", "year", "month", "week", "day")
+_TIME_KEYS = ("date", "year", "month", "week", "day")
 _PUBLISHED_SERIES = ("temperature", "severe_cases", "nowcast", "nowcast_lower", "nowcast_upper")
 
 
@@ -41,6 +43,9 @@ class Records:
         start = f"{kind}:"
         return {key[len(start) :]: c for key, c in self.columns.items() if key.startswith(start)}
 
+    def times(self) -> list[Column]:
+        return [self.columns[key] for key in _TIME_KEYS if key in self.columns]
+
     def row_name(self, row: int | np.integer) -> str:
         return f"row {self.rows[row]} of {self.columns['sheet'][row]}"
 
@@ -48,41 +53,48 @@ class Records:
 def understand(table: Sheet, options: Options, notes: Notes) -> Records:
     if not len(table):
         raise NoCases(f"{table.name} has no rows of data. Export it again.")
-    table = _lengthened(table, options)
-    times = _times(table, options)
+    table = _dated_by_name(_lengthened(table, options), options, notes)
     line_list = options.counts == "rows"
-    count = None if line_list else _count(table, list(times.values()), options, notes)
     if not (options.counts or options.cases_column or table.melted):
-        line_list = roles.is_line_list(table, times, count)
-    if not line_list and not table.melted and not options.cases_column:
-        if across := _place_headers(table, times, count, options):
-            notes.add(
-                f"Each of the columns {quoted(across.values())} is read as a place (see --cases-column).",
-                "across",
-            )
-            return understand(
-                wide.melt(table, across, "place"), replace(options, region_column=None), notes
-            )
-        count = count or _only_numbers(table, times, notes)
-    disease = filters.disease_column(table)
-    if disease and disease not in filters.conditioned(table, tuple(options.where)):
-        kept = filters.keep_dengue(table, disease, line_list, notes)
-        now = dict(zip(table.columns, kept.columns, strict=True))
-        table, disease, count = kept, now[disease], count and now[count]
-        times = {role: now[column] for role, column in times.items()}
+        line_list = tallies.is_line_list(table, _times(table, options))
+    table, disease = filters.keep_dengue(table, options.where, line_list, notes)
+    times = _times(table, options)
     if line_list:
         filters.warn_of_discarded(table, notes)
-        columns = {"date": times["date"]} if "date" in times else dict(times)
-        columns |= {"reported": times["reported"]} if "reported" in times else {}
+        dates = {role: times[role] for role in ("date", "reported") if role in times}
+        columns = dates or dict(times)
     else:
-        columns = _dating_counts(times) | {"count": count}  # type: ignore[dict-item]
-    columns |= _places(table, times, [c for c in (count, disease) if c], line_list, options, notes)
+        count = _count(table, list(times.values()), options, notes)
+        if isinstance(count, list):
+            names = quoted(column.name for column in count)
+            notes.add(f"The columns {names} are read as places (see --cases-column).", "across")
+            long = wide.melt(table, {column: column.name for column in count}, "place")
+            return understand(long, replace(options, region_column=None), notes)
+        columns = _dating_counts(times) | {"count": count}
+    taken = [*columns.values(), *times.values()]
+    columns |= _places(
+        table, times, taken + ([disease] if disease else []), line_list, options, notes
+    )
     columns |= {role: c for role in ("population", "resolution") if (c := _best(table, role))}
     if not line_list:
-        columns |= _describing_counts(table, [*columns.values(), *times.values()], disease)
+        columns |= _describing_counts(table, [*columns.values(), *taken], disease)
     columns["sheet"] = Column.constant("", table.name, len(table))
     columns["stated years"] = Column.constant("", _stated_years(table), len(table))
     return Records(columns, table.rows, line_list, " ".join(table.title), table.melted)
+
+
+def _dated_by_name(table: Sheet, options: Options, notes: Notes) -> Sheet:
+    """A table of one period's counts has that period in its name, as in 'dengue_2024_SE05.csv'."""
+    if not roles.with_role(table, "count") or roles.time_columns(table, options):
+        return table
+    name = stem(table.name)
+    week = re.search(r"(?i)(?<![a-z])(se|sem|semana|w|ew|week)[ _-]?\d\d?(?!\d)", name)
+    label = parse_label(name)
+    if not week and not (label and (label.is_date or label.month)):
+        return table
+    notes.add("Each table's period is taken from its name.")
+    period = Column.constant("period", week[0] if week else name, len(table))
+    return replace(table, columns=[*table.columns, period])
 
 
 def _lengthened(table: Sheet, options: Options) -> Sheet:
@@ -113,45 +125,20 @@ def _dating_counts(times: dict[str, Column]) -> dict[str, Column]:
     return kept
 
 
-def _count(table: Sheet, taken: list[Column], options: Options, notes: Notes) -> Column | None:
+def _count(
+    table: Sheet, taken: list[Column], options: Options, notes: Notes
+) -> Column | list[Column]:
+    """The column of counts, or the columns if each place has its own."""
     if table.melted:
         return table.columns[-1]
     if options.cases_column:
         return filters.named(table, options.cases_column)
-    return roles.count_column(table, taken, notes)
-
-
-def _place_headers(
-    table: Sheet, times: dict[str, Column], count: Column | None, options: Options
-) -> dict[Column, str]:
-    """The columns that are each one place's counts, with the places' names."""
-    if roles.with_role(table, "place") or (count and words.tokens(count.name) != {"total"}):
-        return {}
-    unknown = roles.unknown_numbers(table, list(times.values()))
-    columns = [c for c in unknown if not words.NOT_A_PLACE.search(words.fold(c.name))]
-    values = [read_numbers(c, options.decimal, Notes(), whole=True).values for c in columns]
-    if len(columns) < 2 or any((np.nan_to_num(numbers) % 1).any() for numbers in values):
-        return {}
-    return {column: column.name for column in [*columns, *filter(None, [count])]}
-
-
-def _only_numbers(table: Sheet, times: dict[str, Column], notes: Notes) -> Column:
-    unknown = roles.unknown_numbers(table, list(times.values()))
-    whole = [
-        column
-        for column in unknown
-        if not (np.nan_to_num(read_numbers(column, None, Notes(), whole=True).values) % 1).any()
-    ]
-    if len(whole) != 1:
-        raise NoCases(
-            f"{table.name} has no column that is clearly the count of cases among "
-            f"{quoted((column.name for column in table.columns), 12)}. Name it with "
-            "--cases-column, or give --counts rows if each row is one case."
-        )
-    notes.warn(
-        f"{whole[0].name!r} is taken for the count of cases: it is the only one that can be."
+    count = tallies.count_column(table, taken, notes)
+    return (
+        tallies.place_headers(table, taken, count)
+        or count
+        or tallies.only_numbers(table, taken, notes)
     )
-    return whole[0]
 
 
 def _places(
@@ -162,28 +149,26 @@ def _places(
     options: Options,
     notes: Notes,
 ) -> dict[str, Column]:
-    places = [c for c in roles.place_columns(table) if c not in [*taken, *times.values()]]
-    if not places and not line_list:
-        guess = roles.unnamed_place(table, list(times.values()), [*taken, *times.values()])
-        if guess and not options.region_column:
+    places = [column for column in roles.place_columns(table) if column not in taken]
+    guess = None if line_list else roles.unnamed_place(table, [*times.values(), *places], taken)
+    if guess and (len(guess.values) > 2 or not places):
+        places.append(guess)
+        if not options.region_column:
             notes.add(f"The places are those of {guess.name!r} (see --region-column).", "place")
-        places = [guess] if guess else []
     names = [column for column in places if not is_numeric(column)] or places
-    codes = [column for column in places[-1:] + places[-2:-1] if column not in names][:1]
+    code = next((c for c in places[:-3:-1] if c not in names and not line_list), None)
     finer: list[Column] = []
     if options.region_column == "none":
-        names, finer, codes = [], names, []
+        names, finer = [], names
     elif options.region_column:
         chosen = filters.named(table, options.region_column)
-        at = names.index(chosen) if chosen in names else None
-        if at is None:
-            names, finer = [chosen], [column for column in names if chosen not in codes]
+        if chosen in names:
+            names, finer = names[: names.index(chosen) + 1], names[names.index(chosen) + 1 :]
         else:
-            names, finer = names[: at + 1], names[at + 1 :]
-        codes = codes if not finer and at is not None else []
-    levels = {f"place:{words.place_level(c.name) or 'place'}": c for c in names}
-    parts = {f"part:place {words.place_level(column.name)}": column for column in finer}
-    return levels | parts | {"code:": column for column in codes if not line_list}
+            names, finer, code = [chosen], names, None
+    columns = {f"place:{words.place_level(c.name) or c.name}": c for c in names}
+    columns |= {f"part:place {words.place_level(c.name)}": c for c in finer}
+    return columns | ({"code:": code} if code and not finer else {})
 
 
 def _best(table: Sheet, role: str) -> Column | None:
@@ -203,17 +188,19 @@ def _describing_counts(
             continue
         numeric = is_numeric(column)
         if column is disease:
-            columns["part:disease"] = column.map(
-                lambda text: "dengue" if words.dengue_form(text) == "plain" else words.fold(text)
-            )
-        elif role in ("age", "sex", "serotype") and (not numeric or _is_class_code(column)):
+            columns["part:disease"] = column.map(_class_of_dengue)
+        elif role in roles.STRATA and (not numeric or _is_class_code(column)):
             columns[f"part:{words.fold(column.name)}"] = column
-        elif role not in ("code", "place", "date", "week", "month", "year") and numeric:
+        elif role not in ("code", "place", "week", "month", "year") and numeric:
             if not table.melted and column.name not in ("date", "cases"):
                 columns.setdefault(f"series:{column.name}", column)
         elif not (role == "code" and len(column.values) == len(column)):
             columns[f"other:{column.name}"] = column
     return columns
+
+
+def _class_of_dengue(label: str) -> str:
+    return "dengue" if words.dengue_form(label) == "plain" else words.fold(label)
 
 
 def _is_class_code(column: Column) -> bool:
@@ -234,7 +221,8 @@ def _stated_years(table: Sheet) -> str:
     stated = [sorted(set(YEAR.findall(text))) for text in [*labelled, *undated]]
     # A sheet called 2023 settles it, whatever title was copied from sheet to sheet.
     own = [[table.name]] if YEAR.fullmatch(table.name) else []
-    return " ".join(min(filter(None, own + stated), key=len, default=[]))
+    found = [years for years in own + stated if years]
+    return " ".join(min(found, key=len)) if found else ""
 
 
 def stack(parts: list[Records]) -> Records:

@@ -11,7 +11,7 @@ from denguecast.data.notes import Notes, listing, quoted
 from denguecast.data.options import Options
 from denguecast.data.places import Places
 from denguecast.data.records import Records
-from denguecast.data.table import Days, Floats, Ints, combinations
+from denguecast.data.table import Days, Floats, Ints, Mask, combinations
 from denguecast.data.timing import Timing, Unit
 from denguecast.data.weeks import days
 from denguecast.errors import InputError
@@ -32,7 +32,7 @@ class Series:
 
 
 class CountTable:
-    """What holds for the whole table is settled once, so a place reads the same alone as with all."""
+    """What holds for the whole table is settled once, so a place reads alike alone or with all."""
 
     def __init__(
         self,
@@ -45,6 +45,9 @@ class CountTable:
     ) -> None:
         self._records, self._timing, self._places, self._options = records, timing, places, options
         self.counts = Counts(records, timing, options, notes)
+        self._repeats = repeats.Repeats(
+            records, self.counts.values, timing.date, options.duplicates
+        )
         self._parts = repeats.parts_of(records)
         sample = [own[self.counts.usable[own]] for own in rows[:: len(rows) // _SAMPLED_PLACES + 1]]
         self._spacing = grid.spacing([np.unique(timing.date[own]) for own in sample])
@@ -64,13 +67,13 @@ class CountTable:
 
     def series(self, rows: Ints, notes: Notes) -> tuple[Series, Ints]:
         """The series, and the rows that went into it."""
-        self.counts.check(rows)
+        self.counts.check(rows[self._timing.unit[rows] != Unit.YEAR])
         rows, unit = self._of_one_unit(self._without_date_stamp(rows), notes)
         dates, period = grid.lay_out(self._timing.date[rows], unit, self._span(rows), notes)
         present = np.bincount(period, minlength=len(dates))
         keep, incomplete = np.ones(len(rows), bool), np.zeros(len(dates), bool)
         if present.max() > 1:
-            keep, incomplete = self._without_repeats(rows, period, dates, notes)
+            keep, incomplete = self._without_repeats(rows, period, len(dates), notes)
         rows, period = rows[keep], period[keep]
         counts = repeats.per_period(period, self.counts.values[rows], len(dates), add=True)
         columns = {
@@ -81,6 +84,11 @@ class CountTable:
         if self._cumulative:
             counts[incomplete] = np.nan
             self._difference(series, unit, present == 0, notes)
+            if np.isnan(series.counts).all():
+                raise InputError(
+                    "The counts are running totals, and no two periods in a row have one. "
+                    "Give the folder that has a snapshot for every week."
+                )
         elif self._options.absent == "zero":
             counts[present == 0] = 0
         elif not present.all() and 0 not in counts:
@@ -108,7 +116,7 @@ class CountTable:
     def _of_one_unit(self, rows: Ints, notes: Notes) -> tuple[Ints, Unit]:
         """Of weekly, monthly and yearly rows for one place, the kind that there is most of."""
         numbers = np.bincount(self._timing.unit[rows], minlength=len(Unit))
-        unit = Unit(numbers[: Unit.YEAR].argmax()) if numbers[: Unit.YEAR].any() else Unit.YEAR
+        unit = Unit(int(numbers[: Unit.YEAR].argmax())) if numbers[: Unit.YEAR].any() else Unit.YEAR
         # Dated rows and numbered weeks are one kind, from sheets with different headers.
         alike = [unit, Unit.DATE] if unit != Unit.DATE else [unit, self._spacing or unit]
         if numbers[list(set(alike))].sum() < len(rows) and unit != Unit.YEAR:
@@ -125,7 +133,7 @@ class CountTable:
         return rows, unit
 
     def _spacing_of(self, dates: Days) -> Unit:
-        if len(dates) > 2 and (np.diff(dates) == days(7)).all():
+        if len(dates) > 2 and grid.is_unbroken(dates):
             return Unit.WEEK
         dates = np.unique(dates)
         own = grid.spacing([dates]) if len(dates) >= 8 else None
@@ -154,8 +162,8 @@ class CountTable:
         return self._spans[unit]
 
     def _without_repeats(
-        self, rows: Ints, period: Ints, dates: Days, notes: Notes
-    ) -> tuple[np.ndarray, np.ndarray]:
+        self, rows: Ints, period: Ints, size: int, notes: Notes
+    ) -> tuple[Mask, Mask]:
         """The rows to add up, and the periods that lack some of their parts."""
         place = self._places.index[rows]
         part, totals = combinations([place]), np.zeros(len(rows), int)
@@ -164,14 +172,11 @@ class CountTable:
             totals -= np.array([len(self._places.places[at].path) for at in members])[which]
         if self._parts is not None:
             part, totals = combinations([part, self._parts[0][rows]]), totals + self._parts[1][rows]
-        values, choice = self.counts.values[rows], self._options.duplicates
-        keep = repeats.one_each(
-            rows, combinations([period, part]), values, dates[period], self._records, choice, notes
-        )
-        widest = np.full(len(dates), totals.min())
+        keep = self._repeats.one_each(rows, combinations([period, part]), notes)
+        widest = np.full(size, totals.min())
         np.maximum.at(widest, period, totals)
         keep &= totals == widest[period]
-        numbers = np.bincount(period[keep], minlength=len(dates))
+        numbers = np.bincount(period[keep], minlength=size)
         if part.any() and numbers.max() > 1:
             over = [c.name for c in self._records.kind("part").values() if len(c.values) > 1]
             what = ["the places within it"] * bool(several_places) + [quoted(over)] * bool(over)
@@ -180,7 +185,7 @@ class CountTable:
             notes.add(f"Counts are added up over {' and '.join(what)}{lacking}.", "parts")
         return keep, numbers < numbers.max()
 
-    def _difference(self, series: Series, unit: Unit, absent: np.ndarray, notes: Notes) -> None:
+    def _difference(self, series: Series, unit: Unit, absent: Mask, notes: Notes) -> None:
         years = _years(series.dates, unit)
         before = series.dates[:1] - days(7 if unit == Unit.WEEK else 1)
         starts_year = bool(_years(before, unit) < years[0])

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from denguecast.data.options import MAX_CELLS, MAX_COLUMNS
+from denguecast.data.options import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 from denguecast.errors import InputError
 
 type Ints = NDArray[np.integer]
@@ -121,10 +121,10 @@ class Sheet:
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:
-    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
         raise InputError(
-            f"{name} has {rows:,} rows and {columns:,} columns; the limits are {MAX_COLUMNS:,} "
-            f"columns and {MAX_CELLS:,} cells. Export less, and check the separators."
+            f"{name} has {rows:,} rows and {columns:,} columns; the limits are {MAX_ROWS:,} rows, "
+            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Export less."
         )
 
 

@@ -23,7 +23,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ("cp1252", "latin-1", "cp850", "mac-roman")
-_ACCENTED = set("áéíóúñüãõâêôçàÁÉÍÓÚÑÜÃÕÂÊÔÇº°ª")
+_ACCENTED = set("áéíóúñüãõâêôçàÁÉÍÓÚÑÜÃÕÂÊÔÇº°ª\xa0")
 _SEPARATORS = "\t;|,"
 _BLOCK = 1 << 22
 _SAMPLE = 1 << 18
@@ -34,16 +34,15 @@ def as_utf8(data: bytes, name: str, encoding: str | None, notes: Notes) -> bytes
         if encoding or (encoding := _wide_encoding(data)):
             data = _recode(data, encoding)
         elif not _is_utf8(data):
-            encoding = _code_page(data)
-            data = _recode(data, encoding)
-            notes.add(f"The text is not UTF-8; read as {encoding} (see --encoding).", "encoding")
+            data = _from_code_page(data, notes)
     except LookupError:
         raise InputError(f"No encoding is called {encoding!r}. Try utf-8 or cp1252.") from None
     except UnicodeError:
         raise InputError(f"{name} is not {encoding} text. Name it with --encoding.") from None
-    if b"\0" in data[:_SAMPLE]:
+    head = data[:_SAMPLE]
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > 0.005 * len(head):
         raise InputError(f"{name} is not text, nor a format that is read. Save it as CSV or xlsx.")
-    return data.removeprefix(codecs.BOM_UTF8)
+    return data.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").removesuffix(b"\x1a")
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -65,6 +64,16 @@ def _is_utf8(data: bytes) -> bool:
     except pa.ArrowInvalid:
         return False
     return True
+
+
+def _from_code_page(data: bytes, notes: Notes) -> bytes:
+    if re.search(rb"[a-zA-Z]\xc3[\x81-\xbc]|^\xef\xbb\xbf", data[:_BLOCK]):
+        notes.add("The text mixes UTF-8 with Latin-1, and each letter is read as what it is.")
+        text = data.decode(errors="surrogateescape")
+        return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text).encode()
+    page = _code_page(data)
+    notes.add(f"The text is not UTF-8; read as {page} (see --encoding).", "encoding")
+    return _recode(data, page)
 
 
 def _code_page(data: bytes) -> str:
@@ -94,7 +103,7 @@ def read_delimited(data: bytes, name: str) -> Sheet:
         data = re.sub(rb"(?m)^ +| +(?= |\r?$)", b"", data)
     elif f'{separator} "' in head:
         data = data.replace(f'{separator} "'.encode(), f'{separator}"'.encode())
-    check_shape(name, 1, width)
+    check_shape(name, data.count(b"\n"), width)
     try:
         columns, ragged = _split(data, separator, width)
         columns = _with_ragged_rows(columns, ragged, separator, name)

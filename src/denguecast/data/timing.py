@@ -7,7 +7,7 @@ import numpy as np
 
 from denguecast.data import weeks, words
 from denguecast.data.labels import Times, read_times
-from denguecast.data.notes import Notes, listing, several
+from denguecast.data.notes import Notes, listing
 from denguecast.data.options import Options
 from denguecast.data.records import Records
 from denguecast.data.table import Column, Days, Ints, Mask, combinations, commonest
@@ -63,8 +63,8 @@ def find_timing(records: Records, options: Options, notes: Notes) -> Timing:
             date[weekly] = _week_starts(year[weekly], times.week[weekly], calendar, notes)
             dropped = weekly & np.isnat(date) & (times.week == 53)
     if "resolution" in columns:
-        for stated in list(Unit)[1:]:
-            unit[columns["resolution"].where(lambda text: text.upper() == stated.name)] = stated  # noqa: B023
+        stated = [Unit.__members__.get(text.upper(), 0) for text in columns["resolution"].texts]
+        unit = np.maximum(unit, np.array(stated, np.int8)[columns["resolution"].codes])
     return Timing(date, unit, dropped, calendar or "epi")
 
 
@@ -85,7 +85,7 @@ def _combined(records: Records, options: Options, notes: Notes) -> Times:
             column = records.columns[key]
             said = words.tokens(column.name)
             weekly = key == "week" or (key == "date" and (options.calendar or said & words.WEEK))
-            unit = "week" if weekly else "month" if key == "month" else None
+            unit = "week" if weekly else None if key == "date" else key
             times = read_times(column, unit, options.date_order, notes)
             if said & words.END and not said & words.START and not records.line_list:
                 times = _from_last_days(times, column, notes)
@@ -153,9 +153,7 @@ def _reconciled(
     )
     if wrong.any():
         moves = [f"{dates[at]} to {expected[at]}" for at in np.flatnonzero(wrong)[:1000]]
-        notes.add(
-            f"The week number overrules the date in {several(wrong.sum(), 'row')}: {listing(dict.fromkeys(moves))}."
-        )
+        notes.add(f"Week numbers overrule dates: {listing(dict.fromkeys(moves))}.")
     if offset == 6:
         notes.add("The dates are each week's last day; weeks are dated by their first.")
     date = times.date.copy()
@@ -169,7 +167,7 @@ def _is_repeated(codes: list[np.ndarray]) -> Mask:
 
 
 def _starts_near(dates: Days, year: Ints, week: Ints, calendar: str) -> Days:
-    """The weeks' first days. At the turn of the year, the year may be the date's, not the week's."""
+    """The weeks' first days. At a year's turn, the year may be the date's and not the week's."""
     year = np.where(year > 0, year, weeks.year_of(dates))
     starts = weeks.week_start(year, week, calendar)
     for shift in (-1, 1):
@@ -227,17 +225,10 @@ def _turns_of_year(times: Times, rows: Ints, records: Records) -> tuple[Ints, bo
     """How often each row's place has gone from December to January, and if any period recurs."""
     weekly = times.week[rows].any()
     number = (times.week if weekly else times.month)[rows].astype(int)
-    keys = [
-        *records.kind("place").values(),
-        *records.kind("part").values(),
-        *records.kind("other").values(),
-    ]
-    groups = combinations(
-        [
-            np.zeros(len(rows), int),
-            *(column.codes[rows] for column in keys if len(column.values) < len(column) / 2),
-        ]
-    )
+    keys = [c.codes for kind in ("place", "part", "code") for c in records.kind(kind).values()]
+    if records.melted in ("week", "month", "date"):
+        keys = [records.rows]
+    groups = combinations([np.zeros(len(rows), int), *(key[rows] for key in keys)])
     order = np.argsort(groups, kind="stable")
     same, step = np.diff(groups[order]) == 0, np.diff(number[order])
     turn = same & (step <= (-40 if weekly else -9))
@@ -246,4 +237,4 @@ def _turns_of_year(times: Times, rows: Ints, records: Records) -> tuple[Ints, bo
     passed = np.concatenate([[0], np.cumsum(turn)])
     turns = np.empty(len(rows), int)
     turns[order] = passed - np.maximum.accumulate(np.where(np.append(True, ~same), passed, 0))
-    return turns, bool(_is_repeated([groups, number]).mean() > 0.5)
+    return turns, bool(_is_repeated([groups, number])[turns > 0].sum() > 0.5 * (turns > 0).sum())

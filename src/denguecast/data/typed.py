@@ -160,7 +160,7 @@ def read_dbase(data: bytes, name: str, encoding: str | None, notes: Notes) -> Sh
             header, size = data[at : at + 11].split(b"\0")[0].decode("latin-1"), data[at + 16]
             cells = records[kept, offset : offset + size].view(f"S{size}").ravel()
             codes, distinct = pd.factorize(cells.astype(object))
-            text = b"\x1f".join(distinct).replace(b"\0", b"")
+            text = b"\x1f".join(distinct)
             texts = as_utf8(text, name, encoding, notes).decode().split("\x1f")
             columns.append(Column.coded(header, texts, codes))
             offset += size

@@ -29,6 +29,10 @@ def start_of_week(dates: Days, first_weekday: int) -> Days:
     return dates - days((weekday(dates) - first_weekday) % 7)
 
 
+def every_week(first: np.datetime64, last: np.datetime64) -> Days:
+    return first + days(np.arange(0, (last - first).astype(int) + 1, 7))
+
+
 def week_start(year: Ints, week: Ints, calendar: str) -> Days:
     """The first day of each numbered week, or NaT where the year has no such week."""
     # In both calendars week 1 holds 4 January, and a week belongs to the year of its fourth day.
