@@ -13,6 +13,9 @@ from denguecast.errors import InputError
 from denguecast.model.description import Flow, Model
 from denguecast.model.expression import TIME, evaluate, names_in
 
+_MAX_LOOP = 2
+_MAX_LINKS = 24
+
 
 @dataclass(frozen=True)
 class NextGeneration:
@@ -38,11 +41,27 @@ class NextGeneration:
         """The spectral radius at these constants and states, which may be arrays."""
         values = {TIME.name: 0.0, **values}
         with np.errstate(all="ignore"):
-            radii = [_spectral_radius(block, values) for block in self._blocks]
+            if not self.is_simple:
+                return _largest_modulus(self.matrix_at(values))
+            radii = [_spectral_radius(block, values) for block in self.blocks]
         return np.max(np.broadcast_arrays(*radii), axis=0)
 
     @cached_property
-    def _blocks(self) -> list[sympy.ImmutableMatrix]:
+    def is_simple(self) -> bool:
+        """Whether `matrix` is small. Inverting loops among the infected states makes it vast."""
+        loops = [len(group) for group in self.transition.strongly_connected_components()]
+        links = sum(term != 0 for term in self.transition) - len(loops)
+        return max(loops) <= _MAX_LOOP and links <= _MAX_LINKS
+
+    def matrix_at(self, values: Mapping[str, Any]) -> NDArray[np.float64]:
+        """`infection @ inverse(transition)` as numbers, over all the infected states."""
+        infection, transition = _stack(self.infection, values), _stack(self.transition, values)
+        solvable = np.linalg.slogdet(np.nan_to_num(transition)).sign[..., None, None] != 0
+        stay = np.linalg.inv(np.where(solvable, transition, np.eye(len(self.infected))))
+        return infection @ np.where(solvable, stay, np.nan)
+
+    @cached_property
+    def blocks(self) -> list[sympy.ImmutableMatrix]:
         """Groups that infect each other, such as serotypes. Small ones have a closed form."""
         return [self.matrix.extract(b, b) for b in self.matrix.strongly_connected_components()]
 
@@ -73,7 +92,7 @@ def _next_generation(
     def linearised(rates: sympy.Matrix) -> sympy.ImmutableMatrix:
         # Terms that vanish without infection describe saturation, not who infects whom.
         free = dict.fromkeys(symbols, sympy.S.Zero)
-        slopes = rates.jacobian(symbols)
+        slopes = rates.jacobian(symbols).applyfunc(_joined_powers)
         return slopes.applyfunc(lambda x: 0 if x.xreplace(free) == 0 else x).as_immutable()
 
     if not infected or all(term == 0 for term in linearised(new)):
@@ -88,6 +107,12 @@ def _next_generation(
     return NextGeneration(infected, linearised(new), transition)
 
 
+def _joined_powers(slope: sympy.Expr) -> sympy.Expr:
+    """I**k / I as I**(k - 1), which has a value at I = 0."""
+    whole = all(power.exp.is_number for power in slope.atoms(sympy.Pow))
+    return slope if whole else sympy.powsimp(slope, combine="exp")
+
+
 def _infected_states(states: tuple[str, ...], flows: tuple[Flow, ...]) -> tuple[str, ...]:
     """Those on a path from a new infection to a state that infects, past no susceptible one."""
     infections = [flow for flow in flows if flow.infects]
@@ -97,7 +122,7 @@ def _infected_states(states: tuple[str, ...], flows: tuple[Flow, ...]) -> tuple[
         for flow in flows
         if flow.source and flow.target and flow.target not in susceptible and not flow.infects
     ]
-    reached = _closure(
+    reached = closure(
         {flow.target for flow in infections if flow.target},
         lambda state: (target for source, target in links if source == state),
     )
@@ -106,13 +131,21 @@ def _infected_states(states: tuple[str, ...], flows: tuple[Flow, ...]) -> tuple[
         name
         for flow in infections
         for name in names_in(flow.rate) & reached
-        if flow.rate.xreplace({sympy.Symbol(n): sympy.S.Zero for n in reached - {name}}) != 0
+        if emptied(flow.rate, reached - {name}) != 0
     }
-    leading = _closure(infectious, lambda state: (s for s, target in links if target == state))
+    leading = closure(infectious, lambda state: (s for s, target in links if target == state))
     return tuple(name for name in states if name in reached & leading)
 
 
-def _closure(start: set[str], neighbours: Callable[[str], Iterable[str]]) -> set[str]:
+def emptied(rate: sympy.Expr, names: Iterable[str]) -> sympy.Expr:
+    """`rate` with these names at 0. A power of 0 is 0, and so is a share such as I / (S + I)."""
+    rate = rate.xreplace({sympy.Symbol(name): sympy.S.Zero for name in names})
+    rate = rate.replace(lambda part: part.is_Pow and part.base == 0, lambda part: sympy.S.Zero)
+    return sympy.S.Zero if rate is sympy.nan else rate
+
+
+def closure(start: set[str], neighbours: Callable[[str], Iterable[Any]]) -> set[str]:
+    """`start`, and all that can be reached from it."""
     found = set(start)
     while new := {other for state in found for other in neighbours(state)} - found:
         found |= new
@@ -120,13 +153,20 @@ def _closure(start: set[str], neighbours: Callable[[str], Iterable[str]]) -> set
 
 
 def _spectral_radius(block: sympy.ImmutableMatrix, values: Mapping[str, Any]) -> Any:
-    entries = [evaluate(entry, values) for entry in block]
     if block.rows == 1:
-        return np.abs(entries[0])
+        return np.abs(evaluate(block[0], values))
     if block.rows == 2:
-        a, b, c, d = entries
+        a, b, c, d = (evaluate(entry, values) for entry in block)
         return (a + d) / 2 + np.sqrt((a - d) ** 2 / 4 + b * c)
-    stacked = np.stack(np.broadcast_arrays(*entries), axis=-1)
-    matrices = stacked.reshape(*stacked.shape[:-1], *block.shape)
-    radii = np.abs(np.linalg.eigvals(np.nan_to_num(matrices))).max(axis=-1)
-    return np.where(np.isfinite(stacked).all(axis=-1), radii, np.nan)
+    return _largest_modulus(_stack(block, values))
+
+
+def _stack(matrix: sympy.ImmutableMatrix, values: Mapping[str, Any]) -> NDArray[np.float64]:
+    entries = np.stack(np.broadcast_arrays(*(evaluate(e, values) for e in matrix)), axis=-1)
+    return entries.reshape(*entries.shape[:-1], *matrix.shape)
+
+
+def _largest_modulus(matrices: NDArray[np.float64]) -> NDArray[np.float64]:
+    finite = np.isfinite(matrices).all(axis=(-2, -1))
+    radii = np.abs(np.linalg.eigvals(np.where(finite[..., None, None], matrices, 0))).max(axis=-1)
+    return np.where(finite, radii, np.nan)

@@ -1,0 +1,1 @@
+"""Least-squares fits of a model to cases, and of a rate to laboratory points."""
