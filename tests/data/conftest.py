@@ -7,7 +7,6 @@ def save(tmp_path):
 
     def write(content, name="cases.csv", encoding="utf-8"):
         path = tmp_path / name
-        path.parent.mkdir(exist_ok=True)
         path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
         return path
 

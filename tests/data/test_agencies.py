@@ -1,5 +1,8 @@
 """Made-up exports in the manner of agencies whose own files are not at hand."""
 
+# Agencies' headers are long, and are easier to check whole.
+# ruff: noqa: E501
+
 import struct
 
 import numpy as np
@@ -215,6 +218,13 @@ def test_a_sheet_a_place(workbook, seen):
         ",2023,,2024,\nSE,Casos,Muertes,Casos,Muertes\n1,,,3,0\n2,,,4,0\n51,1,0,,\n52,2,0,,",
         "Año,S1,S2,S51,S52\n2023,,,1,2\n2024,3,4,,",
         ",2023,,2024,\nDistrito,51,52,1,2\nLima,1,2,3,4",
+        "Evento,SE 51 2023,SE 52 2023,SE 1 2024,SE 2 2024\nDengue,1,2,3,4\nDengue grave,0,1,0,1",
+        "Año,Semana 01,Semana 02,Semana 51,Semana 52,Total\n2023,,,1,2,3\n2024,3,4,,,7",
+        "2023-2024\nIndicador,SE51,SE52,SE1,SE2\nCasos,1,2,3,4\nDefunciones,0,1,0,0",
+        "Año,Semana,Casos,,Año,Semana,Casos\n2023,51,1,,2024,1,3\n2023,52,2,,2024,2,4",
+        "ANIO,SEPI_MIN,CANTIDAD\n23,51,1\n23,52,2\n24,1,3\n24,2,4",
+        "year,month,week,cases\n2023,12,51,1\n2023,12,52,2\n2023,12,1,3\n2024,1,2,4",
+        "year,month,week,cases\n2023,12,51,1\n2023,12,52,2\n2024,12,1,3\n2024,1,2,4",
         "Distrito,202351,202352,202401,202402\nLima,1,2,3,4",
         "Distrito,17/12/2023,24/12/2023,31/12/2023,07/01/2024\nLima,1,2,3,4",
         "Año,Semana,Casos\n2023,51,1\n,52,2\n2024,1,3\n,2,4",
@@ -253,3 +263,40 @@ Período:2024
     assert list(read_regions(path)) == ["IPIRA (291400)", "IPIRA (420760)", "SAO PAULO"]
     assert seen(read_cases(path, region="291400"))[1] == [4, 0]
     assert seen(read_cases(path, region="São Paulo"))[1] == [10, 20]
+
+
+@pytest.mark.parametrize("header", ["n", "frecuencia", "confirmados"])
+def test_counts_by_year_of_age_are_not_a_line_list(save, seen, header):
+    text = f"ano,semana,edad,sexo,{header}\n2024,1,3,F,2\n2024,1,4,F,3\n2024,2,3,M,1"
+    assert seen(read_cases(save(text)))[1] == [5, 1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "INITIALSYMPTOMDATE,EPIDEMIOLOGICALWEEK\n2024-01-08,2\n2024-01-08,2\n2024-01-18,3",
+        "Caso,Fecha de consulta,Plaquetas\n1,2024-01-08,150\n2,2024-01-08,90\n3,2024-01-18,100",
+        "N°,Fecha,Edad,Casos en la familia\n1,2024-01-08,3,0\n2,2024-01-08,40,4\n3,2024-01-18,22,1",
+        "fecha,sexo,muerte\n2024-01-08,F,no\n2024-01-08,F,no\n2024-01-18,M,no",
+    ],
+)
+def test_line_lists_with_numbers_that_are_not_counts(save, seen, text):
+    assert seen(read_cases(save(text))) == ("2024-01-07", [2, 1])
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {f"dengue_2024_SE{w}.csv": f"municipio,casos\nCali,{w - 8}" for w in (9, 10)},
+        {
+            "export_2024-03-05.csv": "date,cases\n2024-02-25,0",
+            "export_2024-03-12.csv": "date,cases\n2024-02-25,1\n2024-03-03,2",
+            "notes.txt": "Downloaded weekly, by hand",
+        },
+    ],
+    ids=["a file a week", "downloads that revise"],
+)
+def test_folders(save, seen, tmp_path, files):
+    for name, text in files.items():
+        save(text, name)
+    assert seen(read_cases(tmp_path)) == ("2024-02-25", [1, 2])

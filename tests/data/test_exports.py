@@ -85,7 +85,7 @@ def test_zipped_opendengue(exports, tmp_path):
 
 def test_clean_series_and_panels_are_read_as_written(shared):
     for path in [*shared.glob("data/series/*.csv"), *shared.glob("data/panels/*.csv")]:
-        table = pd.read_csv(path, parse_dates=["date"]).rename(columns=str)
+        table = pd.read_csv(path, parse_dates=["date"])
         regions = read_regions(path)
         assert list(regions) == list(table.region.unique() if "region" in table else [path.stem])
         read = pd.concat([cases.to_frame() for cases in regions.values()], ignore_index=True)

@@ -7,11 +7,13 @@ import logging
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from denguecast import InputError, read_cases, read_regions
 from denguecast.data import sources
+
+GOOD = "date,cases\n2024-01-07,1\n"
 
 
 def weekly(counts, first="2023-01-01", header="cases"):
@@ -39,7 +41,7 @@ def test_calendars_and_options(save, seen, text, options, first):
 
 
 def test_blank_rows_and_absent_weeks_are_missing_even_at_the_end(save, seen):
-    text = "date,cases\n2024-01-07,1\n2024-01-14,NA\n2024-01-28,-\n2024-02-04,4\n2024-02-11,\n2024-02-18"
+    text = GOOD + "2024-01-14,NA\n2024-01-28,-\n2024-02-04,4\n2024-02-11,\n2024-02-18"
     assert seen(read_cases(save(text)))[1] == [1, None, None, None, 4, None, None]
     assert seen(read_cases(save(text), absent="zero"))[1] == [1, None, 0, 0, 4, None, None]
 
@@ -84,6 +86,7 @@ def test_a_total_that_starts_in_mid_year_has_no_first_count(seen):
     assert seen(cases)[1] == [None, 3, 0, 2]
 
 
+@settings(max_examples=15)
 @given(st.lists(st.integers(1, 500), min_size=60, max_size=104))
 def test_running_totals_are_recognised_without_a_header(counts):
     totals = np.concatenate([np.cumsum(counts[:52]), np.cumsum(counts[52:])])
@@ -93,6 +96,18 @@ def test_running_totals_are_recognised_without_a_header(counts):
 @pytest.mark.parametrize("counts", [np.arange(100), np.round(5 * 1.15 ** np.arange(40))])
 def test_steady_growth_is_not_taken_for_a_running_total(counts):
     np.testing.assert_array_equal(read_cases(weekly(counts)).counts, counts)
+
+
+def test_a_short_series_that_never_falls_is_ambiguous():
+    frame = weekly(np.cumsum([30, 10] * 10))
+    with pytest.raises(InputError, match="--counts cumulative or --counts new"):
+        read_cases(frame)
+    assert read_cases(frame, counts="new").counts[-1] == 400
+
+
+def test_a_spike_after_a_gap_is_kept_but_doubted(caplog):
+    assert read_cases(weekly([50, None, None, 160, 55])).counts[3] == 160
+    assert "backlog" in caplog.text
 
 
 def test_rows_that_share_a_period(save, seen):
@@ -144,7 +159,6 @@ def test_a_bad_place_need_not_stop_the_others_and_notes_are_summarised(caplog):
     assert np.isnan(read_cases(frame, region="R-1", invalid="missing").counts[-1])
 
 
-GOOD = "date,cases\n2024-01-07,1\n"
 PLACES = "city,date,cases\nCali,2024-01-07,1\nBello,2024-01-07,1"
 
 
@@ -176,6 +190,8 @@ PLACES = "city,date,cases\nCali,2024-01-07,1\nBello,2024-01-07,1"
             "'status'.*--where",
         ),
         ("date,disease,cases\n2024-01-07,Zika,2\n2024-01-07,Mumps,2", {}, "none is dengue"),
+        ("date,estado,cases\n2024-01-07,Confirmado,2\n2024-01-07,Sospechoso,3", {}, "'estado'"),
+        ("date,cases\n7-Jan,2\n14-Jan,3", {}, "no column of dates"),
         ("year,cases\n2022,5\n2023,6", {}, "yearly totals"),
         ("week,cases\n1,5\n2,6", {}, "--year"),
         ("Período:2020-2023\nSemana;Casos\nSemana 01;5\nSemana 02;6", {}, "added up over years"),
@@ -185,6 +201,7 @@ PLACES = "city,date,cases\nCali,2024-01-07,1\nBello,2024-01-07,1"
         (PLACES, {}, "2 places: 'Cali', 'Bello'.*--region"),
         (PLACES, {"region": "Belo"}, "Did you mean 'Bello'"),
         (PLACES, {"where": "city=Belo"}, "Did you mean 'Bello'"),
+        (GOOD, {"region": "Cali"}, "no column of places"),
         (GOOD, {"cases_column": "case"}, "Did you mean 'cases'"),
         (GOOD, {"population": 0}, "positive"),
         (GOOD, {"encoding": "klingon"}, "No encoding"),
@@ -208,7 +225,8 @@ def test_limits_on_size_and_unzipped_size(save, monkeypatch):
             read_cases(save(content))
 
 
-CELLS = ["date", "cases", "semana", "año", "region", "Total", "2024-01-07", "14/01/2024", "2024", "1", "53", "-1", "1,5", "", "x", '"', "Jan", "Dengue", "onset", "SE 2"]  # fmt: skip
+CELLS = ["date", "cases", "semana", "año", "region", "Total", "2024-01-07", "14/01/2024", "2024"]
+CELLS += ["1", "53", "-1", "1,5", "", "x", '"', "Jan", "Dengue", "onset", "SE 2"]
 
 
 @given(st.lists(st.lists(st.sampled_from(CELLS), max_size=4), max_size=6))

@@ -43,6 +43,9 @@ def table(header, row, counts=COUNTS):
         ("date,cases", "{d:%Y%m%d},{n}"),
         ("date,cases", "{d:%Y-%m-%d}T00:00:00.000Z,{n}"),
         ("date,cases", "{d.month}/{d.day}/2024 12:00:00 AM,{n}"),
+        ('"date,cases"', '"{d:%Y-%m-%d},{n}"'),
+        ("date,cases,note", "{d:%Y-%m-%d},{n},padded\0\0"),
+        ("fecha,casos,2023", "{d:%Y-%m-%d},{n},9"),
         ("ds,y", "{d:%Y-%m-%d},{n}"),
         (",date,cases", "{w},{d:%Y-%m-%d},{n}"),
         ("Week ending,Count", "{e:%Y-%m-%d},{n}"),
@@ -100,6 +103,18 @@ def test_encodings(save, seen, encoding):
     text = table("Año;Semana;Municipio;Casos", "2024;{w};Itagüí;{n}").replace("\n", "\r\n")
     cases = read_cases(save(text, encoding=encoding))
     assert (cases.region, seen(cases)) == ("Itagüí", EXPECTED)
+
+
+def test_a_latin_1_letter_in_a_utf_8_file(save, seen):
+    text = table("Municipio;date;Casos", "Itagüí;{d:%Y-%m-%d};{n}").encode()
+    cases = read_cases(save(text.replace("ü".encode(), b"\xfc", 1)))
+    assert (cases.region, seen(cases)) == ("Itagüí", EXPECTED)
+
+
+def test_days_and_months_that_a_spreadsheet_swapped(seen):
+    dates = pd.date_range("2024-01-07", periods=11, freq="7D")
+    cells = [f"{date:%d/%m/%Y}" if date.day > 12 else f"{date:%Y-%d-%m}" for date in dates]
+    assert seen(read_cases(pd.DataFrame({"date": cells, "cases": 7}))) == ("2024-01-07", [7] * 11)
 
 
 def zipped():

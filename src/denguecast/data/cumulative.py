@@ -6,6 +6,7 @@ from denguecast.data import words
 from denguecast.data.notes import Notes, listing
 from denguecast.data.records import Records
 from denguecast.data.table import Days, Floats, Ints
+from denguecast.errors import InputError
 
 # PAHO's PLISA gives running totals under these headers, without saying so.
 _PLISA = ("total of dengue cases b", "total de casos de dengue b")
@@ -26,6 +27,11 @@ def is_cumulative(records: Records, series: list[tuple[Ints, Floats]], notes: No
     titled = climbs and rises > 3 and words.CUMULATIVE.search(words.fold(records.title))
     stated = words.CUMULATIVE.search(header) or header in _PLISA or titled
     if not stated and not (climbs and ((restarts and rises >= 18) or (uneven and rises >= 30))):
+        if uneven and rises >= 16 and not falls:
+            raise InputError(
+                "The counts never fall, so they may be running totals. "
+                "Give --counts cumulative or --counts new."
+            )
         if rises >= 8 and not falls:
             notes.warn("The counts never fall. For running totals, give --counts cumulative.")
         return False

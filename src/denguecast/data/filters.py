@@ -84,9 +84,10 @@ def keep_dengue(
             )
         notes.warn(f"{column.name!r} is {diseases[0]!r}, which may not be dengue.")
         return table, column
-    kept = _keep(
-        table, column, forms.where((present if line_list else present[:1]).__contains__), notes
-    )
+    rows = forms.where((present if line_list else present[:1]).__contains__)
+    plainest = column.where(lambda text: words.count_rank(text) == words.Rank.DENGUE)
+    # 'Dengue' is the whole, beside 'Dengue in pregnancy'.
+    kept = _keep(table, column, plainest if plainest.any() and not line_list else rows, notes)
     return kept, kept.columns[table.columns.index(column)]
 
 

@@ -9,45 +9,47 @@ from denguecast.data.records import Records, stack, understand
 from denguecast.data.roles import NoCases
 from denguecast.data.sources import Opener, Source, source_name, stem
 from denguecast.data.table import Sheet
+from denguecast.data.wide import melt_periods
 from denguecast.errors import InputError
 
 
 def gather(source: Source, options: Options, notes: Notes) -> tuple[Records, list[Sheet]]:
     """The records of cases, and the tables that only give each place's population."""
-    sheets = Opener(options, notes).sheets(source)
-    found = [
-        (table, own) for sheet in sheets for own in [Notes()] for table in find_tables(sheet, own)
-    ]
+    found: dict[Sheet, Notes] = {}  # A sheet's notes are told only if it turns out to hold cases.
+    for sheet in Opener(options, notes).sheets(source):
+        own = Notes()
+        found |= dict.fromkeys(find_tables(sheet, own), own)
+        del sheet
     if not found:
         raise InputError(f"{source_name(source)} is empty. Export or download it again.")
-    censuses = [table for table, _ in found if len(found) > 1 and _is_census(table)]
-    names = _chosen([table.name for table, _ in found if table not in censuses], options, notes)
-    found = [(table, own) for table, own in found if table.name in names]
-    parts, skipped = [], {}
+    censuses = [table for table in found if _is_census(table)]
+    censuses = censuses if len(censuses) < len(found) else []
+    names = _chosen([table.name for table in found if table not in censuses], options, notes)
+    tables = [table for table in found if table.name in names and table not in censuses]
+    read: dict[Sheet, Records] = {}
+    skipped: dict[Sheet, NoCases] = {}
     matched: set[str] = set()
-    for table, own in found:
+    for table in tables:
         try:
-            parts.append(_records(table, options, own, matched, alone=len(found) == 1))
-            notes.update(own)
+            read[table] = _records(table, options, found[table], matched, alone=len(tables) == 1)
+            notes.update(found[table])
         except NoCases as error:
             skipped[table] = error
+        except InputError as error:
+            if len(tables) == 1:
+                raise
+            raise InputError(f"{table.name}: {error} To read one sheet, give --sheet.") from None
     missed = [condition for condition in options.where if condition not in matched]
-    if missed and (len(found) == 1 or parts):
-        raise filters.unmatched(missed[0], [t for t, _ in found if t not in skipped or not parts])
-    if not parts:
+    if missed and (len(tables) == 1 or read):
+        raise filters.unmatched(missed[0], list(read) or tables)
+    if not read:
         raise skipped[max(skipped, key=len)]
-    for table, reason in skipped.items():
-        if YEAR.search(table.name) and len(table):
-            notes.warn(f"A sheet is left out. {reason}")
-    if skipped:
-        notes.add(f"No cases were read from {quoted(table.name for table in skipped)}.")
-    if len(read := dict.fromkeys(t.name for t, _ in found if t not in skipped)) > 1:
-        notes.add(f"Read {quoted(read, 3)} together (see --sheet).")
-    return stack(parts), censuses
+    _tell_sheets(list(read), skipped, notes)
+    return stack(list(read.values())), censuses
 
 
 def _records(
-    table: Sheet, options: Options, notes: Notes, matched: set[str], alone: bool
+    table: Sheet, options: Options, notes: Notes, matched: set[str], *, alone: bool
 ) -> Records:
     table = filters.fill_merged_cells(table, notes)
     try:
@@ -58,21 +60,32 @@ def _records(
         raise error if alone else NoCases(f"{table.name}: {error}") from None
     if options.where and not len(table):
         raise NoCases(f"No row of {table.name} meets all of --where. Check the conditions.")
-    if (
-        not alone
-        and len(table) < 20
-        and not any(map(is_numeric, table.columns))
-        and not roles.with_role(table, "date")
-    ):
+    if not alone and _is_prose(table):
         raise NoCases(f"{table.name} holds only text. Give a table of dates and counts.")
     return understand(table, options, notes)
 
 
+def _tell_sheets(read: list[Sheet], skipped: dict[Sheet, NoCases], notes: Notes) -> None:
+    for table, reason in skipped.items():
+        if YEAR.search(table.name) and len(table):
+            notes.warn(f"A sheet is left out. {reason}")
+    if skipped:
+        notes.add(f"No cases were read from {quoted(table.name for table in skipped)}.")
+    if len(names := dict.fromkeys(table.name for table in read)) > 1:
+        notes.add(f"Read {quoted(names, 3)} together (see --sheet).")
+
+
+def _is_prose(table: Sheet) -> bool:
+    has_data = roles.with_role(table, "date") or any(map(is_numeric, table.columns))
+    return len(table) < 20 and not has_data
+
+
 def _is_census(table: Sheet) -> bool:
-    dated = roles.with_role(table, "count", "week", "month", "age", "sex")
+    """Whether the table has a population for each place, and nothing that counts cases."""
+    if roles.with_role(table, "count", "week", "month", "age", "sex"):
+        return False
     has_both = roles.with_role(table, "place") and roles.with_role(table, "population")
-    named = any(words.role(column.name) for column in table.columns[-1:]) or len(table.columns) < 6
-    return bool(has_both and not dated and named)
+    return bool(has_both) and not melt_periods(table, has_time=False)
 
 
 def _chosen(names: list[str], options: Options, notes: Notes) -> list[str]:

@@ -6,6 +6,7 @@ from denguecast.data import weeks
 from denguecast.data.cases import Frequency
 from denguecast.data.grid import check_span
 from denguecast.data.notes import Notes, listing, several
+from denguecast.data.numbers import is_nothing
 from denguecast.data.options import Options
 from denguecast.data.records import Records
 from denguecast.data.table import Days, Floats, Ints, Mask
@@ -97,7 +98,9 @@ def _account_for_undated(undated: Mask, records: Records, notes: Notes) -> None:
         where = (
             f"the first is {records.row_name(row)}, with {column[row][:60]!r} in {column.name!r}"
         )
-        if (undated & column.filled).sum() > max(20, 5 * _FEW * len(undated)) or not dated.size:
+        if (undated & ~column.where(is_nothing)).sum() > max(
+            20, 5 * _FEW * len(undated)
+        ) or not dated.size:
             raise InputError(
                 f"{several(undated.sum(), 'row')} have no readable date; {where}. "
                 "Check --date-column and --date-order."

@@ -14,7 +14,8 @@ from denguecast.data.table import Column, Floats, Mask
 DASHES = ("-", "\u2013", "\u2014")
 _NOTHING = re.compile(
     r"|\.+|\u2026|[-\u2013\u2014]+|\?|\*+|#?n[/.]?[adr]\.?|s[/.]?[di]\.?|nan|nat|null|none|<na>"
-    r"|missing|no data|not reported|sin datos?|sem dados?|sin informaci.n|no reportado",
+    r"|- +-|9999-99-99|0000-00-00|missing|no data|not reported"
+    r"|sin datos?|sem dados?|sin informaci.n|no reportado",
     re.I,
 )
 # A number that means the same in every language. Nearly all are, so Arrow reads them in bulk.

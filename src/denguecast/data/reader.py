@@ -95,8 +95,14 @@ class _Reading:
         """The names to read, each with the places that make it up."""
         places, region = self.places, self.options.region
         if region is not None and places.names == [default] and not self.records.kind("place"):
-            if words.fold(region) != words.fold(default):
-                self.notes.warn(f"The file names no place; all its cases are taken for {region}'s.")
+            if (
+                f" {words.fold(region)} "
+                not in f" {words.fold(f'{default} {self.records.title}')} "
+            ):
+                raise InputError(
+                    f"{self.name} has no column of places in which to find {region!r}. "
+                    "Leave out --region, or name the column with --region-column."
+                )
             return {region: [0]}
         if region is not None:
             name, members = places.find(region)

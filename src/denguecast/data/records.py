@@ -17,6 +17,7 @@ from denguecast.data.table import Column, Ints, Sheet
 from denguecast.errors import InputError
 
 _TIME_KEYS = ("date", "year", "month", "week", "day")
+_WEEK_IN_NAME = re.compile(r"(?<![a-z])(se|sem|semana|w|ew|week)[ _-]?\d\d?(?!\d)", re.I)
 _PUBLISHED_SERIES = ("temperature", "severe_cases", "nowcast", "nowcast_lower", "nowcast_upper")
 
 
@@ -88,11 +89,11 @@ def _dated_by_name(table: Sheet, options: Options, notes: Notes) -> Sheet:
     if not roles.with_role(table, "count") or roles.time_columns(table, options):
         return table
     name = stem(table.name)
-    week = re.search(r"(?i)(?<![a-z])(se|sem|semana|w|ew|week)[ _-]?\d\d?(?!\d)", name)
+    week = _WEEK_IN_NAME.search(name) or _WEEK_IN_NAME.search(" ".join(table.title))
     label = parse_label(name)
     if not week and not (label and (label.is_date or label.month)):
         return table
-    notes.add("Each table's period is taken from its name.")
+    notes.add("Each table's period is taken from its name or title.")
     period = Column.constant("period", week[0] if week else name, len(table))
     return replace(table, columns=[*table.columns, period])
 
@@ -102,8 +103,10 @@ def _lengthened(table: Sheet, options: Options) -> Sheet:
         return table
     times = roles.time_columns(table, options)
     has_time = bool(times.keys() - {"year"})
-    if has_time and "year" in times:
-        return table
+    counts = [c.name for c in roles.with_role(table, "count") if not YEAR.search(c.name)]
+    has_count = any(words.count_rank(name) == words.Rank.CASES for name in counts)
+    if has_time and ("year" in times or has_count or roles.has_years(times)):
+        return table  # A column named for a year is then there for comparison.
     return wide.melt_periods(table, has_time) or table
 
 
@@ -221,8 +224,8 @@ def _stated_years(table: Sheet) -> str:
     stated = [sorted(set(YEAR.findall(text))) for text in [*labelled, *undated]]
     # A sheet called 2023 settles it, whatever title was copied from sheet to sheet.
     own = [[table.name]] if YEAR.fullmatch(table.name) else []
-    found = [years for years in own + stated if years]
-    return " ".join(min(found, key=len)) if found else ""
+    fewest_first = sorted((years for years in own + stated if years), key=len)
+    return " ".join(fewest_first[0]) if fewest_first else ""
 
 
 def stack(parts: list[Records]) -> Records:

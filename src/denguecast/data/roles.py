@@ -14,6 +14,7 @@ from denguecast.errors import InputError
 
 _PLAIN_DATE = words.DATE | words.WEEK | words.MONTH | words.EPI | words.YEAR
 STRATA = ("age", "sex", "serotype", "origin")
+_WEEK_NUMBERS = {str(week) for week in range(1, 54)}
 _LEVELS = list(words.PLACE_LEVELS)
 
 
@@ -93,11 +94,14 @@ def _loosely_named(table: Sheet, found: dict[str, Column]) -> dict[str, Column]:
     loose = {}
     for column in with_role(table, None, "date", "code"):
         said = frozenset() if parse_label(column.name) else words.tokens(column.name)
+        unnamed = len(column.name) < 2
         of_the_year = said & words.WEEK and not said & {"season", "temporada", "gestacion", "ges"}
         if _share(column, lambda label: label.year and not any(label[1:])) > 0.9:
-            if said & words.YEAR or not column.name:
+            if said & words.YEAR or unnamed:
                 loose["year"] = column
-        elif of_the_year and _share(column, lambda label: 0 < label.number <= 53) > 0.9:
+        elif (of_the_year and _share(column, lambda label: 0 < label.number <= 53) > 0.9) or (
+            unnamed and {*column.sample(), "53"} == _WEEK_NUMBERS
+        ):
             loose["week"] = column
     return loose
 
@@ -128,6 +132,10 @@ def _check_tie(dates: list[Column], found: dict[str, Column]) -> None:
         )
 
 
+def has_years(times: dict[str, Column]) -> bool:
+    return any(_share(c, lambda label: label.is_date or label.year) > 0.5 for c in times.values())
+
+
 def dates_the_period(column: Column) -> bool:
     """Whether a date beside a week number is that week's own, and not some other event's."""
     return _date_rank(column.name) <= 2
@@ -135,7 +143,7 @@ def dates_the_period(column: Column) -> bool:
 
 def place_columns(table: Sheet) -> list[Column]:
     """From the widest level to the finest. Where patients live wins over where they were seen."""
-    places = [c for c in with_role(table, "place") if not _is_placeholder(c)]
+    places = [c for c in with_role(table, "place") if not (_is_placeholder(c) or _is_status(c))]
     homes = [column for column in places if words.tokens(column.name) & words.RESIDENCE]
     if homes:
         places = homes + [column for column in places if _is_above(column, homes)]
@@ -145,6 +153,12 @@ def place_columns(table: Sheet) -> list[Column]:
 def _is_placeholder(column: Column) -> bool:
     """InfoDengue's column of localities is all 0, and OpenDengue's finer levels can be all NA."""
     return all(is_nothing(text) or text in ("0", "Total") for text in column.sample())
+
+
+def _is_status(column: Column) -> bool:
+    """Whether it says how sure each case is, as a column called 'estado' may."""
+    labels = column.sample()
+    return len(labels) < 10 and any(words.DEFINITION.search(words.fold(text)) for text in labels)
 
 
 def _is_above(column: Column, homes: list[Column]) -> bool:
@@ -177,7 +191,6 @@ def unnamed_place(table: Sheet, known: list[Column], taken: list[Column]) -> Col
     repeats = len(table) - alike.max() - 1
     for column in candidates if repeats else []:
         left = len(table) - combinations([alike, column.codes]).max() - 1
-        defines = any(words.DEFINITION.search(words.fold(label)) for label in column.sample())
-        if left <= 0.1 * repeats and not defines:
+        if left <= 0.1 * repeats and not _is_status(column):
             return column
     return None

@@ -84,11 +84,6 @@ class CountTable:
         if self._cumulative:
             counts[incomplete] = np.nan
             self._difference(series, unit, present == 0, notes)
-            if np.isnan(series.counts).all():
-                raise InputError(
-                    "The counts are running totals, and no two periods in a row have one. "
-                    "Give the folder that has a snapshot for every week."
-                )
         elif self._options.absent == "zero":
             counts[present == 0] = 0
         elif not present.all() and 0 not in counts:
@@ -137,13 +132,8 @@ class CountTable:
             return Unit.WEEK
         dates = np.unique(dates)
         own = grid.spacing([dates]) if len(dates) >= 8 else None
-        unit = (
-            own
-            or self._spacing
-            or (
-                Unit.WEEK if len(dates) < 4 and not (np.diff(dates).astype(int) % 7).any() else None
-            )
-        )
+        weeks_apart = len(dates) < 4 and not (np.diff(dates).astype(int) % 7).any()
+        unit = own or self._spacing or (Unit.WEEK if weeks_apart else None)
         if unit is None:
             raise InputError(
                 f"The dates are not a day, a week or a month apart: {listing(dates)}. Check "
@@ -197,6 +187,11 @@ class CountTable:
         series.counts = cumulative.difference(
             series.counts, years, starts_year, series.dates, notes
         )
+        if np.isnan(series.counts).all():
+            raise InputError(
+                "The counts are running totals, and no two periods in a row have one. "
+                "Give the folder that has a snapshot for every week."
+            )
         for name in filter(is_tally, list(series.columns)):
             totals = series.columns[name]
             steps = np.diff(totals)[np.diff(years) == 0]

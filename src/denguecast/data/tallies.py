@@ -3,10 +3,11 @@
 import numpy as np
 
 from denguecast.data import words
+from denguecast.data.labels import read_times
 from denguecast.data.notes import Notes, quoted
 from denguecast.data.numbers import is_nothing, is_numeric, read_numbers
-from denguecast.data.roles import NoCases, with_role
-from denguecast.data.table import Column, Sheet, combinations
+from denguecast.data.roles import NoCases, unnamed_place, with_role
+from denguecast.data.table import Column, Sheet, combinations, commonest
 from denguecast.data.words import Rank
 from denguecast.errors import InputError
 
@@ -107,6 +108,8 @@ def is_line_list(table: Sheet, times: dict[str, Column]) -> bool:
     if _is_about_people(table) or "reported" in times:
         # 'Confirmed' can be a count by age, or one person's yes or no.
         return all(_rank(c) == Rank.SUBSET or {*c.sample()} <= {*"0129"} for c in counts)
+    if not counts and repeats > 0.5 and _falls_on_any_day(table, times):
+        return True
     measures = with_role(table, "rate", "deaths", "severe_cases", "other disease", "temperature")
     if counts or any(map(is_numeric, measures)) or any(map(_is_blank, with_role(table, "count"))):
         return False
@@ -116,6 +119,19 @@ def is_line_list(table: Sheet, times: dict[str, Column]) -> bool:
     if unknown := _unknown_numbers(table, taken):
         return repeats > 0.2 and (onset or any(map(_numbers_rows, unknown)))
     return onset or repeats > 0.1 or bool(with_role(table, "code", "sex", "age"))
+
+
+def _falls_on_any_day(table: Sheet, times: dict[str, Column]) -> bool:
+    """Whether the rows are spread unevenly over the days, and no column of places says why."""
+    if "date" not in times:
+        return False
+    dates = read_times(times["date"], None, "mdy", Notes()).date
+    if np.isnat(dates).mean() > 0.1:
+        dates = read_times(times["date"], None, "dmy", Notes()).date
+    days, rows = np.unique(dates[~np.isnat(dates)], return_counts=True)
+    daily = len(days) > 30 and np.median(np.diff(days).astype(int)) < 5
+    known = [*times.values(), *with_role(table, "place")]
+    return bool(daily and commonest(rows)[1] < 0.5 and not unnamed_place(table, known, []))
 
 
 def _numbers_rows(column: Column) -> bool:

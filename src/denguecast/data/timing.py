@@ -99,13 +99,21 @@ def _combined(records: Records, options: Options, notes: Notes) -> Times:
             )
         )
         date = np.where(np.isnat(date), times.date, date)
-    # Beside a month, the year is the calendar's, which differs from the week's at the turn.
-    year = (
-        year
-        + (year > 0) * ((month == 12) & (week == 1))
-        - (year > 0) * ((month == 1) & (week >= 52)).astype(np.int16)
-    )
-    return Times(year, month, week, date)
+    return Times(_years_of_weeks(year, month, week), month, week, date)
+
+
+def _years_of_weeks(year: Ints, month: Ints, week: Ints) -> Ints:
+    """Beside a month the year may be the calendar's, which at its turn is not the week's."""
+    shift = ((month == 12) & (week == 1)).astype(np.int16) - ((month == 1) & (week >= 52))
+    if not shift[year > 0].any():
+        return year
+
+    def holes(years: Ints) -> int:
+        starts = weeks.week_start(years, np.minimum(week, 52), "epi")[(year > 0) & (week > 0)]
+        distinct = np.unique(starts).astype(np.int64) // 7
+        return int(np.ptp(distinct)) - len(distinct)
+
+    return min(year, np.where(year > 0, year + shift, 0), key=holes)
 
 
 def _from_last_days(times: Times, column: Column, notes: Notes) -> Times:
@@ -127,38 +135,50 @@ def _reconciled(
 ) -> tuple[Days, str | None]:
     """Where week numbers agree with nearly all the dates, they correct the rest."""
     rows = np.flatnonzero(~np.isnat(times.date) & (times.week > 0))
-    if not rows.size:
+    fit = _best_calendar(times, rows, stated) if rows.size else None
+    if fit is None:
         return times.date, stated
-    dates, fits = times.date[rows], []
+    calendar, offset, expected = fit
+    date, dates = times.date.copy(), times.date[rows]
+    wrong = _misdated(dates, expected, [c.codes[rows] for c in records.kind("place").values()])
+    if wrong.any():
+        moves = [f"{dates[at]} to {expected[at]}" for at in np.flatnonzero(wrong)[:1000]]
+        notes.add(f"Week numbers overrule dates: {listing(dict.fromkeys(moves))}.")
+        date[rows[wrong]] = expected[wrong]
+    # Sundays end ISO weeks, but are far more often first days that a program has numbered so.
+    starts = any(words.tokens(column.name) & words.START for column in records.times())
+    if offset == 6 and (stated or calendar == "epi") and not starts:
+        notes.add("The dates are each week's last day; weeks are dated by their first.")
+        date -= days(6)
+    return date, calendar
+
+
+def _best_calendar(times: Times, rows: Ints, stated: str | None) -> tuple[str, int, Days] | None:
+    """The calendar that fits the dates, their day within its weeks, and the dates that it gives."""
+    dates, fits = times.date[rows], {}
     for calendar in [stated] if stated else _CALENDARS:
         starts = _starts_near(dates, times.year[rows], times.week[rows], calendar)
         offset, share = commonest((dates - starts).astype(np.int64))
         if 0 <= offset <= 6 and share >= 0.75:
-            fits.append((round(share, 1), offset == 0, offset == 6, calendar, offset, starts))
-    if not fits:
-        return times.date, stated
-    *_, calendar, offset, starts = max(fits, key=lambda fit: fit[:3])
-    expected = starts + days(offset)
+            fits[round(share, 1), offset == 0, offset == 6] = (
+                calendar,
+                offset,
+                starts + days(offset),
+            )
+    return fits[max(fits)] if fits else None
+
+
+def _misdated(dates: Days, expected: Days, places: list[Ints]) -> Mask:
+    """Where date and week disagree, the one that fits among the other rows is right."""
     agreed = dates[dates == expected]
-    wrong = ~np.isnat(expected) & (dates != expected)
-    # The week may be what is wrong: then the date fits the others and the week does not.
-    places = [c.codes[rows] for c in records.kind("place").values()]
-    crowded_week, crowded_date = (
+    inside = (expected >= agreed.min() - days(7)) & (expected <= agreed.max() + days(7))
+    week_taken, date_taken = (
         _is_repeated([d.astype(np.int64), *places]) for d in (expected, dates)
     )
-    inside = (expected >= agreed.min() - days(7)) & (expected <= agreed.max() + days(7))
-    off_grid = weeks.weekday(dates) != weeks.weekday(agreed[:1])
-    wrong &= np.where(crowded_week == crowded_date, inside, crowded_date) | (
-        off_grid & ~crowded_week & inside
-    )
-    if wrong.any():
-        moves = [f"{dates[at]} to {expected[at]}" for at in np.flatnonzero(wrong)[:1000]]
-        notes.add(f"Week numbers overrule dates: {listing(dict.fromkeys(moves))}.")
-    if offset == 6:
-        notes.add("The dates are each week's last day; weeks are dated by their first.")
-    date = times.date.copy()
-    date[rows[wrong]] = expected[wrong]
-    return date - days(6 if offset == 6 else 0), calendar
+    steps = np.diff(np.unique(dates)).astype(int)
+    unbroken = ((steps >= 7) & (steps <= 9)).all() and not date_taken.any()
+    wrong = ~np.isnat(expected) & (dates != expected) & (not unbroken)
+    return wrong & np.where(week_taken == date_taken, inside, date_taken)
 
 
 def _is_repeated(codes: list[np.ndarray]) -> Mask:

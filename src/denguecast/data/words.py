@@ -79,7 +79,9 @@ OTHER_DATE = BIRTH | _words(
     "update updated actualizacion atualizacao export exported download downloaded extraction "
     "corte encerra created modified"
 )
-WEEK = _words("week weeks wk semana semanas sem se ew epiweek eweek isoweek yearweek weekofyear")
+WEEK = _words(
+    "week weeks wk semana semanas sem se sepi ew epiweek eweek isoweek yearweek weekofyear"
+)
 MONTH = _words("month months mes meses yearmonth")
 YEAR = _words("year years yr ano anos anio anho epiyear isoyear yyyy")
 _ABOUT_TIME = EPI | _NUMBER | ONSET | REPORT | _words("1 1o 1os o s primeiros inicio id name")
@@ -155,8 +157,8 @@ UNKNOWN = re.compile(
 )
 # Not the place names that a table of one column per place would have.
 NOT_A_PLACE = re.compile(
-    r"\d|\b(fe)?males?\b|men\b|hombre|mujer|masculin|femenin|feminin|hospitali|\btest|rain|precip"
-    r"|lluvia|chuva|h?umid|humed|inciden|\btemp|import|autocton|descart|\bother|\botros|\boutros"
+    r"\d|\b(fe)?males?\b|men\b|hombre|mujer|masculin|femenin|feminin|hospital|admi[st]|\btest|rain"
+    r"|precip|lluvia|chuva|h?umid|humed|inciden|\btemp|import|autocton|descart|\bother|\bou?tros"
 )
 
 
@@ -211,7 +213,9 @@ def count_rank(header: str) -> Rank | None:
         return Rank.CLASS
     rest = {word for word in words - _PLAIN if not re.fullmatch(r"20\d\d", word)}
     if not rest and words & _PLAIN:
-        return Rank.DENGUE if "dengue" in words else Rank.CASES if words & CASES else Rank.TALLY
+        return (
+            Rank.DENGUE if words & {"dengue", "df"} else Rank.CASES if words & CASES else Rank.TALLY
+        )
     if rest and all(DEFINITION.match(word) or word in ("lab", "laboratory") for word in rest):
         return Rank.DEFINED_DENGUE if "dengue" in words else Rank.DEFINED
     return Rank.SUBSET if words & (CASES | {"dengue"}) and not words & DATE else None
