@@ -3,6 +3,7 @@ from .data.reader import read_cases as read_cases
 from .data.reader import read_regions as read_regions
 from .errors import InputError as InputError
 from .errors import SolverError as SolverError
+from .inference.ode import ode as ode
 from .kernels.simulation import simulate as simulate
 from .model.description import Model as Model
 from .model.loading import load_model as load_model

@@ -1,7 +1,9 @@
 """Numba compilation with the package's defaults."""
 
+import hashlib
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -19,3 +21,8 @@ def cached_jit(function: Callable[..., Any] | None = None, **options: Any) -> An
         return numba.njit(function, cache=True, **options)
     except RuntimeError:
         return numba.njit(function, **options)
+
+
+def source_key(path: str, *details: object) -> str:
+    """A cache key that changes with the code in the file at `path` and with `details`."""
+    return hashlib.sha256(Path(path).read_bytes() + repr(details).encode()).hexdigest()

@@ -16,18 +16,14 @@ class Control(NamedTuple):
     """How closely a solve works.
 
     Each step's estimated relative error is held below `tolerance`. If those estimates add up to
-    more than `drift`, the solve is repeated with a tighter tolerance. After `attempts` steps it
-    gives up. The adjoint needs `record`.
+    more than `drift`, the solve is repeated with a tighter tolerance. After `attempts` steps, and 100
+    more for each interval, it gives up. The adjoint needs `record`. Kernels take it as a plain tuple.
     """
 
     tolerance: float
     drift: float = math.inf
     attempts: int = 30_000
     record: bool = True
-
-    def over(self, intervals: int) -> tuple[float, float, int, bool]:
-        """What the kernel takes: a plain tuple, with a budget that grows with the intervals."""
-        return (self.tolerance, self.drift, self.attempts + 100 * intervals, self.record)
 
 
 # For a relative 1e-4 in the result. An estimate is that of the fourth-order solution, and the

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from denguecast.kernels.runge_kutta import make_step, resize
-from denguecast.kernels.tuples import load, store
+from denguecast.kernels.tuples import load, store, weighted_sum
 
 # Members advance in blocks that share their step sizes. A block lives in one scratch array with
 # rows of this fixed length, which lets the compiler prove that its members are independent.
@@ -16,7 +16,7 @@ _ATTEMPTS = 2000
 
 
 def make_ensemble_step(system: Any) -> Any:
-    rates, step, step_cap = system.rates, make_step(system), system.STEP_CAP
+    rates, step, step_cap = system.rates, make_step(system, weighted_sum), system.STEP_CAP
     no_states, no_totals, no_parameters = system.NO_STATES, system.NO_TOTALS, system.NO_PARAMETERS
     n, m = len(no_states), len(no_totals)
     # The rows of the scratch array: states and totals, their trial values, the error, parameters.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numba
 
-from denguecast.kernels.tuples import added, scaled, squared_relative, weighted_sum
+from denguecast.kernels.tuples import added, packed_sum, scaled, squared_relative
 
 STAGES = 6
 C2, C3, C4, C5 = 0.161, 0.327, 0.9, 0.9800255409045097
@@ -52,7 +52,7 @@ def resize(squared_error: float) -> float:
     return 0.55 if squared_error < 200 else 0.34 if squared_error < 1e5 else 0.1
 
 
-def make_step(system: Any) -> Any:
+def make_step(system: Any, weighted_sum: Any) -> Any:
     rates, watched = system.rates, system.watched
     no_states, no_totals = system.NO_STATES, system.NO_TOTALS
 
@@ -90,7 +90,7 @@ def make_step_adjoint(system: Any) -> Any:
     @system.inline
     def stage(t: float, y: Any, p: Any, weight: float, ends: Any, later: Any, bars: Any) -> Any:
         y_bar, q_bar, p_bar = ends
-        k_bar = weighted_sum(scaled(weight, y_bar), later, bars)
+        k_bar = packed_sum(scaled(weight, y_bar), later, bars)
         return pullback(t, y, p, k_bar, scaled(weight, q_bar), p_bar)
 
     @system.inline

@@ -57,7 +57,7 @@ def _solution(model: Model, edges: NDArray[np.float64], tolerance: float) -> NDA
         np.empty((intervals, 0)),
         np.empty(0, dtype=np.int64),
         edges,
-        Control(tolerance, attempts=_ATTEMPTS, record=False).over(intervals),
+        tuple(Control(tolerance, attempts=_ATTEMPTS, record=False)),
     )
     failed = ~np.isfinite(states).all(axis=1)
     if failed.any():

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from denguecast.kernels.runge_kutta import STAGES, make_step, make_step_adjoint, resize
-from denguecast.kernels.tuples import added, load, store
+from denguecast.kernels.tuples import added, load, packed_sum, store
 
 # A row of the tape is one accepted step: its interval, time and size, then its stages' states.
 _HEADER = 3
@@ -22,7 +22,7 @@ def _fill(row: Any, varying: Any, columns: Any, interval: int) -> None:
 
 
 def make_solve(system: Any) -> Any:
-    rates, steer, step = system.rates, system.steer, make_step(system)
+    rates, steer, step = system.rates, system.steer, make_step(system, packed_sum)
     no_states, no_totals, no_parameters = system.NO_STATES, system.NO_TOTALS, system.NO_PARAMETERS
     n, m, step_cap = len(no_states), len(no_totals), system.STEP_CAP
     width = _HEADER + STAGES * n
@@ -74,6 +74,7 @@ def make_solve(system: Any) -> Any:
     ) -> Any:
         tolerance, most_drift, attempts, record = control
         intervals = len(edges) - 1
+        attempts += 100 * intervals
         inputs = (initial.copy(), constants.copy(), varying, columns, edges)
         outputs = (np.empty((intervals, n)), np.empty((intervals, m)))
         tape = np.empty((4 * intervals + 16 if record else 0, width))

@@ -62,6 +62,31 @@ def weighted_sum(typing: Any, start: Any, weights: Any, vectors: Any) -> Any:
 
 
 @intrinsic
+def packed_sum(typing: Any, start: Any, weights: Any, vectors: Any) -> Any:
+    """`weighted_sum` with SIMD across the tuple, for code that has no members to vectorise over."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        total, weights, vectors = (cgutils.unpack_tuple(builder, value) for value in arguments)
+        lanes = [ir.IntType(32)(i) for i in range(len(total))]
+
+        def pack(scalars: list[Any]) -> Any:
+            packed = ir.VectorType(_DOUBLE, len(lanes))(ir.Undefined)
+            for lane, scalar in zip(lanes, scalars, strict=True):
+                packed = builder.insert_element(packed, scalar, lane)
+            return packed
+
+        total = pack(total)
+        for weight, vector in zip(weights, vectors, strict=True):
+            factors = pack([weight] * len(lanes)), pack(cgutils.unpack_tuple(builder, vector))
+            total = builder.fadd(total, builder.fmul(*factors, flags=_FUSE), flags=_FUSE)
+        return context.make_tuple(
+            builder, start, [builder.extract_element(total, i) for i in lanes]
+        )
+
+    return start(start, weights, vectors), generate
+
+
+@intrinsic
 def squared_relative(typing: Any, error: Any, before: Any, after: Any, floor: Any) -> Any:
     """The sum of (error / size)**2, where size is the mean of |before| and |after|, plus floor."""
 
