@@ -1,6 +1,6 @@
 """Which unknowns perfect observations could determine: a rank test, in exact arithmetic."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import permutations
@@ -51,11 +51,11 @@ class Identifiability:
         if unnamed:
             known.append(f"{unnamed} combination{'s' * (unnamed > 1)} of no simple form")
         text = (
-            f"{_listed(self.not_identifiable)} cannot be identified from {_listed(self.observed)}, "
-            "even with perfect data. "
+            f"{_in_words(self.not_identifiable)} cannot be identified from "
+            f"{_in_words(self.observed)}, even with perfect data. "
         )
         if known:
-            text += f"Of these, the data determine only {_listed(known)}. "
+            text += f"Of these, the data determine only {_in_words(known)}. "
         lacking = len(self.unknown) - self.rank
         return [f"{text}Fix at least {lacking} of them, or read the estimates as assumptions."]
 
@@ -74,9 +74,9 @@ def identifiability(
     reporting rate. Everything else is known, at the model's values.
     """
     model = load_model(model)
-    names = list(dict.fromkeys(default_unknowns(model) if unknown is None else unknown))
+    names = list(dict.fromkeys(default_unknowns(model) if unknown is None else listed(unknown)))
     _check_unknowns(model, names)
-    series = tuple(observed or all_series(model))
+    series = tuple(listed(observed or all_series(model)))
     outputs = [model.expand(observed_expression(model, name)) for name in series]
     for index, name in enumerate(series if reported else ()):
         if _is_reported(model, name):
@@ -96,12 +96,18 @@ def identifiability(
         ) from None
 
 
+def listed(names: Iterable[str]) -> list[str]:
+    """One name is a list of one, not of its letters."""
+    return [names] if isinstance(names, str) else list(names)
+
+
 def all_series(model: Model) -> list[str]:
+    """What the model observes, `cases` first."""
     if not model.observed:
         raise InputError(
             f"{model.origin} observes nothing. Add an [observed] table, or name a state to observe."
         )
-    return list(model.observed)
+    return sorted(model.observed, key=lambda name: name != "cases")
 
 
 def default_unknowns(model: Model) -> list[str]:
@@ -137,8 +143,7 @@ def observed_expression(model: Model, series: str) -> sympy.Expr:
 
 
 def _is_reported(model: Model, series: str) -> bool:
-    """The model's reporting rate belongs to its first series."""
-    return model.reporting is not None and series == next(iter(model.observed), None)
+    return model.reporting is not None and series == "cases" and series in model.observed
 
 
 def _test(
@@ -234,5 +239,5 @@ def _shortened(basis: list[list[int]]) -> list[list[int]]:
     return sorted(basis, key=cost)
 
 
-def _listed(words: Sequence[str]) -> str:
+def _in_words(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

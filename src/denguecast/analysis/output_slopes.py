@@ -9,6 +9,8 @@ from denguecast.analysis.series import PRIME, Evaluator, Series, arbitrary, poly
 from denguecast.model.description import Model
 from denguecast.model.expression import TIME
 
+type _Start = dict[str, Series]
+
 
 def output_slopes(
     model: Model, outputs: Sequence[sympy.Expr], point: dict[str, int], terms: int
@@ -21,25 +23,16 @@ def output_slopes(
         return _slopes(model, outputs, point, terms, _at_start(model, point, nudged=True))
 
 
-class _Start(dict[str, Series]):
-    """Each value at time 0, worked out from its definition when it is first needed."""
-
-    def __init__(self, model: Model, nudged: bool) -> None:
-        super().__init__({TIME.name: Series(polynomial(0))})
-        self.model, self.nudged = model, nudged
-
-    def __missing__(self, name: str) -> Series:
-        definitions = self.model.states if name in self.model.states else self.model.parameters
-        value, slopes = Evaluator(self, 1)(definitions[name])
-        self[name] = Series(
-            polynomial(arbitrary(name)) if self.nudged and not value else value, slopes
-        )
-        return self[name]
-
-
 def _at_start(model: Model, point: dict[str, int], *, nudged: bool) -> _Start:
-    start = _Start(model, nudged)
-    start.update({name: Series(polynomial(v), {name: polynomial(1)}) for name, v in point.items()})
+    start = {name: Series(polynomial(v), {name: polynomial(1)}) for name, v in point.items()}
+    start[TIME.name] = Series(polynomial(0))
+    definitions, evaluator = {**model.parameters, **model.states}, Evaluator(start, 1)
+    # `values` lists each name after those that it uses.
+    for name in (name for name in model.values if name not in point):
+        value, slopes = evaluator(definitions[name])
+        if nudged and name in model.states and not value:
+            value = polynomial(arbitrary(name))
+        start[name] = Series(value, slopes)
     return start
 
 

@@ -17,6 +17,7 @@ from denguecast.analysis.identifiability import Identifiability, identifiability
 from denguecast.analysis.thresholds import effective_number, threshold_numbers
 from denguecast.errors import InputError
 from denguecast.model.description import Model, Values
+from denguecast.model.expression import names_in
 from denguecast.model.loading import ModelLike, load_model
 from denguecast.progress import progress
 
@@ -47,6 +48,9 @@ def analyze(
     """
     model, draws, notes = _model_and_draws(model, values or {}, date)
     with progress("Analysing the model"):
+        missing: list[str] = []
+        # First, so that a mistyped name is refused before the slow parts.
+        identified = _identifiability(model, unknown, observed, missing)
         steady, averaged = without_time(model)
         if averaged and changes_with_time(model):
             notes.append(
@@ -55,22 +59,24 @@ def analyze(
             )
         notes += averaged
         frees = _threshold_numbers(steady, notes)
+        free = frees.get("R0")
+        rt = _path(model, [0.0] if times is None else times) if free else None
         numbers = {
             name: number
-            for name, free in frees.items()
-            if (number := _threshold(name, free, model, draws, seed if sobol else None, notes))
+            for name, each in frees.items()
+            if (number := _threshold(name, each, model, draws, seed if sobol else None, notes))
         }
-        reproduction, free = numbers.pop("R0", None), frees.get("R0")
+        reproduction = numbers.pop("R0", None)
         return Analysis(
             model=model.name,
             time_unit=model.time_unit,
             reproduction=reproduction,
             r0_human_to_human=_squared(reproduction.value, free) if reproduction and free else None,
-            rt=_path(model, [0.0] if times is None else times) if free else None,
+            rt=rt,
             offspring=numbers or None,
             equilibria=_equilibria(model, steady, free, notes),
-            identifiability=_identifiability(model, unknown, observed, notes),
-            notes=notes,
+            identifiability=identified,
+            notes=notes + missing,
         )
 
 
@@ -212,6 +218,9 @@ def _far_start(model: Model, found: list[Equilibrium], free: DiseaseFree | None)
     """A note if the populations start far from where every equilibrium has them."""
     reference = min(found, key=lambda e: (e.kind != "disease-free", e.stability != "stable"))
     bulk = [name for name, value in reference.state.items() if value > 0]
+    if free is not None:
+        in_r0 = names_in(free.generation.infection) | names_in(free.generation.transition)
+        bulk = [name for name in bulk if name in in_r0]
 
     def far(equilibrium: Equilibrium) -> list[str]:
         rest = equilibrium.state

@@ -60,6 +60,8 @@ class Evaluator:
             return reduce(self._product, parts)
         if expression.is_Pow and expression.exp.is_Integer:
             return self._whole_power(parts[0], int(expression.exp))
+        if expression.is_Pow and not (parts[0].value or parts[0].slopes):
+            return parts[0]
         if expression.is_Pow:
             return self._exp(self._product(parts[1], self._log(parts[0])))
         functions = {"exp": self._exp, "log": self._log, "sin": self._sin, "cos": self._cos}

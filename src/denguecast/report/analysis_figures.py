@@ -84,7 +84,7 @@ def plot_fit(fit: "Fit") -> Figure:
     if "Rt" in curve:
         axes[1].plot(curve["date"], curve["Rt"], color=_RED)
         axes[1].axhline(1, color=_GREY, linestyle="--", linewidth=1)
-        axes[1].set(ylabel="Rt (next-\ngeneration form)")
+        axes[1].set(ylabel="Rt (next-\ngeneration form)", ylim=(0, None))
     ticks = AutoDateLocator()
     axes[-1].xaxis.set(major_locator=ticks, major_formatter=ConciseDateFormatter(ticks))
     figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize=8, color=_GREY)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from denguecast.analysis.field import Array
+from denguecast.analysis.identifiability import listed
 from denguecast.errors import InputError
 from denguecast.model.description import Model
 
@@ -21,7 +22,7 @@ class Bounds:
     """
 
     def __init__(self, model: Model, unknown: Unknown) -> None:
-        given = dict(unknown) if isinstance(unknown, Mapping) else dict.fromkeys(unknown)
+        given = dict(unknown) if isinstance(unknown, Mapping) else dict.fromkeys(listed(unknown))
         self.names = list(given)
         self.low, self.high = np.array([_range(model, name, given[name]) for name in given]).T
         self.initial = np.clip([model.values[name] for name in given], self.low, self.high)

@@ -16,6 +16,7 @@ from denguecast.analysis.identifiability import (
     all_series,
     default_unknowns,
     identifiability,
+    listed,
     observed_expression,
 )
 from denguecast.data.cases import Cases
@@ -80,8 +81,8 @@ def fit(
     data = observations(
         cases, model, series, since=since, until=until, prevalence=prevalence, smooth=smooth
     )
-    model, to_fit = _anchored(model, expression, data, [*unknown, *values])
-    found = identifiability(model, list(unknown), [series])
+    model, to_fit = _anchored(model, expression, data, [*listed(unknown), *values])
+    found = identifiability(model, listed(unknown), [series])
     bounds, curve = Bounds(model, unknown), Curve(model, expression, found.unknown)
     parts = stretches(data, curve.is_flow, every)
     _check_unknowns(model, bounds, len(parts))
@@ -104,7 +105,7 @@ def fit_sweep(
     if len(over) != 1:
         raise InputError(f"A fit is repeated over one parameter, not {len(over)}.")
     ((name, assumed),) = over.items()
-    if name in (options.get("unknown") or ()) or not len(assumed):
+    if name in listed(options.get("unknown") or ()) or not len(assumed):
         raise InputError(f"Give some values for {name}, and do not make it an unknown as well.")
     model, values, tables = load_model(model), options.pop("values", None) or {}, []
     seen: set[str] = set()

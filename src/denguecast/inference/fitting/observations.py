@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from denguecast.analysis.field import Array
+from denguecast.analysis.identifiability import all_series
 from denguecast.data.cases import Cases
 from denguecast.errors import InputError
 from denguecast.model.description import DAYS_PER_UNIT, Model
@@ -81,7 +82,7 @@ def observations(
 def _column(cases: Cases, model: Model, series: str) -> Array:
     if series in cases.columns:
         return cases.columns[series]
-    if series in list(model.observed)[1:] and series != "cases":
+    if series in model.observed and series != all_series(model)[0]:
         raise InputError(
             f"The data have no column {series!r} beside the cases. Add one, or observe the state "
             "or flow that the cases measure."
