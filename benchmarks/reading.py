@@ -101,7 +101,7 @@ def main():
         "one series": panel(1, random),
         "panel": panel(round(5570 * scale), random),
         "line list": line_list(round(5000 * scale), random),
-        "export": export(round(10_700 * scale), random),
+        "export": export(round(11_200 * scale), random),
     }
     print("file, MB, CPU s, peak MB, pandas CPU s, pandas peak MB, ratio of times")
     for name, blocks in files.items():

@@ -152,7 +152,7 @@ def place_columns(table: Sheet) -> list[Column]:
 
 def _is_placeholder(column: Column) -> bool:
     """InfoDengue's column of localities is all 0, and OpenDengue's finer levels can be all NA."""
-    return all(is_nothing(text) or text in ("0", "Total") for text in column.sample())
+    return all(is_nothing(text) or text in ("0", "0.0", "Total") for text in column.sample())
 
 
 def _is_status(column: Column) -> bool:

@@ -118,6 +118,8 @@ class Opener:
 
 
 def _read_text(data: bytes, name: str) -> Sheet:
+    if pasted := re.match(rb"\s*(```|//).*\n", data):  # A code fence or a comment.
+        data = b"\n" + data[pasted.end() :].rstrip().removesuffix(b"```")
     start = re.search(rb"\S.{0,200}", data, re.S)
     if not start:
         return Sheet.of(name, [])

@@ -41,6 +41,14 @@ class Column:
         return replace(distinct, codes=distinct.codes[codes])
 
     @classmethod
+    def from_dictionary(cls, cells: pa.DictionaryArray) -> Self:
+        """Hashing millions of case numbers again is costly, and needed only if any is trimmed."""
+        values, codes = cells.dictionary, cells.indices.to_numpy()
+        if pc.utf8_trim_whitespace(values).equals(values):
+            return cls("", values, _narrow(codes, len(values)))
+        return cls.coded("", values, codes)
+
+    @classmethod
     def constant(cls, name: str, text: str, length: int) -> Self:
         return cls(name, pa.array([text]), np.zeros(length, np.uint8))
 

@@ -103,11 +103,11 @@ def is_line_list(table: Sheet, times: dict[str, Column]) -> bool:
     counts = [column for column in named if column.sample() != ["1"] and not _numbers_rows(column)]
     if any(_rank(column) <= Rank.TALLY for column in counts):
         return False
-    alike = combinations([column.codes for column in taken + with_role(table, "place")])
-    repeats = 1 - (alike.max() + 1) / len(table)
     if _is_about_people(table) or "reported" in times:
         # 'Confirmed' can be a count by age, or one person's yes or no.
         return all(_rank(c) == Rank.SUBSET or {*c.sample()} <= {*"0129"} for c in counts)
+    alike = combinations([column.codes for column in taken + with_role(table, "place")])
+    repeats = 1 - (alike.max() + 1) / len(table)
     if not counts and repeats > 0.5 and _falls_on_any_day(table, times):
         return True
     measures = with_role(table, "rate", "deaths", "severe_cases", "other disease", "temperature")

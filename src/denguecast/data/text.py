@@ -165,8 +165,8 @@ def _split(data: bytes, separator: str, width: int) -> tuple[list[Column], dict[
     del table
     while chunked:
         cells = chunked.pop(0).combine_chunks()
-        columns.append(Column.coded("", cells.dictionary, cells.indices.to_numpy()))
-    pa.default_memory_pool().release_unused()
+        columns.append(Column.from_dictionary(cells))
+        pa.default_memory_pool().release_unused()
     return columns, ragged
 
 

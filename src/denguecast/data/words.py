@@ -110,8 +110,8 @@ _ABOUT_PLACE = _words(
 CASES = _words("cases casos ncases")
 TALLY = _words("total totals totales count counts cantidad quantidade qtd qtde conteo") | _NUMBER
 _PLAIN = CASES | TALLY | WEEK | _words(
-    "dengue case caso value valor frequency frecuencia frequencia freq new nuevos novos weekly semanal "
-    "semanales semanais monthly mensual mensuales mensais daily diarios all todos disease "
+    "dengue case caso value valor frequency frecuencia frequencia freq new nuevos novos weekly "
+    "semanal semanales semanais monthly mensual mensuales mensais daily diarios all todos disease "
     "observed observados observation fever fiebre febre df classic clasico classico incident"
 )  # fmt: skip
 _TOO_VAGUE = _words("case caso no nr nro num numero all disease fever fiebre febre")
@@ -152,9 +152,7 @@ _TOTAL = re.compile(
     r"^((grand|gran|sub) ?)?total(es|s)?\b|\btotal$|^(all|todos|todas|ambos|both|sum|suma|soma)"
     r"( (ages|sexes|sexos|regions|(las |los |as |os )\w+))?$"
 )
-UNKNOWN = re.compile(
-    r"branco|blanco|\bign|unknown|desconoc|sin (dato|espec|inform)|^(na|n a|null)$"
-)
+UNKNOWN = re.compile(r"branco|blanco|\bign|unknown|desconoc|sin (dato|espec|inform)|^n ?a$")
 # Not the place names that a table of one column per place would have.
 NOT_A_PLACE = re.compile(
     r"\d|\b(fe)?males?\b|men\b|hombre|mujer|masculin|femenin|feminin|hospital|admi[st]|\btest|rain"
