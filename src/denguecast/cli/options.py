@@ -40,3 +40,8 @@ times = click.option(
 seed = click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=1, show_default=True, help="Random seed."
 )
+chain_draws = click.option(
+    "--draws",
+    type=int,
+    help="Draws in each of the four chains. [default: 1000, and more if the diagnostics fail]",
+)

@@ -1,0 +1,1 @@
+"""The ensemble Kalman filter and its smoother."""

@@ -1,0 +1,85 @@
+"""The scale on which the filter works, where any value is a possible state of the world.
+
+A member is a column: the ODE states, the deviation, the static unknowns, then each series' log
+expected count. A pool of states is its log total and each state's log ratio to the largest, so no
+update can make a state negative or change a total that the model conserves. An unknown is its
+normal score under its prior, so any prior starts as a standard normal.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from denguecast.analysis.reproduction import next_generation
+from denguecast.inference.enkf.gaussian import Array
+from denguecast.inference.initial_state import pools
+from denguecast.inference.priors import AnyPrior
+from denguecast.inference.statistical_model import StatisticalModel
+from denguecast.jit import cached_jit
+
+_MOST_SCORE, _KNOTS = 8.0, 513
+_LEAST_LOG_RATIO, _MOST_LOG_RATIO = -35.0, 30.0
+
+
+class Coordinates:
+    def __init__(self, statistical: StatisticalModel) -> None:
+        model = statistical.model
+        names = list(model.states)
+        infected = next_generation(model).infected
+        largest = {
+            name: names.index(max(pool, key=lambda n: (n not in infected, model.values[n])))
+            for pool in pools(model)
+            for name in pool
+        }
+        self._reference = np.array([largest[name] for name in names])
+        self._leaders = np.unique(self._reference)
+        self._pooling = (self._reference == self._reference[:, None]).astype(float)
+        self.states = slice(0, len(names))
+        self.deviation = len(names)
+        self.carried = self.deviation + 1 + len(statistical.statics)
+        self.statics = slice(self.deviation + 1, self.carried)
+        self.size = self.carried + len(statistical.observed)
+        self.outbreak = np.zeros(self.size)
+        """The direction that multiplies the infected states and the expected counts alike."""
+        self.outbreak[[*map(names.index, infected), *range(self.carried, self.size)]] = 1
+
+    def from_states(self, states: Array) -> Array:
+        totals = np.maximum(self._pooling @ states, 1e-12)
+        logs = np.log(np.maximum(states, 1e-15 * totals))
+        logs -= logs[self._reference]
+        logs[self._leaders] = np.log(totals[self._leaders])
+        return logs
+
+    def to_states(self, rows: Array) -> Array:
+        ratios = np.exp(np.minimum(np.maximum(rows, _LEAST_LOG_RATIO), _MOST_LOG_RATIO))
+        totals = ratios[self._reference]
+        ratios[self._leaders] = 1.0
+        return ratios * totals / (self._pooling @ ratios)
+
+
+class Quantiles:
+    """Values of some unknowns from their normal scores, a row each."""
+
+    def __init__(self, names: Sequence[str], priors: Sequence[AnyPrior]) -> None:
+        self._names = names
+        knots = np.linspace(-_MOST_SCORE, _MOST_SCORE, _KNOTS)
+        self._table = np.array([prior.at_scores(knots) for prior in priors])
+        if "transmission_memory" in names:
+            row = self._table[names.index("transmission_memory")]
+            np.clip(row, -0.999, 0.999, out=row)
+
+    def __call__(self, scores: Array) -> dict[str, Array]:
+        return dict(zip(self._names, _interpolate(self._table, scores), strict=True))
+
+
+@cached_jit
+def _interpolate(table: Array, scores: Array) -> Array:
+    values = np.empty(scores.shape)
+    for row in range(len(table)):
+        for j in range(scores.shape[1]):
+            position = (scores[row, j] + _MOST_SCORE) * ((_KNOTS - 1) / (2 * _MOST_SCORE))
+            position = min(position, _KNOTS - 1.000001) if position > 0 else 0.0
+            knot = int(position)
+            below = table[row, knot]
+            values[row, j] = below + (position - knot) * (table[row, knot + 1] - below)
+    return values

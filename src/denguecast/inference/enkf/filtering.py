@@ -1,0 +1,115 @@
+"""The filter over a whole series."""
+
+import logging
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from denguecast.data.cases import Cases
+from denguecast.errors import InputError, suggest
+from denguecast.inference.concerns import Concern, about_data
+from denguecast.inference.enkf import sandoval
+from denguecast.inference.enkf.gaussian import Array
+from denguecast.inference.enkf.smoother import smooth
+from denguecast.inference.enkf.steps import Filter, FilterState, Innovation
+from denguecast.inference.fitted import common_groups, describe
+from denguecast.inference.information import uninformed_note
+from denguecast.inference.periods import Periods
+from denguecast.inference.projection import HORIZON, project
+from denguecast.inference.results import assemble
+from denguecast.inference.specification import Assumptions, check_size, specify
+from denguecast.progress import progress
+
+logger = logging.getLogger(__name__)
+
+PRESETS = ("sandoval",)
+MAX_MEMBERS = 20_000
+_WIDE_MISS, _MOST_MISSES = 4.0, 0.15
+
+
+def filter_cases(
+    cases: Cases,
+    assumptions: Assumptions | None = None,
+    *,
+    preset: str | None = None,
+    members: int | None = None,
+    draws: int = 1000,
+    seed: int = 1,
+) -> xr.DataTree:
+    """The ensemble Kalman filter, its smoother and its forecast, as an ArviZ DataTree.
+
+    `members` is the size of the ensemble, by default the least that the model needs, and `draws`
+    the number of paths drawn from it. `preset="sandoval"` runs the published filter instead.
+    """
+    if members is not None and not 2 <= members <= MAX_MEMBERS:
+        raise InputError(f"An ensemble has 2 to {MAX_MEMBERS:,} members, not {members}.")
+    if preset is not None:
+        if preset not in PRESETS:
+            raise InputError(f"Unknown preset {preset!r}. {suggest(preset, PRESETS)}")
+        return sandoval.filter_published(cases, assumptions, members, seed)
+    check_size(draws, len(cases))
+    statistical = specify(cases, assumptions)
+    enkf = Filter(statistical, members or 0)
+    if members is not None and members < enkf.members:
+        logger.info("%d members cannot carry the covariance; using %d.", members, enkf.members)
+    periods, counts = statistical.periods(cases, HORIZON), statistical.counts(cases)
+    rng = np.random.default_rng(seed)
+    with progress("Preparing the filter"):  # so that the time below leaves out compilation
+        smooth(enkf, run(enkf, periods, counts[:1])[0], periods, counts[:1], 2, rng)
+
+    started = time.perf_counter()
+    state, innovations = run(enkf, periods, counts)
+    paths = smooth(enkf, state, periods, counts, draws, rng)
+    future = periods.between(len(cases), len(periods))
+    ahead = project(enkf.dynamics, enkf.draw(state, draws, rng), future, rng)
+    seconds = time.perf_counter() - started
+
+    groups = common_groups(statistical, periods, paths, ahead, chains=1)
+    groups["innovations"] = _innovation_table(cases, innovations)
+    logger.info("%s", uninformed_note(groups["information"]))
+    return assemble(
+        groups,
+        cases,
+        statistical.model,
+        [*about_data(cases), *about_steps(cases, innovations)],
+        describe(statistical) | {"members": enkf.members, "draws": draws},
+        method="enkf",
+        seed=seed,
+        seconds=seconds,
+    )
+
+
+def run(
+    enkf: Filter, periods: Periods, counts: Array, state: FilterState | None = None
+) -> tuple[FilterState, list[Innovation]]:
+    """Step through the rows of `counts` that `state` has not yet taken in."""
+    state, innovations = state or enkf.start(), []
+    for row in counts[state.periods :]:
+        state, step = enkf.step(state, periods, row)
+        innovations.append(step.innovation)
+    return state, innovations
+
+
+def about_steps(cases: Cases, innovations: Sequence[Innovation]) -> list[Concern]:
+    """The filter's own diagnostics, from one innovation for each period of `cases`."""
+    concerns = []
+    jumps = cases.dates[[innovation.jumped for innovation in innovations]].strftime("%Y-%m-%d")
+    if len(jumps):
+        dates = ", ".join(["..."] * (len(jumps) > 4) + list(jumps[-4:]))
+        concerns.append(Concern("jump", {"dates": dates}))
+    if failures := sum(innovation.failed for innovation in innovations):
+        concerns.append(Concern("solver", {"periods": failures}))
+    misses = [abs(i.value) > _WIDE_MISS * i.sd for i in innovations if not np.isnan(i.value)]
+    if sum(misses) > max(3, _MOST_MISSES * len(misses)):
+        concerns.append(Concern("misfit", {"share": round(100 * np.mean(misses))}))
+    return concerns
+
+
+def _innovation_table(cases: Cases, innovations: Sequence[Innovation]) -> xr.Dataset:
+    names = ("predicted", "innovation", "innovation_sd", "jumped")
+    columns: Any = zip(*innovations, strict=True)
+    table = {name: ("date", np.array(column)) for name, column in zip(names, columns, strict=False)}
+    return xr.Dataset(table, {"date": cases.dates})

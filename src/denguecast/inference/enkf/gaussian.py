@@ -1,0 +1,96 @@
+"""The Kalman algebra, for a stack of independent groups: the first axis is always the group."""
+
+import math
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denguecast.jit import cached_jit
+
+type Array = NDArray[np.float64]
+
+# Conserved totals, and states that follow from others, have no variance of their own.
+_NO_VARIANCE = 1e-11
+
+
+@cache
+def exact_scores(dimensions: int, members: int) -> Array:
+    """Stand-ins for standard normal draws, a column per member, free of sampling error.
+
+    Their mean and all odd moments are zero, and their covariance is exactly the identity.
+    """
+    half = np.arange(members // 2) + 0.5
+    cosines = math.sqrt(2) * np.cos(np.pi * np.outer(half[:dimensions], half) / len(half))
+    return np.hstack([cosines, -cosines])
+
+
+def moments(members: Array, scores: Array) -> tuple[Array, Array, Array]:
+    """The members' mean, their covariance, and their covariance with the scores that made them."""
+    count = members.shape[-1]
+    mean = members.sum(axis=-1) / count
+    anomalies = members - mean[..., None]
+    transposed = np.ascontiguousarray(anomalies.transpose(0, 2, 1)) / count
+    return mean, anomalies @ transposed, scores @ transposed
+
+
+@cached_jit(fastmath={"contract", "reassoc"})
+def square_root(covariance: Array) -> Array:
+    """Lower Cholesky factors, with a column of zeros wherever no variance is left."""
+    groups, size, _ = covariance.shape
+    roots = np.zeros_like(covariance)
+    for group in range(groups):
+        root = roots[group]
+        for j in range(size):
+            pivot = covariance[group, j, j]
+            for k in range(j):
+                pivot -= root[j, k] * root[j, k]
+            if pivot > _NO_VARIANCE * (1 + covariance[group, j, j]):
+                root[j, j] = math.sqrt(pivot)
+                inverse = 1 / root[j, j]
+                for i in range(j + 1, size):
+                    entry = covariance[group, i, j]
+                    for k in range(j):
+                        entry -= root[i, k] * root[j, k]
+                    root[i, j] = entry * inverse
+    return roots
+
+
+@cached_jit
+def condition(
+    mean: Array, covariance: Array, row: int, new_mean: Array, new_variance: Array
+) -> tuple[Array, Array]:
+    """Give quantity `row` a new mean and variance, and move the others by their regression on it.
+
+    With the posterior moments under a normal observation, this is the Kalman update.
+    """
+    groups, size = mean.shape
+    means, covariances = mean.copy(), covariance.copy()
+    for group in range(groups):
+        variance, link = covariance[group, row, row], covariance[group, row]
+        if variance > _NO_VARIANCE:
+            shift = (new_mean[group] - mean[group, row]) / variance
+            shrink = (variance - new_variance[group]) / variance**2
+            for i in range(size):
+                means[group, i] += shift * link[i]
+                for j in range(size):
+                    covariances[group, i, j] -= shrink * link[i] * link[j]
+    return means, covariances
+
+
+@cached_jit(fastmath={"contract"})
+def whiten(root: Array, columns: Array) -> Array:
+    """Solve `root @ x = columns`, with zeros where `root` has no variance."""
+    groups, size, count = columns.shape
+    solved = columns.copy()
+    for group in range(groups):
+        for i in range(size):
+            row = solved[group, i]
+            for k in range(i):
+                weight, earlier = root[group, i, k], solved[group, k]
+                for j in range(count):
+                    row[j] -= weight * earlier[j]
+            inverse = 1 / root[group, i, i] if root[group, i, i] > 0 else 0.0
+            for j in range(count):
+                row[j] *= inverse
+    return solved

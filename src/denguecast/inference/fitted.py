@@ -1,0 +1,70 @@
+"""The groups that the filter's result and the MCMC's have in common."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from denguecast.inference.dynamics import Members
+from denguecast.inference.information import information
+from denguecast.inference.periods import Periods
+from denguecast.inference.projection import Projection
+from denguecast.inference.results import draws_dataset
+from denguecast.inference.statistical_model import StatisticalModel
+
+
+class Paths(NamedTuple):
+    """Draws of the past: a row per period and a column per draw; `expected` has the series first.
+
+    `log_states` is the mean over the draws, a row per state.
+    """
+
+    transmission: NDArray[np.float64]
+    expected: NDArray[np.float64]
+    reproduction: NDArray[np.float64]
+    log_states: NDArray[np.float64]
+    last: Members
+
+
+def common_groups(
+    statistical: StatisticalModel, periods: Periods, paths: Paths, ahead: Projection, chains: int
+) -> dict[str, xr.Dataset]:
+    count, draws = paths.transmission.shape
+    unknowns = {name: paths.last.unknowns[name] for name in statistical.priors}
+    posterior = {
+        "Rt": paths.reproduction,
+        **{o.expected: path for o, path in zip(statistical.observed, paths.expected, strict=True)},
+        statistical.transmission: paths.transmission,
+        **unknowns,
+        **{name: np.full(draws, value) for name, value in statistical.fixed.items()},
+        "final_state": (("state",), paths.last.states),
+        "final_deviation": paths.last.deviation,
+    }
+    return {
+        "posterior": draws_dataset(
+            posterior, chains, periods.dates[:count], state=list(statistical.model.states)
+        ),
+        "predictions": draws_dataset(projected(statistical, ahead), chains, periods.dates[count:]),
+        "information": information(statistical.priors, unknowns),
+    }
+
+
+def projected(statistical: StatisticalModel, projection: Projection) -> dict[str, Any]:
+    variables = {"Rt": projection.reproduction}
+    for series, observed in enumerate(statistical.observed):
+        variables[observed.column] = projection.counts[series]
+        variables[observed.expected] = projection.expected[series]
+    return variables
+
+
+def describe(statistical: StatisticalModel) -> dict[str, Any]:
+    """The settings that a result records."""
+    return {
+        "likelihood": statistical.likelihood,
+        "covariates": [f"{c.column}:{c.lag}" for c in statistical.covariates],
+        "observe": next((o.column for o in statistical.observed[1:]), None),
+        "priors": {name: str(prior) for name, prior in statistical.priors.items()},
+        "fixed": dict(statistical.fixed),
+        "log_centre": statistical.log_centre,
+    }

@@ -1,0 +1,102 @@
+"""A `pm.Model` compiled to one function of a flat vector, with its data as arguments.
+
+nutpie's own compiler bakes the length of the series into the code, so each new series would wait
+for it. Here lengths are data too: the code is compiled once and then read from PyTensor's cache.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pymc.initial_point import make_initial_point_fn
+from pytensor.compile import SharedVariable
+from pytensor.graph import graph_replace
+from pytensor.graph.basic import equal_computations
+from pytensor.graph.traversal import graph_inputs
+
+# Graphs met in this process, with their compiled functions: rewriting one takes seconds.
+_compiled: list[tuple[list[Any], list[Any], Any]] = []
+_MOST_KEPT = 8
+
+
+class Density:
+    """The log density of `model` over its free variables, and its named quantities."""
+
+    def __init__(self, model: pm.Model) -> None:
+        free, named = model.value_vars, [*model.free_RVs, *model.deterministics]
+        # model.logp() rewrites each term apart, after which they no longer share one solve.
+        likelihoods = [pm.logp(rv, model.rvs_to_values[rv]) for rv in model.observed_RVs]
+        total = pt.add(*(term.sum() for term in (*likelihoods, *model.potentials)))
+        total, *quantities = model.replace_rvs_by_values([total, *named])
+        outputs = [total + model.logp(model.free_RVs), *quantities]
+        shared = [v for v in graph_inputs(outputs) if isinstance(v, SharedVariable)]
+        data = [variable.type() for variable in shared]
+        outputs = graph_replace(outputs, dict(zip(shared, data, strict=True)))
+
+        start = make_initial_point_fn(model=model, return_transformed=True)(0)
+        values = [np.asarray(start[variable.name], dtype=float) for variable in free]
+        self.start = np.concatenate([value.ravel() for value in values])
+        self._ranks = {variable.name: variable.ndim for variable in named}
+        self._function = _function_for(free, data, outputs)
+        self._arguments = (
+            np.array([size for value in values for size in value.shape], dtype=np.int64),
+            *(np.array(variable.get_value(), order="C") for variable in shared),
+        )
+        self(self.start)  # compiles
+
+    def __call__(self, point: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+        packed = self._function(point, *self._arguments)[0]
+        return packed[0], packed[1 : len(point) + 1]
+
+    def quantities(self, points: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+        """The model's named variables, a row per point."""
+        results = [self._function(point, *self._arguments) for point in points]
+        packed, sizes = np.array([result[0] for result in results]), iter(results[0][1])
+        quantities, at = {}, points.shape[1] + 1
+        for name, rank in self._ranks.items():
+            shape = [next(sizes) for _ in range(rank)]
+            count = int(np.prod(shape))
+            quantities[name] = packed[:, at : at + count].reshape(len(points), *shape)
+            at += count
+        return quantities
+
+
+def _function_for(free: list[Any], data: list[Any], outputs: list[Any]) -> Any:
+    inputs = [*free, *data]
+    for known_inputs, known_outputs, function in _compiled:
+        if (
+            [v.type for v in known_inputs] == [v.type for v in inputs]
+            and len(known_outputs) == len(outputs)
+            and equal_computations(known_outputs, outputs, known_inputs, inputs)
+        ):
+            return function
+    function = _compile(free, data, outputs)
+    _compiled[:] = [(inputs, outputs, function), *_compiled][:_MOST_KEPT]
+    return function
+
+
+def _compile(free: list[Any], data: list[Any], outputs: list[Any]) -> Any:
+    logp, *named = outputs
+    parts = [logp, *pt.grad(logp, free), *named]
+    packed = pt.concatenate([part.ravel() for part in parts])
+    shapes = pt.stack([size for variable in named for size in variable.shape])
+
+    point, sizes = pt.dvector("point"), pt.lvector("sizes")
+    pieces, at, used = {}, 0, 0
+    for variable in free:
+        shape = [sizes[used + axis] for axis in range(variable.ndim)]
+        count = pt.prod(shape) if len(shape) > 1 else shape[0] if shape else 1
+        piece = point[at : at + count].reshape(shape) if shape else point[at]
+        pieces[variable] = variable.type.filter_variable(piece)
+        at, used = at + count, used + variable.ndim
+    results = graph_replace([packed, shapes], pieces)
+    function = pm.pytensorf.compile(
+        [point, sizes, *data], results, mode="NUMBA", on_unused_input="ignore"
+    )
+    # The same code, but releasing the interpreter lock so that the chains run side by side.
+    jitted = function.vm.jit_fn
+    is_cached = jitted.stats.cache_path is not None
+    return numba.njit(jitted.py_func, nogil=True, cache=is_cached)

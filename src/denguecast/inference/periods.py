@@ -1,0 +1,109 @@
+"""What the model needs to know of each period: its times, its season and its covariates."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from denguecast.data.cases import Cases
+from denguecast.errors import InputError, suggest
+from denguecast.model.description import DAYS_PER_UNIT, Model
+
+PERIODS_PER_YEAR = {"weekly": 52, "monthly": 12}
+_YEAR = 365.2425
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A column that shifts log transmission `lag` periods later."""
+
+    column: str
+    lag: int = 0
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        match = re.fullmatch(r"(.+?)(?::(\d{1,3}))?", text.strip())
+        if not match or ":" in match[1]:
+            raise InputError(f"{text!r} is not COLUMN or COLUMN:LAG, as in temperature:4.")
+        return cls(match[1], int(match[2] or 0))
+
+    @property
+    def effect(self) -> str:
+        return "effect_" + re.sub(r"\W", "_", self.column) + (f"_{self.lag}" if self.lag else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """Period `k` starts on `dates[k]` and runs from `edges[k]` to `edges[k + 1]` in model time.
+
+    `regressors` has a row per period: 1, two yearly harmonics, then the covariates. `forcing` holds
+    the model's parameters that are read from the data.
+    """
+
+    dates: pd.DatetimeIndex
+    edges: NDArray[np.float64]
+    regressors: NDArray[np.float64]
+    forcing: Mapping[str, NDArray[np.float64]]
+
+    def __len__(self) -> int:
+        return len(self.regressors)
+
+    def between(self, start: int, stop: int) -> "Periods":
+        return Periods(
+            self.dates[start:stop],
+            self.edges[start : stop + 1],
+            self.regressors[start:stop],
+            {name: values[start:stop] for name, values in self.forcing.items()},
+        )
+
+
+def periods_of(
+    cases: Cases, model: Model, covariates: Sequence[Covariate], ahead: int = 0
+) -> Periods:
+    """The periods of `cases` and `ahead` more. A covariate keeps its last value where it has none."""
+    dates = cases.dates.append(cases.next_dates(ahead))
+    # Every week lasts seven days, even where a publisher's calendar stretches the year's last.
+    days = np.asarray(dates.days_in_month if cases.frequency == "monthly" else [7] * len(dates))
+    middles = dates.to_numpy().astype("datetime64[D]").astype(float) + days / 2
+    angle = 2 * np.pi * middles / _YEAR
+    harmonics = [wave(order * angle) for order in (1, 2) for wave in (np.cos, np.sin)]
+    effects = [_standardised(cases, covariate, ahead) for covariate in covariates]
+    return Periods(
+        dates,
+        np.concatenate([[0.0], np.cumsum(days)]) / DAYS_PER_UNIT[model.time_unit],
+        np.column_stack([np.ones(len(dates)), *harmonics, *effects]),
+        {
+            name: _held(column_of(cases, column), 0, ahead, model.values[name])
+            for name, column in model.covariates.items()
+        },
+    )
+
+
+def column_of(cases: Cases, column: str) -> NDArray[np.float64]:
+    if column not in cases.columns:
+        raise InputError(
+            f"The data for {cases.region} have no column {column!r}. "
+            + (suggest(column, cases.columns) if cases.columns else "Add it to the file.")
+        )
+    return cases.columns[column]
+
+
+def _standardised(cases: Cases, covariate: Covariate, ahead: int) -> NDArray[np.float64]:
+    """Scaled by its first year of values, so that later data never change earlier rows."""
+    values = column_of(cases, covariate.column)
+    first_year = values[np.isfinite(values)][: PERIODS_PER_YEAR[cases.frequency]]
+    if len(first_year) < 2 or np.ptp(first_year) == 0:
+        raise InputError(
+            f"{covariate.column!r} does not vary in its first year, so its effect has no scale. "
+            "Leave it out, or start the series later."
+        )
+    return _held((values - first_year.mean()) / first_year.std(), covariate.lag, ahead, 0.0)
+
+
+def _held(values: NDArray[np.float64], lag: int, ahead: int, before: float) -> NDArray[np.float64]:
+    padded = pd.Series(values).reindex(range(-lag, len(values) + ahead - lag))
+    return padded.ffill().fillna(before).to_numpy()

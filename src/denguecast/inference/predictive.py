@@ -1,0 +1,86 @@
+"""Prior and posterior predictive draws, and the pointwise likelihood that LOO needs."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from denguecast.data.cases import Cases
+from denguecast.inference.dynamics import Dynamics
+from denguecast.inference.fitted import Paths, projected
+from denguecast.inference.likelihood import draw_counts, log_mass
+from denguecast.inference.periods import Periods
+from denguecast.inference.projection import project
+from denguecast.inference.results import draws_dataset
+from denguecast.inference.specification import Assumptions, check_size, specify
+from denguecast.inference.statistical_model import StatisticalModel
+
+_PRIOR_DRAWS = 500
+
+
+def prior_predictive(
+    cases: Cases,
+    assumptions: Assumptions | None = None,
+    *,
+    draws: int = _PRIOR_DRAWS,
+    seed: int = 1,
+) -> xr.DataTree:
+    """Series simulated from the priors on the dates of `cases`, as an ArviZ DataTree.
+
+    `prior` holds each one's unknowns, `Rt` and expected cases; `prior_predictive` its counts.
+    """
+    check_size(draws, len(cases), least=1)
+    statistical = specify(cases, assumptions)
+    groups = _prior_groups(
+        statistical, statistical.periods(cases), draws, np.random.default_rng(seed)
+    )
+    counts = zip(statistical.observed, statistical.counts(cases).T, strict=True)
+    observed = xr.Dataset(
+        {o.column: ("date", column) for o, column in counts}, {"date": cases.dates}
+    )
+    return xr.DataTree.from_dict({**groups, "observed_data": observed})
+
+
+def predictive_groups(
+    statistical: StatisticalModel,
+    periods: Periods,
+    counts: NDArray[np.float64],
+    paths: Paths,
+    chains: int,
+    rng: np.random.Generator,
+) -> dict[str, xr.Dataset]:
+    """A series' `log_likelihood` leaves out the periods that have no count."""
+    replicas, pointwise = {}, xr.Dataset()
+    for observed, expected, column in zip(
+        statistical.observed, paths.expected, counts.T, strict=True
+    ):
+        name, sd, seen = observed.column, paths.last.unknowns[observed.noise], np.isfinite(column)
+        likelihood, population = statistical.likelihood, statistical.population
+        # A period at a time, to keep the temporary arrays small.
+        replicas[name] = np.array(
+            [draw_counts(likelihood, row, sd, population, rng) for row in expected]
+        )
+        rows = zip(column[seen], expected[seen], strict=True)
+        logs = np.array([log_mass(likelihood, count, row, sd) for count, row in rows])
+        dataset = draws_dataset(
+            {name: logs.reshape(seen.sum(), len(sd))}, chains, periods.dates[seen]
+        )
+        pointwise.update(dataset if name == "cases" else dataset.rename(date=f"{name}_date"))
+    return {
+        **_prior_groups(statistical, periods, _PRIOR_DRAWS, rng),
+        "posterior_predictive": draws_dataset(replicas, chains, periods.dates),
+        "log_likelihood": pointwise,
+    }
+
+
+def _prior_groups(
+    statistical: StatisticalModel, periods: Periods, draws: int, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    dynamics = Dynamics(statistical)
+    unknowns = {n: p.at_scores(rng.standard_normal(draws)) for n, p in statistical.priors.items()}
+    members = dynamics.start(unknowns, rng.standard_normal(draws))
+    paths = projected(statistical, project(dynamics, members, periods, rng))
+    counts = {observed.column: paths.pop(observed.column) for observed in statistical.observed}
+    return {
+        "prior": draws_dataset(paths | unknowns, 1, periods.dates),
+        "prior_predictive": draws_dataset(counts, 1, periods.dates),
+    }
