@@ -161,6 +161,10 @@ def test_the_suggested_inputs_are_the_papers(repository, place):
     assert names["not identifiable"] == {"Lambda", "M_s", "M_e", "M_i"}
 
 
+def test_one_dominant_input_does_not_hide_transmission():
+    assert {"mu_v", "beta_h", "beta_v"} <= set(suggest_box("seir_sei_endemic")["name"])
+
+
 def test_no_suggestion_without_infection_or_observation(equations):
     with pytest.raises(InputError, match="no ground"):
         suggest_box(equations({"x": (1, "-k * x")}))

@@ -1,5 +1,6 @@
 """Bounds on trajectories, against exact solutions and high-precision ones."""
 
+import itertools
 import json
 import math
 from fractions import Fraction
@@ -17,6 +18,7 @@ from denguecast.analysis.enclosure.box import Box
 from denguecast.analysis.enclosure.integrator import integrate
 from denguecast.analysis.enclosure.tape import record
 from denguecast.analysis.enclosure.trajectories import enclose
+from denguecast.analysis.enclosure.zonotope import Zonotope
 from denguecast.model.expression import TIME
 from denguecast.model.loading import built_in_models
 
@@ -127,6 +129,21 @@ def test_random_boxes_hold_their_trajectories(name):
             assert np.all((lower <= path + error) & (path - error <= upper))
 
 
+def test_the_jacobian_that_carries_the_remainder_holds_the_true_one(equations, monkeypatch):
+    rates = ["k * x * y / (1 + x) - sin(y + t)", "exp(-x) * cos(y) + log(x) * sqrt(y) - k**2 * y"]
+    model = load_model(equations({"x": (1, rates[0]), "y": (2, rates[1])}))
+    seen, carried = [], Zonotope.carried
+    monkeypatch.setattr(Zonotope, "carried", lambda *a: seen.append(a[1]) or carried(*a))
+    enclose(model, [0.02], values={"k": (1, 1.1), "x": (1, 1.1)})
+    centre, radius = seen[-1]
+    slope = derivative_of(model, "cmath")
+    for k, x in itertools.product([1, 1.1], repeat=2):
+        starts = [x, 2] + 1e-20j * np.eye(2)  # derivatives by a complex step
+        ends = [solve_ivp(slope, (0, 0.02), s, args=([k],), max_step=1e-3).y[:, -1] for s in starts]
+        assert np.all(np.abs(1e20 * np.imag(ends).T - centre) <= radius)
+    assert radius.max() < 0.003
+
+
 def test_a_single_solution_is_held_to_the_last_digit():
     model = load_model("ross_macdonald")
     slope = derivative_of(model, "mpmath")
@@ -172,6 +189,19 @@ def test_an_input_is_the_same_unknown_wherever_it_is_used(equations):
 def test_cumulative_cases_agree_with_a_state_that_counts_them():
     result = enclose("seir_sei", [60], values={"beta_h": "0.1:0.12"}, cumulative=["rho * onset"])
     assert bounds(result, "rho * onset") == pytest.approx(bounds(result, "C"), rel=1e-9)
+
+
+def test_an_absent_infection_stays_absent():
+    values = dict.fromkeys(["E_h", "I_h", "E_v", "I_v"], 0) | {"beta_h": (0.1, 0.2)}
+    (lower,), (upper,) = bounds(enclose("seir_sei", [364], values=values), "I_h")
+    assert -1e-20 < lower <= 0 <= upper < 1e-20
+
+
+def test_a_chain_longer_than_the_series_starts_from_empty(equations):
+    chain = {f"x{n}": (0, f"k * (x{n - 1} - x{n})") for n in range(1, 21)}
+    result = enclose(equations({"x0": (1, "-k * x0")} | chain), [10], values={"k": (1, 1.1)})
+    poisson = [mean**20 * math.exp(-mean) / math.factorial(20) for mean in (10, 11)]
+    assert bounds(result, "x20").ravel() == pytest.approx(poisson, rel=1e-6)
 
 
 def test_a_solution_that_escapes_keeps_the_earlier_times(equations):

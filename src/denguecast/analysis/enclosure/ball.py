@@ -9,7 +9,7 @@ import math
 from denguecast.jit import cached_jit
 
 EPSILON = 2.0**-52  # twice the largest relative error of one operation
-TINY = 2.0**-400  # far more than all that an operation can lose to underflow
+TINY = 2.0**-900  # far more than all that an operation can lose to underflow
 INFLATION = 1 + 2.0**-30
 
 type Ball = tuple[float, float]

@@ -16,6 +16,7 @@ from denguecast.analysis.enclosure.tape import CLEAR, FIRST_STATE, PRODUCT, UNIT
 from denguecast.analysis.enclosure.zonotope import Zonotope
 
 _DECAYED = 1e-8  # a state below this share of its peak needs no relative accuracy
+_EMPTY = 1e-80  # so small because an absent strain's error grows as the strain would
 # Work is counted, not timed, so that the bounds do not depend on the machine or its load.
 _TERM_SECONDS, _RANGE_SECONDS, _STEP_SECONDS, _RUN_SECONDS = 1.2e-9, 5e-6, 60e-6, 2e-3
 
@@ -96,13 +97,12 @@ class _Solution:
 
     def advance(self, stop: float, budget: float) -> bool:
         while self.now < stop:
-            floor = np.maximum(_DECAYED * self.peak, _DECAYED**2 * self.peak.max()) + 1e-60
             then, self.length, errors, jacobian, terms = step(
                 *self.spaces,
                 self.tape.flow,
                 self.tape.tangent,
                 self.remainder.radii,
-                floor,
+                _DECAYED * self.peak + _EMPTY,
                 self.now,
                 stop,
                 self.length,
@@ -113,7 +113,7 @@ class _Solution:
                 return False
             self.remainder = self.remainder.carried(jacobian, errors)
             self.peak = np.maximum(self.peak, self.states[:, tm.SIZE])
-            if not np.all(self.remainder.radii < self.peak + floor):
+            if not np.all(self.remainder.radii < self.peak + _DECAYED * self.peak.max() + _EMPTY):
                 return False
             self.now = then
             self.shares += _shares(self.states)

@@ -61,7 +61,8 @@ class Splitting:
     def run(self, report: Callable[[float], None]) -> None:
         centre = self._follow_centre(self.box)
         with np.errstate(invalid="ignore"):
-            self.floor = -8 * centre.outer.sum(axis=2) + _RESOLUTION * centre.peak
+            scale = np.maximum(centre.peak, _RESOLUTION * centre.peak.max())
+            self.floor = -8 * centre.outer.sum(axis=2) + _RESOLUTION * scale
         if not self.box or not self.goal:
             self.pieces = [
                 Piece(self.box, centre.outer, centre.reached, centre.curvature, centre.work)

@@ -15,7 +15,7 @@ from denguecast.errors import InputError
 from denguecast.model.description import Model
 from denguecast.model.loading import ModelLike
 
-_LARGE = 0.5  # of the largest elasticity
+_LARGE = 1 / 3  # of the largest elasticity
 
 _log = logging.getLogger(__name__)
 
@@ -23,9 +23,9 @@ _log = logging.getLogger(__name__)
 def suggest_box(model: ModelLike, *, values: Ranges | None = None) -> pd.DataFrame:
     """The inputs that deserve an interval, most influential first.
 
-    They are those whose elasticity of R0 is at least half the largest, and those that the observed
-    series cannot identify. The columns are `name`, `value`, `elasticity`, `reason`, and the
-    `lower` and `upper` ends of the model file's range, if it gives one.
+    They are those whose elasticity of R0 is at least a third of the largest, and those that the
+    observed series cannot identify. The columns are `name`, `value`, `elasticity`, `reason`, and
+    the `lower` and `upper` ends of the model file's range, if it gives one.
     """
     model = open_box(model, values).model
     slopes, hidden = _elasticities(model), _not_identifiable(model)
