@@ -1,3 +1,9 @@
+from .analysis.enclosure.credible import credible_box as credible_box
+from .analysis.enclosure.formulas import enclose_formula as enclose_formula
+from .analysis.enclosure.r0 import enclose_r0 as enclose_r0
+from .analysis.enclosure.suggestion import suggest_box as suggest_box
+from .analysis.enclosure.trajectories import Enclosure as Enclosure
+from .analysis.enclosure.trajectories import enclose as enclose
 from .analysis.findings import Analysis as Analysis
 from .analysis.identifiability import Identifiability as Identifiability
 from .analysis.identifiability import identifiability as identifiability
@@ -29,4 +35,5 @@ from .model.prior import Prior as Prior
 from .report.analysis_figures import plot_elasticities as plot_elasticities
 from .report.analysis_figures import plot_fit as plot_fit
 from .report.analysis_figures import plot_sweep as plot_sweep
+from .report.enclosure_figures import plot_enclosure as plot_enclosure
 from .version import __version__ as __version__

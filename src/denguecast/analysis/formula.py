@@ -89,7 +89,7 @@ def _rest_formulas(free: DiseaseFree) -> dict[sympy.Symbol, sympy.Expr]:
         return solved
     equations = [model.derivatives[name] for name in unknown] + _conservation(free, unknown)
     values = model.values | state
-    while step := _eliminate([e.xreplace(solved) for e in equations], unknown, values):
+    while step := eliminate([e.xreplace(solved) for e in equations], unknown, values):
         symbol, formula = step
         solved = {s: old.xreplace({symbol: formula}) for s, old in solved.items()}
         solved[symbol] = formula
@@ -112,7 +112,7 @@ def _conservation(free: DiseaseFree, unknown: list[str]) -> list[sympy.Expr]:
     ]
 
 
-def _eliminate(
+def eliminate(
     equations: list[sympy.Expr], unknown: list[str], values: Mapping[str, float]
 ) -> tuple[sympy.Symbol, sympy.Expr] | None:
     """An unknown in which a factor of some equation is linear, and what it then equals."""

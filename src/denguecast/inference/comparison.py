@@ -86,6 +86,7 @@ def compare(filtered: ResultLike, posterior: ResultLike) -> pd.DataFrame:
                 "agrees": gaps.agrees(),
                 "reference_trusted": not doubts,
                 "filter_seconds": float(fast.attrs["seconds"]),
+                "smoother_seconds": float(fast.attrs.get("smoother_seconds", 0)),
                 "mcmc_seconds": float(exact.attrs["seconds"]),
                 "disagreement": sentence,
             }
@@ -95,14 +96,16 @@ def compare(filtered: ResultLike, posterior: ResultLike) -> pd.DataFrame:
 
 def measure(filtered: xr.DataTree, posterior: xr.DataTree) -> dict[str, Gaps]:
     return {
-        quantity: _gaps(filtered[group][name], posterior[group][name], name == "cases")
+        quantity: _gaps(
+            filtered[group].dataset[name], posterior[group].dataset[name], name == "cases"
+        )
         for quantity, (group, name) in _QUANTITIES.items()
         if name in filtered[group].data_vars and name in posterior[group].data_vars
     }
 
 
 def _ordered(first: xr.DataTree, second: xr.DataTree) -> tuple[xr.DataTree, xr.DataTree]:
-    if not first["observed_data"]["cases"].equals(second["observed_data"]["cases"]):
+    if not first["observed_data"].dataset["cases"].equals(second["observed_data"].dataset["cases"]):
         raise InputError(
             "The two results were fitted to different counts or dates. Run filter and calibrate on "
             "the same file and region."

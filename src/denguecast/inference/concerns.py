@@ -14,22 +14,23 @@ _STALE_PERIODS = 3
 
 # A report translates these by their codes.
 MESSAGES = {
-    "short_series": "Only {reported} periods have a count, so the results rest mostly on the priors.",
+    "short_series": "Only {reported} periods have a count, so the results rest mostly on the "
+    "priors.",
     "few_cases": "The series has {total} cases in all, so Rt rests mostly on the priors.",
     "many_gaps": "{missing} of the last {periods} periods have no count, so recent estimates are "
     "less certain.",
     "stale": "The last count is from {date}, so the forecast reaches {periods} periods further "
     "from the data than usual.",
-    "jump": "Counts jumped further than the model allows ({dates}), and the filter moved to the new "
-    "level. Rt is unreliable around then; check those counts.",
+    "jump": "Counts jumped further than the model allows ({dates}), and the filter moved to the "
+    "new level. Rt is unreliable around then; check those counts.",
     "solver": "The equations could not be solved for some members in {periods} periods. Check the "
     "model's rates and priors.",
     "misfit": "The model misses the counts by a wide margin in {share}% of periods. Check the "
     "population, and that the model suits a series this long.",
-    "rhat": "The chains disagree (R-hat {value} for {name}; it should be at most 1.01). Do not rely "
-    "on this posterior. Try more --draws, narrower priors or a shorter series.",
-    "ess": "The chains hold too few independent draws (bulk ESS {value} for {name}; it should be at "
-    "least 400). Try more --draws.",
+    "rhat": "The chains disagree (R-hat {value} for {name}; it should be at most 1.01). Do not "
+    "rely on this posterior. Try more --draws, narrower priors or a shorter series.",
+    "ess": "The chains hold too few independent draws (bulk ESS {value} for {name}; it should be "
+    "at least 400). Try more --draws.",
     "divergences": "{count} of {draws} draws diverged (at most 0.1% should), so part of the "
     "posterior may be missed. Try narrower priors, the other --likelihood or a shorter series.",
     "unidentifiable": "{sentence}",

@@ -64,7 +64,7 @@ class Periods:
 def periods_of(
     cases: Cases, model: Model, covariates: Sequence[Covariate], ahead: int = 0
 ) -> Periods:
-    """The periods of `cases` and `ahead` more. A covariate keeps its last value where it has none."""
+    """The periods of `cases` and `ahead` more. Across a gap a covariate keeps its value."""
     dates = cases.dates.append(cases.next_dates(ahead))
     # Every week lasts seven days, even where a publisher's calendar stretches the year's last.
     days = np.asarray(dates.days_in_month if cases.frequency == "monthly" else [7] * len(dates))

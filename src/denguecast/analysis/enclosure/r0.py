@@ -15,7 +15,7 @@ from denguecast.analysis.enclosure.domain import check_defined
 from denguecast.analysis.enclosure.extremes import Formula
 from denguecast.analysis.enclosure.formulas import finite_range
 from denguecast.analysis.enclosure.interval import Interval
-from denguecast.analysis.formula import _eliminate
+from denguecast.analysis.formula import eliminate
 from denguecast.analysis.reproduction import closure, emptied
 from denguecast.errors import InputError
 from denguecast.model.expression import TIME, names_in, to_text
@@ -88,7 +88,7 @@ def _rest(
     }
     solved = {sympy.Symbol(name): sympy.S.Zero for name in unknown if free.state[name] == 0}
     left = [name for name in unknown if free.state[name] != 0]
-    while step := _eliminate([e.xreplace(solved) for e in equations], left, middle | free.state):
+    while step := eliminate([e.xreplace(solved) for e in equations], left, middle | free.state):
         solved = {s: old.xreplace(dict([step])) for s, old in solved.items()} | dict([step])
         left.remove(step[0].name)
     # Numbers chose among the roots. Algebra confirms that this is one throughout the box.

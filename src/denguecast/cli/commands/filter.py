@@ -35,5 +35,8 @@ def command(
     """
     from denguecast import filter_cases, save_result
 
-    settings = {"preset": preset, "members": members, "draws": draws, "seed": seed}
-    save_result(filter_cases(source.one(), assumed.build(), **settings), out)
+    cases, assumptions = source.one(), assumed.build()
+    result = filter_cases(
+        cases, assumptions, preset=preset, members=members, draws=draws, seed=seed
+    )
+    save_result(result, out)

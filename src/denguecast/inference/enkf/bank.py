@@ -13,6 +13,8 @@ import numpy as np
 from denguecast.inference.enkf.gaussian import Array
 from denguecast.jit import cached_jit
 
+_LONGEST_STEP = 4.0
+
 
 @cache
 def cubature(dimensions: int) -> tuple[Array, Array]:
@@ -27,6 +29,24 @@ def cubature(dimensions: int) -> tuple[Array, Array]:
     nodes = np.transpose(shell) * np.sqrt(squared_radius) / np.linalg.norm(shell[0])
     weights = np.array([2, *[dimensions / len(shell)] * len(shell)]) / squared_radius
     return np.ascontiguousarray(np.column_stack([np.zeros(dimensions), nodes])), weights
+
+
+def refine(scores: Array, nodes: Array, weights: Array, evidence: Array) -> tuple[Array, Array]:
+    """The groups' posterior weights, and better scores, from their evidence over a whole series.
+
+    The scores follow one Newton step: the rule gives the log posterior's mean slope and curvature.
+    """
+    log_posterior = evidence - 0.5 * (scores**2).sum(axis=0)
+    log_posterior -= weights @ log_posterior
+    importance = log_posterior + 0.5 * (nodes**2).sum(axis=0)
+    posterior = weights * np.exp(importance - importance.max())
+    curvatures, axes = np.linalg.eigh(-(nodes * weights * log_posterior) @ nodes.T)
+    root = axes / np.sqrt(np.maximum(curvatures, 0.4))
+    step = root @ root.T @ nodes @ (weights * log_posterior)
+    step *= min(1, _LONGEST_STEP / np.linalg.norm(step))
+    spread = (scores * weights) @ nodes.T
+    moved = scores[:, :1] + spread @ (step[:, None] + root @ axes.T @ nodes)
+    return posterior / posterior.sum(), moved
 
 
 @cached_jit

@@ -18,7 +18,7 @@ from denguecast.inference.statistical_model import StatisticalModel
 from denguecast.jit import cached_jit
 
 _MOST_SCORE, _KNOTS = 8.0, 513
-_LEAST_LOG_RATIO, _MOST_LOG_RATIO = -35.0, 30.0
+_LEAST_SHARE, _MOST_LOG_RATIO = 1e-15, 40.0
 
 
 class Coordinates:
@@ -32,8 +32,6 @@ class Coordinates:
             for name in pool
         }
         self._reference = np.array([largest[name] for name in names])
-        self._leaders = np.unique(self._reference)
-        self._pooling = (self._reference == self._reference[:, None]).astype(float)
         self.states = slice(0, len(names))
         self.deviation = len(names)
         self.carried = self.deviation + 1 + len(statistical.statics)
@@ -44,17 +42,10 @@ class Coordinates:
         self.outbreak[[*map(names.index, infected), *range(self.carried, self.size)]] = 1
 
     def from_states(self, states: Array) -> Array:
-        totals = np.maximum(self._pooling @ states, 1e-12)
-        logs = np.log(np.maximum(states, 1e-15 * totals))
-        logs -= logs[self._reference]
-        logs[self._leaders] = np.log(totals[self._leaders])
-        return logs
+        return np.log(_ratios(states, self._reference))
 
     def to_states(self, rows: Array) -> Array:
-        ratios = np.exp(np.minimum(np.maximum(rows, _LEAST_LOG_RATIO), _MOST_LOG_RATIO))
-        totals = ratios[self._reference]
-        ratios[self._leaders] = 1.0
-        return ratios * totals / (self._pooling @ ratios)
+        return _amounts(np.exp(np.minimum(rows, _MOST_LOG_RATIO)), self._reference)
 
 
 class Quantiles:
@@ -73,13 +64,46 @@ class Quantiles:
 
 
 @cached_jit
+def _ratios(states: Array, reference: Array) -> Array:
+    """Each state over its pool's reference state, and in the reference's own row the total."""
+    ratios = np.zeros(states.shape)
+    for i, lead in enumerate(reference):
+        for j in range(states.shape[1]):
+            ratios[lead, j] += max(states[i, j], _LEAST_SHARE)
+    for i, lead in enumerate(reference):
+        if i != lead:
+            for j in range(states.shape[1]):
+                least = _LEAST_SHARE * ratios[lead, j]
+                ratios[i, j] = max(states[i, j], least) / max(states[lead, j], least)
+    return ratios
+
+
+@cached_jit
+def _amounts(ratios: Array, reference: Array) -> Array:
+    states = np.ones(ratios.shape)
+    for i, lead in enumerate(reference):
+        if i != lead:
+            for j in range(ratios.shape[1]):
+                states[lead, j] += ratios[i, j]
+    for i, lead in enumerate(reference):
+        if i == lead:
+            for j in range(ratios.shape[1]):
+                states[i, j] = ratios[i, j] / states[i, j]
+    for i, lead in enumerate(reference):
+        if i != lead:
+            for j in range(ratios.shape[1]):
+                states[i, j] = ratios[i, j] * states[lead, j]
+    return states
+
+
+@cached_jit
 def _interpolate(table: Array, scores: Array) -> Array:
     values = np.empty(scores.shape)
     for row in range(len(table)):
         for j in range(scores.shape[1]):
             position = (scores[row, j] + _MOST_SCORE) * ((_KNOTS - 1) / (2 * _MOST_SCORE))
             position = min(position, _KNOTS - 1.000001) if position > 0 else 0.0
-            knot = int(position)
+            knot = np.uint64(position)
             below = table[row, knot]
-            values[row, j] = below + (position - knot) * (table[row, knot + 1] - below)
+            values[row, j] = below + (position - knot) * (table[row, knot + np.uint64(1)] - below)
     return values

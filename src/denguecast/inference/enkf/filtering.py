@@ -62,10 +62,10 @@ def filter_cases(
 
     started = time.perf_counter()
     state, innovations = run(enkf, periods, counts)
+    filtered = time.perf_counter()
     paths = smooth(enkf, state, periods, counts, draws, rng)
-    future = periods.between(len(cases), len(periods))
-    ahead = project(enkf.dynamics, enkf.draw(state, draws, rng), future, rng)
-    seconds = time.perf_counter() - started
+    ahead = project(enkf.dynamics, paths.last, periods.between(len(cases), len(periods)), rng)
+    smoothed = time.perf_counter()
 
     groups = common_groups(statistical, periods, paths, ahead, chains=1)
     groups["innovations"] = _innovation_table(cases, innovations)
@@ -78,7 +78,8 @@ def filter_cases(
         describe(statistical) | {"members": enkf.members, "draws": draws},
         method="enkf",
         seed=seed,
-        seconds=seconds,
+        seconds=filtered - started,
+        smoother_seconds=smoothed - filtered,
     )
 
 

@@ -25,13 +25,49 @@ def exact_scores(dimensions: int, members: int) -> Array:
     return np.hstack([cosines, -cosines])
 
 
-def moments(members: Array, scores: Array) -> tuple[Array, Array, Array]:
-    """The members' mean, their covariance, and their covariance with the scores that made them."""
-    count = members.shape[-1]
-    mean = members.sum(axis=-1) / count
-    anomalies = members - mean[..., None]
-    transposed = np.ascontiguousarray(anomalies.transpose(0, 2, 1)) / count
-    return mean, anomalies @ transposed, scores @ transposed
+@cached_jit(fastmath={"contract"})
+def lay_out(mean: Array, root: Array, scores: Array) -> Array:
+    """Members with these moments: a row per quantity, and the groups' columns side by side."""
+    (groups, size), count = mean.shape, scores.shape[1]
+    members, offset = np.empty((size, groups, count)), np.empty(count // 2)
+    for group in range(groups):
+        for i in range(size):
+            offset[:] = 0.0
+            for k in range(min(i + 1, len(scores))):
+                weight = root[group, i, k]
+                if weight != 0:
+                    for j in range(len(offset)):
+                        offset[j] += weight * scores[k, j]
+            mirrored = members[i, group, len(offset) :]
+            for j in range(len(offset)):
+                members[i, group, j] = mean[group, i] + offset[j]
+                mirrored[j] = mean[group, i] - offset[j]
+    return members.reshape(size, -1)
+
+
+@cached_jit(fastmath={"contract", "reassoc"})
+def moments(members: Array, groups: int) -> tuple[Array, Array]:
+    """Each group's mean and covariance."""
+    size = len(members)
+    grouped = members.reshape(size, groups, -1)
+    count = grouped.shape[2]
+    mean, covariance = np.empty((groups, size)), np.empty((groups, size, size))
+    # Zeros pad the rows to a whole number of SIMD registers.
+    anomalies = np.zeros((size, (count + 7) // 8 * 8))
+    for group in range(groups):
+        for i in range(size):
+            total = 0.0
+            for j in range(count):
+                total += grouped[i, group, j]
+            mean[group, i] = total = total / count
+            for j in range(count):
+                anomalies[i, j] = grouped[i, group, j] - total
+            for k in range(i + 1):
+                total = 0.0
+                for j in range(anomalies.shape[1]):
+                    total += anomalies[i, j] * anomalies[k, j]
+                covariance[group, i, k] = covariance[group, k, i] = total / count
+    return mean, covariance
 
 
 @cached_jit(fastmath={"contract", "reassoc"})

@@ -42,36 +42,52 @@ def _integrate(
 ) -> tuple[Array, Array, Array]:
     """An interval without width stands for the negative binomial."""
     new_mean, new_variance, evidence = np.empty((3, len(mean)))
-    logs = np.empty(_MOST_NODES)
+    weights = np.empty(_MOST_NODES)
     for group in range(len(mean)):
         spread = math.sqrt(max(variance[group], 1e-10))
-        low = min(-_REACH * spread, math.log(count + 0.5) - mean[group] - 2 * spread)
-        high = max(_REACH * spread, math.log(count + 0.5) - mean[group] + 2 * spread)
-        narrowest = min(spread, math.sqrt(sd[group] ** 2 + 1 / (count + 3)))
-        nodes = min(int((high - low) / (0.8 * narrowest)) + 2, _MOST_NODES)
-        gap = (high - low) / (nodes - 1)
-        if gap > spread:
-            low, gap = -_REACH * spread, 2 * _REACH * spread / (nodes - 1)
+        low, gap, nodes = _grid(count, mean[group], spread, sd[group])
+        expected, growth = math.exp(min(mean[group] + low, 40.0)), math.exp(gap)
+        peak = 0.0 if half_width > 0 else -math.inf
         for i in range(nodes):
-            offset = low + i * gap
-            expected = math.exp(min(mean[group] + offset, 40.0))
+            log_prior = -0.5 * ((low + i * gap) / spread) ** 2
             if half_width > 0:
                 scale = log1p_scale(expected, sd[group])
                 mass = interval_mass(middle, half_width, math.log(1 + expected), scale)
-                logs[i] = math.log(max(mass, 1e-300))
+                weights[i] = max(mass, 1e-100) * math.exp(log_prior)
             else:
-                logs[i] = negative_binomial_log_mass(count, expected, sd[group])
-            logs[i] -= 0.5 * (offset / spread) ** 2
-        peak = logs[:nodes].max()
+                weights[i] = negative_binomial_log_mass(count, expected, sd[group]) + log_prior
+                peak = max(peak, weights[i])
+            expected = min(expected * growth, 1e30)
         total = first = second = 0.0
         for i in range(nodes):
-            weight, offset = math.exp(logs[i] - peak), low + i * gap
-            total, first, second = (
-                total + weight,
-                first + weight * offset,
-                second + weight * offset**2,
-            )
+            weight = weights[i] if half_width > 0 else math.exp(weights[i] - peak)
+            total += weight
+            first += weight * (low + i * gap)
+            second += weight * (low + i * gap) ** 2
         new_mean[group] = mean[group] + first / total
         new_variance[group] = max(second / total - (first / total) ** 2, gap**2 / 12)
         evidence[group] = peak + math.log(total * gap / (spread * math.sqrt(2 * math.pi)))
     return new_mean, new_variance, evidence
+
+
+@cached_jit
+def _grid(count: float, mean: float, spread: float, sd: float) -> tuple[float, float, int]:
+    """The first offset from the mean, the gap and the nodes, to cover the prior and the count."""
+    target = math.log(count + 0.5) - mean
+    low, high = (
+        min(-_REACH * spread, target - 2 * spread),
+        max(_REACH * spread, target + 2 * spread),
+    )
+    narrowest = min(spread, math.sqrt(sd**2 + 1 / (count + 3)))
+    nodes = min(int((high - low) / (0.8 * narrowest)) + 2, _MOST_NODES)
+    if (high - low) / (nodes - 1) > spread:
+        low, high = -_REACH * spread, _REACH * spread
+    return low, (high - low) / (nodes - 1), nodes
+
+
+@cached_jit
+def prediction(weights: Array, mean: Array, variance: Array, sd: Array) -> tuple[float, float]:
+    """The count that the groups together predict, and roughly the sd of its log1p."""
+    expected = math.exp((weights * mean).sum())
+    spread = (weights * variance).sum() * (expected / (1 + expected)) ** 2
+    return expected, math.sqrt(spread + log1p_scale(expected, (weights * sd).sum()) ** 2)

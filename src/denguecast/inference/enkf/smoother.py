@@ -1,14 +1,32 @@
 """The smoother: draws of whole paths, given all the data."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from denguecast.inference.dynamics import reproduction_number
+from denguecast.inference.enkf import bank
 from denguecast.inference.enkf.gaussian import Array, square_root, whiten
-from denguecast.inference.enkf.steps import Filter, FilterState, Step, allocate
+from denguecast.inference.enkf.steps import Filter, FilterState, allocate
 from denguecast.inference.fitted import Paths
 from denguecast.inference.periods import Periods
+
+# The scales learned on the way are refined until a pass moves them by less than this many sds.
+_SETTLED, _MOST_PASSES = 1.0, 4
+
+
+class Record(NamedTuple):
+    """A pass of the filter, indexed by group and then period.
+
+    `mean` and `root` describe each analysis, `ahead` and `covariance` the forecast before it, and
+    `link` is that forecast's covariance with the scores that laid out the members.
+    """
+
+    mean: Array
+    root: Array
+    ahead: Array
+    covariance: Array
+    link: Array
 
 
 def smooth(
@@ -20,60 +38,74 @@ def smooth(
     rng: np.random.Generator,
 ) -> Paths:
     """Filter again with the noise scales that `filtered` has learned, then sample backwards."""
-    state, states, steps = enkf.start(filtered.scores), [], []
-    for row in counts:
-        state, step = enkf.step(state, periods, row, learn=False)
-        states.append(state)
-        steps.append(step)
-    evidence = np.sum([step.evidence for step in steps], axis=0)
-    logs = evidence - 0.5 * (state.scores**2).sum(axis=0) + 0.5 * (enkf.nodes**2).sum(axis=0)
-    weights = enkf.weights * np.exp(logs - logs.max())
-    groups = allocate(weights / weights.sum(), draws)
+    better = filtered.scores
+    for _ in range(_MOST_PASSES):
+        scores = better
+        record, evidence = _recorded_pass(enkf, scores, periods, counts)
+        weights, better = bank.refine(scores, enkf.nodes, enkf.weights, evidence)
+        if np.linalg.norm(enkf.nodes @ weights) < _SETTLED:
+            break
 
-    at = enkf.coordinates
+    at, groups = enkf.coordinates, allocate(weights, draws)
     rows = np.empty((at.size, len(counts), draws))
-    for group in np.unique(groups):
-        chosen = np.flatnonzero(groups == group)
-        paths = sample_backwards(states, steps, group, len(chosen), rng)
-        rows[:, :, chosen[0] : chosen[-1] + 1] = paths.transpose(1, 0, 2)
-    last = enkf.members_at(np.ascontiguousarray(rows[:, -1]), state.scores[:, groups])
+    for group, first, count in zip(
+        *np.unique(groups, return_index=True, return_counts=True), strict=True
+    ):
+        paths = sample_backwards(Record(*(field[group] for field in record)), count, rng)
+        rows[:, :, first : first + count] = paths.transpose(1, 0, 2)
+    last = enkf.members_at(np.ascontiguousarray(rows[:, -1]), scores[:, groups])
     span = slice(0, len(counts))
     parameters = enkf.dynamics.parameters(last.unknowns, rows[at.deviation], periods, span)
-    flat = at.to_states(rows[at.states].reshape(at.deviation, -1))
-    path = flat.reshape(-1, len(counts), draws)
-    ends = periods.edges[1 : len(counts) + 1, None]
+    states = at.to_states(rows[at.states].reshape(at.deviation, -1)).reshape(-1, len(counts), draws)
     return Paths(
         parameters[enkf.statistical.transmission],
         np.exp(rows[at.carried :]),
-        reproduction_number(enkf.statistical, parameters, path, ends),
-        np.log(path).mean(axis=-1),
+        reproduction_number(enkf.statistical, parameters, states, periods.edges[1:][span, None]),
+        np.log(at.to_states(rows[at.states].mean(axis=-1)) + 1e-300),
         last,
     )
 
 
-def sample_backwards(
-    states: Sequence[FilterState],
-    steps: Sequence[Step],
-    group: int,
-    draws: int,
-    rng: np.random.Generator,
-) -> Array:
-    """Rauch-Tung-Striebel draws for one group, indexed by period, quantity and draw."""
-    mean, root = (np.array([getattr(s, n)[group] for s in states]) for n in ("mean", "root"))
-    ahead, covariance, link = (
-        np.array([getattr(s, n)[group] for s in steps]) for n in ("mean", "covariance", "link")
-    )
-    size, carried = mean.shape[1], link.shape[1]
-    forecast_root = square_root(covariance)
-    correlation = np.zeros_like(root)
-    correlation[:, :, :carried] = whiten(forecast_root, link.transpose(0, 2, 1).copy())
-    back = correlation.transpose(0, 2, 1)
+def _recorded_pass(
+    enkf: Filter, scores: Array, periods: Periods, counts: Array
+) -> tuple[Record, Array]:
+    """The record of a pass with fixed noise scales, and each group's total log evidence."""
+    state, groups, size = enkf.start(scores), len(enkf.weights), enkf.coordinates.size
+    shapes = [(size,), (size, size), (size,), (size, size), (size, len(enkf.layout))]
+    record = Record(*(np.empty((groups, len(counts), *shape)) for shape in shapes))
+    projection, evidence = enkf.layout.T / enkf.group_size, np.zeros(groups)
+    for k, row in enumerate(counts):
+        state, step = enkf.step(state, periods, row, learn=False)
+        link = step.members.reshape(size * groups, -1) @ projection
+        by_group = link.reshape(size, groups, -1).swapaxes(0, 1)
+        entries = (state.mean, state.root, step.mean, step.covariance, by_group)
+        for field, entry in zip(record, entries, strict=True):
+            field[:, k] = entry
+        evidence += step.evidence
+    return record, evidence
+
+
+def sample_backwards(record: Record, draws: int, rng: np.random.Generator) -> Array:
+    """Rauch-Tung-Striebel draws from one group's record, indexed by period, quantity and draw.
+
+    It works on whitened scores, where the backward gain is a matrix of correlations and so cannot
+    amplify an error. Draws come in mirrored pairs, whose mean is the exact smoothed mean.
+    """
+    count, size, carried = record.link.shape
+    forecast_root = square_root(record.covariance)
+    correlation = np.zeros_like(record.root)
+    correlation[:, :, :carried] = whiten(forecast_root, record.link)
+    back = np.ascontiguousarray(correlation.swapaxes(1, 2))
     unexplained = square_root(np.eye(size) - back @ correlation)
-    forward = whiten(forecast_root, root)
-    shift = whiten(forecast_root, (mean - ahead)[..., None])
-    scores = rng.standard_normal((len(mean), size, draws))
-    scores[:-1] = unexplained[1:] @ scores[:-1] + back[1:] @ shift[1:]
-    gain = back @ forward
-    for k in range(len(mean) - 1, 0, -1):
+    gain = back @ whiten(forecast_root, record.root)
+
+    # The first column carries the mean, and the others the departures from it.
+    scores = rng.standard_normal((count, size, 1 + (draws + 1) // 2))
+    scores[:, :, 0] = 0
+    scores[:-1] = unexplained[1:] @ scores[:-1]
+    scores[:-1, :, :1] = (back @ whiten(forecast_root, (record.mean - record.ahead)[..., None]))[1:]
+    for k in range(count - 1, 0, -1):
         scores[k - 1] += gain[k] @ scores[k]
-    return mean[..., None] + root @ scores
+    offsets = record.root @ scores
+    centre, departures = record.mean[..., None] + offsets[..., :1], offsets[..., 1:]
+    return np.concatenate([centre + departures, centre - departures[..., : draws // 2]], axis=-1)

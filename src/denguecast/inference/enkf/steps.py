@@ -5,6 +5,7 @@ the last analysis. A small ensemble then has no sampling error, needs no inflati
 model is the Kalman filter itself. No step draws a random number.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,22 +14,29 @@ from numpy.typing import NDArray
 from denguecast.inference.dynamics import Dynamics, Members
 from denguecast.inference.enkf import bank
 from denguecast.inference.enkf.coordinates import Coordinates, Quantiles
-from denguecast.inference.enkf.gaussian import Array, condition, exact_scores, moments, square_root
-from denguecast.inference.enkf.observation import posterior_moments
-from denguecast.inference.likelihood import log1p_scale
+from denguecast.inference.enkf.gaussian import (
+    Array,
+    condition,
+    exact_scores,
+    lay_out,
+    moments,
+    square_root,
+)
+from denguecast.inference.enkf.observation import posterior_moments, prediction
 from denguecast.inference.periods import Periods
 from denguecast.inference.statistical_model import StatisticalModel
 
-# The likelihood discounts an outlier, and would go on discounting a real jump for ever. So after
-# two counts running that are this many standard deviations out on one side, the level is let go.
-_SURPRISE = 3.5
+# The likelihood discounts an outlier, and would go on discounting a real jump for ever. So counts
+# that miss by over _SURPRISE sds on one side add up their excess, and from the second of them on,
+# once it passes _JUMP, the level is let go.
+_SURPRISE, _JUMP = 2.5, 7.0
 
 
 class FilterState(NamedTuple):
     """All that the next step needs. `mean`, `root` and `scores` have an entry per group.
 
     `root` is the square root of the covariance, `scores` are the noise scales' normal scores, and
-    `surprise` is the last count's standardised innovation.
+    `surprise` is the signed excess of the current run of surprising counts.
     """
 
     periods: int
@@ -39,7 +47,7 @@ class FilterState(NamedTuple):
 
 
 class Innovation(NamedTuple):
-    """The cases predicted for a period, and log1p of the count minus log1p of those (NaN if none)."""
+    """A period's predicted cases, and log1p of the count minus log1p of those (NaN if none)."""
 
     predicted: float
     value: float
@@ -49,14 +57,11 @@ class Innovation(NamedTuple):
 
 
 class Step(NamedTuple):
-    """What a step saw: each group's forecast, and its log evidence from the counts.
+    """What a step saw: the members' forecast, each group's moments of it, and its log evidence."""
 
-    `link` is the forecast's covariance with the scores that laid out the members.
-    """
-
+    members: Array
     mean: Array
     covariance: Array
-    link: Array
     evidence: Array
     innovation: Innovation
 
@@ -76,41 +81,39 @@ class Filter:
         self.group_size = 2 * max(carried + 1, members // (2 * groups))
         self.members = groups * self.group_size
         layout = exact_scores(carried + 1, self.group_size)
-        self._layout, self._noise = layout[1:], np.tile(layout[0], groups)
+        self.layout, self._noise = layout[1:], np.tile(layout[0], groups)
 
     def start(self, scores: Array | None = None) -> FilterState:
         """The prior. `scores` puts the groups elsewhere than on the noise scales' prior."""
         scores = self.nodes if scores is None else scores
         at, groups = self.coordinates, len(self.weights)
         rows = np.zeros((at.size, self.members))
-        rows[: at.carried] = np.tile(self._layout, groups)
-        unknowns = self.statics(rows[at.statics]) | self.scales(self._per_member(scores))
+        rows[: at.carried] = np.tile(self.layout, groups)
+        unknowns = self.statics(rows[at.statics]) | self._per_member(self.scales(scores))
         members = self.dynamics.start(unknowns, rows[at.deviation])
         rows[at.states], rows[at.deviation] = at.from_states(members.states), members.deviation
-        mean, covariance, _ = moments(self._grouped(rows), self._layout)
+        mean, covariance = moments(rows, groups)
         return FilterState(0, mean, square_root(covariance), scores, 0.0)
 
     def step(
         self, state: FilterState, periods: Periods, counts: Array, learn: bool = True
     ) -> tuple[FilterState, Step]:
         """Take in the next of `periods`, with a count per series; NaN is skipped."""
-        mean, covariance, link, failed = self._predict(state, periods)
-        scales = self.scales(state.scores)
-        predicted, innovation, sd = self._innovation(
-            mean, covariance, scales["observation_sd"], counts[0]
+        scales, first = self.scales(state.scores), self.coordinates.carried
+        members, failed = self._predict(state, scales, periods)
+        mean, covariance = moments(members, len(self.weights))
+        predicted, sd = prediction(
+            self.weights, mean[:, first], covariance[:, first, first], scales["observation_sd"]
         )
-        surprise = state.surprise if np.isnan(innovation) else innovation / sd
-        jumped = bool(
-            min(abs(innovation / sd), abs(state.surprise)) > _SURPRISE
-            and surprise * state.surprise > 0
-        )
+        miss = math.log1p(counts[0]) - math.log1p(predicted)
+        surprise, jumped = _watch(state.surprise, miss / sd)
         if jumped:
-            gap = np.log(counts[0] + 0.5) - self.weights @ mean[:, self.coordinates.carried]
-            covariance += np.outer(self.coordinates.outbreak, self.coordinates.outbreak) * gap**2
-        forecast, evidence = (mean, covariance, link), np.zeros(len(self.weights))
+            shift = self.coordinates.outbreak * math.log((counts[0] + 0.5) / predicted)
+            covariance += np.outer(shift, shift)
+        forecast, evidence = (members, mean, covariance), np.zeros(len(self.weights))
         for series, observed in enumerate(self.statistical.observed):
-            if not np.isnan(counts[series]):
-                row = self.coordinates.carried + series
+            if not math.isnan(counts[series]):
+                row = first + series
                 prior = mean[:, row], covariance[:, row, row]
                 *posterior, gained = posterior_moments(
                     self.statistical.likelihood, counts[series], *prior, scales[observed.noise]
@@ -122,7 +125,7 @@ class Filter:
             scores = bank.reweigh(scores, self.nodes, self.weights, evidence)
         return (
             FilterState(state.periods + 1, mean, square_root(covariance), scores, surprise),
-            Step(*forecast, evidence, Innovation(predicted, innovation, sd, jumped, failed)),
+            Step(*forecast, evidence, Innovation(predicted, miss, sd, jumped, failed)),
         )
 
     def draw(self, state: FilterState, draws: int, rng: np.random.Generator) -> Members:
@@ -138,41 +141,35 @@ class Filter:
         unknowns = self.statics(rows[at.statics]) | self.scales(np.ascontiguousarray(scores))
         return Members(at.to_states(rows[at.states]), rows[at.deviation], unknowns)
 
-    def _predict(self, state: FilterState, periods: Periods) -> tuple[Array, Array, Array, bool]:
-        at = self.coordinates
-        rows = np.empty((at.size, self.members))
-        grouped = self._grouped(rows)
-        np.matmul(state.root[:, :, : at.carried], self._layout, out=grouped)
-        grouped += state.mean[:, :, None]
-        before = self.members_at(rows, self._per_member(state.scores))
+    def _predict(
+        self, state: FilterState, scales: dict[str, Array], periods: Periods
+    ) -> tuple[Array, bool]:
+        at, rows = self.coordinates, lay_out(state.mean, state.root, self.layout)
+        unknowns = self.statics(rows[at.statics]) | self._per_member(scales)
+        before = Members(at.to_states(rows[at.states]), rows[at.deviation], unknowns)
         after, expected = self.dynamics.advance(before, periods, state.periods, self._noise)
-        solved = np.isfinite(expected[0] + after.states[0])
-        failed = not solved.all()
-        # A member that could not be solved stays where it was.
-        where = solved if failed else True
-        np.copyto(rows[at.states], at.from_states(after.states), where=where)
-        np.copyto(rows[at.carried :], np.log(expected), where=where)
-        rows[at.deviation] = after.deviation
-        return *moments(grouped, self._layout), failed
+        failed = not math.isfinite(expected.sum() + after.states[0].sum())
+        if failed:  # such members stay where they were
+            lost = ~np.isfinite(expected.sum(axis=0) + after.states[0])
+            after.states[:, lost] = before.states[:, lost]
+            expected[:, lost] = np.exp(rows[at.carried :, lost])
+        rows[at.states], rows[at.deviation] = at.from_states(after.states), after.deviation
+        rows[at.carried :] = np.log(expected)
+        return rows, failed
 
-    def _innovation(
-        self, mean: Array, covariance: Array, sd: Array, count: float
-    ) -> tuple[float, float, float]:
-        row = self.coordinates.carried
-        expected = np.exp(self.weights @ mean[:, row])
-        variance = self.weights @ covariance[:, row, row] * (expected / (1 + expected)) ** 2
-        noise = log1p_scale(expected, self.weights @ sd)
-        return (
-            float(expected),
-            float(np.log1p(count) - np.log1p(expected)),
-            float(np.sqrt(variance + noise**2)),
-        )
+    def _per_member(self, by_group: dict[str, Array]) -> dict[str, Array]:
+        return {name: values.repeat(self.group_size) for name, values in by_group.items()}
 
-    def _per_member(self, scores: Array) -> Array:
-        return np.repeat(scores, self.group_size, axis=1)
 
-    def _grouped(self, rows: Array) -> Array:
-        return rows.reshape(len(rows), -1, self.group_size).transpose(1, 0, 2)
+def _watch(surprise: float, standardised: float) -> tuple[float, bool]:
+    """The new excess of surprise, and whether to jump."""
+    if math.isnan(standardised):
+        return surprise, False
+    excess = math.copysign(max(abs(standardised) - _SURPRISE, 0), standardised)
+    if excess * surprise <= 0:
+        return excess, False
+    # After a jump one more surprise is enough for the next: an outbreak may go on leaping.
+    return surprise + excess, abs(surprise + excess) > _JUMP
 
 
 def allocate(weights: Array, draws: int) -> NDArray[np.intp]:

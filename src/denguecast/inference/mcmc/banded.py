@@ -49,11 +49,11 @@ def draw(rows: Any, targets: Any, noise: Any) -> Any:
     for r in range(len(rows)):
         for t in range(count):
             for j in range(width):
-                weight, i = rows[r, t, j], _index(t + j)
+                weight, at = rows[r, t, j], _index(t + j)
                 if weight != 0:
-                    half[i] += weight * targets[r, t]
+                    half[at] += weight * targets[r, t]
                     for k in range(width - j):
-                        factor[i, k] += weight * rows[r, t, _index(j + k)]
+                        factor[at, k] += weight * rows[r, t, _index(j + k)]
     log_jacobian = 0.0
     for i in range(count + pad):
         root = math.sqrt(factor[i, 0])

@@ -49,8 +49,8 @@ class _Attempt(NamedTuple):
 def pymc_model(cases: Cases, assumptions: Assumptions | None = None) -> pm.Model:
     """The `pm.Model` that `calibrate` samples, to extend or to sample by other means.
 
-    It names every unknown, the transmission path, `expected_cases` and `states`. The path's prior is
-    a `Potential`, which PyMC's forward sampling ignores: use `prior_predictive` for that.
+    It names every unknown, the transmission path, `expected_cases` and `states`. The path's prior
+    is a `Potential`, which PyMC's forward sampling ignores: use `prior_predictive` for that.
     """
     statistical = specify(cases, assumptions)
     periods, counts = statistical.periods(cases), statistical.counts(cases)
@@ -146,7 +146,8 @@ def _paths(
 ) -> tuple[Paths, dict[str, Array]]:
     """The paths, and the variables that a user added. States are large, so go a batch at a time."""
     paths = [statistical.transmission, *(observed.expected for observed in statistical.observed)]
-    batches, log_states = [], 0.0
+    batches: list[tuple[Any, ...]] = []
+    log_states = 0.0
     for start in range(0, len(points), _DRAWS_AT_ONCE):
         named = density.quantities(points[start : start + _DRAWS_AT_ONCE])
         kept = {

@@ -4,8 +4,8 @@ Sampling each period's transmission directly fails: cases follow its exponentiat
 the posterior narrows with every period. Three changes of variables remove that, and none alters
 the posterior.
 
-1. Steering. The kernel takes `u`, the log rate of reported infections as a period opens, and derives
-   the transmission that gives it. The map is triangular with a unit diagonal.
+1. Steering. The kernel takes `u`, the log rate of reported infections as a period opens, and
+   derives the transmission that gives it. The map is triangular with a unit diagonal.
 2. Whitening. `u` is a draw from its posterior in the linearised model, given the noise scales and
    the other unknowns. The sampler moves the white noise behind that draw.
 3. The level of transmission is measured from the mean of the path, which the other unknowns shift.
