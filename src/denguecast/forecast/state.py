@@ -48,10 +48,14 @@ def fingerprint(statistical: StatisticalModel, frequency: str) -> str:
 
 def to_bytes(track: Track, mark: str) -> bytes:
     """Only the oldest state is kept: the few steps after it take less time than room."""
+    state = track.states[0]
     arrays = {
         "inputs": track.inputs.T,
-        "innovations": np.array(track.innovations[: track.states[0].periods], dtype=float).T,
-        **{name: np.asarray(value) for name, value in track.states[0]._asdict().items()},
+        **{f"state.{name}": np.asarray(value) for name, value in state._asdict().items()},
+        **{
+            f"innovation.{name}": np.array([row[k] for row in track.innovations[: state.periods]])
+            for k, name in enumerate(Innovation._fields)
+        },
     }
     shapes = {name: [array.shape, array.dtype.kind] for name, array in arrays.items()}
     header = json.dumps({"fingerprint": mark, "arrays": shapes}).encode() + b"\n"
@@ -70,8 +74,9 @@ def from_bytes(saved: bytes, mark: str) -> Track:
         if header["fingerprint"] != mark:
             raise UnusableStateError("it is of another place, model, prior or package version")
         arrays = _unpack(header["arrays"], np.frombuffer(body, "<f8"))
-        state = FilterState(*(arrays[name] for name in FilterState._fields))
-        innovations = list(map(Innovation._make, arrays["innovations"].T.tolist()))
+        state = FilterState(*(arrays[f"state.{name}"] for name in FilterState._fields))
+        columns = (arrays[f"innovation.{name}"].tolist() for name in Innovation._fields)
+        innovations = list(map(Innovation, *columns))
     except (zlib.error, ValueError, KeyError, TypeError, AttributeError):
         raise UnusableStateError("it is damaged") from None
     return Track(arrays["inputs"].T, innovations, [state])
