@@ -15,6 +15,7 @@ from denguecast.model.prior import Prior
 
 DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
 MAX_TERMS = 20_000
+EFFORT = "effort"
 
 type Values = Mapping[str, float | str]
 
@@ -27,6 +28,19 @@ class Flow:
     target: str | None
     rate: sympy.Expr
     infects: bool = False
+
+
+@dataclass(frozen=True)
+class Intervention:
+    """New values of parameters or states, as expressions of the old ones and of `effort`.
+
+    `effort` is the usual amount, and `most_effort` the most that could be made.
+    """
+
+    changes: Mapping[str, sympy.Expr]
+    effort: float = 1.0
+    most_effort: float = 1.0
+    description: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +67,7 @@ class Model:
     population: str | None = None
     transmission: str | None = None
     reporting: str | None = None
+    interventions: Mapping[str, Intervention] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.states)}; time in {self.time_unit}s>"

@@ -11,7 +11,8 @@ import tomli_w
 from denguecast.errors import InputError, suggest
 from denguecast.files import PathLike
 from denguecast.model.description import Model
-from denguecast.model.schema import Document, from_document, to_document
+from denguecast.model.schema import Document, from_document
+from denguecast.model.writing import to_document
 
 MAX_BYTES = 200_000
 _BUILT_IN = Path(__file__).with_name("builtin")

@@ -1,32 +1,32 @@
-"""The keys of a model file: from a TOML document to a `Model`, and back."""
+"""The keys of a model file: from a TOML document to a `Model`."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
 from decimal import Decimal
 from typing import Any
 
 import sympy
 
 from denguecast.errors import InputError, suggest
-from denguecast.model.description import DAYS_PER_UNIT, Flow, Model
-from denguecast.model.expression import RESERVED, names_in, parse, to_text
+from denguecast.model.description import DAYS_PER_UNIT, EFFORT, Flow, Intervention, Model
+from denguecast.model.expression import RESERVED, names_in, parse
 from denguecast.model.prior import Prior
 
 FORMAT_VERSION = 1
 MAX_ENTRIES = {"parameters": 500, "states": 60, "flows": 300}
 
-_ROLES = ("population", "transmission", "reporting")
+ROLES = ("population", "transmission", "reporting")
 _TOP_KEYS = (
     *("name", "description", "time_unit", "format_version", "extends", "infected"),
-    *(*_ROLES, *MAX_ENTRIES, "observed", "covariates"),
+    *(*ROLES, *MAX_ENTRIES, "observed", "covariates", "interventions"),
 )
 _QUANTITY_KEYS = {
     "parameters": ("value", "range", "description", "prior"),
     "states": ("value", "range", "description"),
 }
 _FLOW_KEYS = ("from", "to", "rate", "infects", "description")
+_INTERVENTION_KEYS = ("changes", "effort", "most_effort", "description")
 _PRIOR_KEYS = ("family", "median", "sd")
 _KINDS = {str: "text in quotes", dict: "a table", list: "a list", bool: "true or false"}
 
@@ -38,44 +38,6 @@ def from_document(document: Document, origin: str) -> Model:
     model = _Reader(document, origin).model()
     model.check()
     return model
-
-
-def to_document(model: Model) -> Document:
-    """A document that describes `model` whole, extending no other."""
-
-    def quantity(name: str, expression: sympy.Expr) -> Document:
-        return _present(
-            value=to_text(expression),
-            range=list(model.ranges.get(name, ())),
-            description=model.meanings.get(name),
-            prior=asdict(model.priors[name]) if name in model.priors else None,
-        )
-
-    def flow(name: str, flow: Flow) -> Document:
-        return _present(
-            **{"from": flow.source, "to": flow.target},
-            rate=to_text(flow.rate),
-            infects=flow.infects,
-            description=model.meanings.get(name),
-        )
-
-    return _present(
-        format_version=FORMAT_VERSION,
-        name=model.name,
-        description=model.description,
-        time_unit=model.time_unit,
-        infected=list(model.infected or ()),
-        **{role: getattr(model, role) for role in _ROLES},
-        parameters={name: quantity(name, value) for name, value in model.parameters.items()},
-        states={name: quantity(name, value) for name, value in model.states.items()},
-        flows={name: flow(name, value) for name, value in model.flows.items()},
-        observed={name: to_text(value) for name, value in model.observed.items()},
-        covariates=dict(model.covariates),
-    )
-
-
-def _present(**entries: Any) -> Document:
-    return {key: value for key, value in entries.items() if value}
 
 
 class _Reader:
@@ -119,6 +81,7 @@ class _Reader:
             population=self._role("population"),
             transmission=self._role("transmission"),
             reporting=self._role("reporting"),
+            interventions={n: self._intervention(n) for n in self._top("interventions", dict)},
         )
 
     def _top(self, key: str, kind: type) -> Any:
@@ -231,6 +194,32 @@ class _Reader:
                 _one_of(name, self.names["parameters"], "parameter")
                 _typed(column, str)
         return covariates
+
+    def _intervention(self, name: str) -> Intervention:
+        key, entry = f"interventions.{name}", self.document["interventions"][name]
+        known = [*self.names["parameters"], *self.names["states"]]
+        with self.at(key):
+            _check_name(name)
+            _typed(entry, dict)
+            if EFFORT in known:
+                raise InputError(f"{EFFORT!r} is its size, so rename the model's own {EFFORT}.")
+        self._check_keys(entry, f"{key}.", _INTERVENTION_KEYS, ["changes"])
+        with self.at(f"{key}.changes"):
+            if not _typed(entry["changes"], dict):
+                raise InputError('it is empty. Add one, such as beta = "beta * (1 - effort)".')
+        changes = {}
+        for target, value in entry["changes"].items():
+            with self.at(f"{key}.changes.{target}"):
+                _one_of(target, known, "parameter or state")
+                changes[target] = parse(value, [*known, EFFORT])
+        with self.at(f"{key}.effort"):
+            effort = _number(entry.get("effort", entry.get("most_effort", 1)))
+        with self.at(f"{key}.most_effort"):
+            most = _number(entry.get("most_effort", max(effort, 1)))
+        with self.at(key):
+            if not 0 < effort <= most:
+                raise InputError(f"its effort is {effort:g}. Give one above 0, up to most_effort.")
+            return Intervention(changes, effort, most, _typed(entry.get("description", ""), str))
 
     def _infected(self) -> tuple[str, ...] | None:
         names = self._top("infected", list)
