@@ -1,0 +1,73 @@
+"""The default priors by empirical Bayes: each becomes the spread of the places' posteriors."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from denguecast.data.cases import Cases
+from denguecast.forecast.tracking import follow
+from denguecast.inference.enkf.steps import Filter
+from denguecast.inference.priors import SEASONS
+from denguecast.inference.specification import Assumptions, specify
+from denguecast.model.prior import Prior
+
+type Priors = Mapping[str, Prior]
+
+# Learning always starts here, so that the result does not depend on the priors now shipped.
+VAGUE = {
+    "transmission_sd": Prior("lognormal", 0.3, 0.7),
+    "transmission_memory": Prior("logitnormal", 0.6, 1.0),
+    "observation_sd": Prior("lognormal", 0.1, 1.0),
+    "transmission_level": Prior("normal", 0.0, 0.4),
+    "season_1": Prior("normal", 0.0, 0.4),
+    "season_2": Prior("normal", 0.0, 0.25),
+}
+_ROUNDS, _SIZES, _DRAWS = 3, 40, 400
+# Places unlike any in the panels must still be able to have their own values.
+_LEAST_SD = 0.4
+_TO_NORMAL = {
+    "normal": np.asarray,
+    "lognormal": np.log,
+    "logitnormal": lambda p: np.log(p / (1 - p)),
+}
+
+
+def learn_priors(places: Sequence[Cases]) -> Priors:
+    """A few rounds of expectation-maximisation, with the filter as the expectation step."""
+    places, priors = _of_every_size(places), VAGUE
+    for _ in range(_ROUNDS):
+        draws = [_posterior(cases, assuming(priors)) for cases in places]
+        pooled = {name: np.concatenate([each[name] for each in draws]) for name in draws[0]}
+        priors = {name: _matching(name, prior.family, pooled) for name, prior in priors.items()}
+    return priors
+
+
+def assuming(priors: Priors) -> Assumptions:
+    """The default assumptions, had they these priors."""
+    return Assumptions(priors={n: prior for key, prior in priors.items() for n in _unknowns(key)})
+
+
+def _of_every_size(places: Sequence[Cases]) -> list[Cases]:
+    """The panels are mostly villages, which would otherwise set the priors for all."""
+    sizes = np.log1p([np.nanmean(cases.counts) for cases in places])
+    wanted = np.linspace(sizes.min(), np.quantile(sizes, 0.99), _SIZES)
+    return [places[k] for k in np.unique(np.abs(sizes - wanted[:, None]).argmin(axis=1))]
+
+
+def _posterior(cases: Cases, assumptions: Assumptions) -> Mapping[str, np.ndarray]:
+    enkf = Filter(specify(cases, assumptions))
+    last = follow(enkf, cases, enkf.statistical.periods(cases)).states[-1]
+    return enkf.draw(last, _DRAWS, np.random.default_rng(0)).unknowns
+
+
+def _unknowns(key: str) -> list[str]:
+    return [name for name in SEASONS if key == f"season_{name[-1]}"] or [key]
+
+
+def _matching(key: str, family: str, pooled: Mapping[str, np.ndarray]) -> Prior:
+    values = _TO_NORMAL[family](np.concatenate([pooled[name] for name in _unknowns(key)]))
+    if key.startswith("season"):  # centred on zero, so as to favour neither hemisphere
+        return Prior(family, 0.0, round(float(np.sqrt(np.mean(values**2))), 2))
+    unit = Prior(family, 0.5, 1.0)
+    median = unit.at_scores(values.mean() - unit.location)
+    return Prior(family, float(f"{median:.2g}"), round(max(float(values.std()), _LEAST_SD), 2))
