@@ -1,0 +1,23 @@
+from pathlib import Path
+
+import click
+
+from denguecast.cli import options
+from denguecast.cli.commands import report
+
+
+@click.command("demo")
+@report.folder_out
+@report.language
+@options.chain_draws
+@options.seed
+def command(out: Path, lang: str, draws: int | None, seed: int) -> None:
+    """Try `run` on a simulated outbreak.
+
+    \b
+    Example:
+      denguecast demo --out results
+    """
+    from denguecast.workflow.demo import demo
+
+    report.announce(demo(out, lang=lang, draws=draws, seed=seed), out, lang)

@@ -1,0 +1,173 @@
+"""The main job for one place: from cases to a folder of results and a report."""
+
+import logging
+import os
+import shlex
+import subprocess
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from denguecast.data.cases import Cases
+from denguecast.files import PathLike
+from denguecast.forecast.backtesting import backtest
+from denguecast.forecast.forecasting import Forecast, forecast_cases
+from denguecast.forecast.hubverse import quantile_table
+from denguecast.forecast.late_reports import completed
+from denguecast.forecast.warning.alert import Alert, alerts_from
+from denguecast.forecast.warning.channel import endemic_channel
+from denguecast.inference.comparison import compare
+from denguecast.inference.enkf.filtering import filter_cases
+from denguecast.inference.periods import PERIODS_PER_YEAR
+from denguecast.inference.predictive import prior_predictive
+from denguecast.inference.specification import Assumptions
+from denguecast.model.loading import load_model
+from denguecast.report.folder import FILES, Run, open_run, save_run
+from denguecast.report.language import catalogue
+from denguecast.report.staging import check_folder, replacing_files
+from denguecast.report.writing import keep_edited_notebook, write_pages
+
+logger = logging.getLogger(__name__)
+
+# Past skill is scored over the last years, leaving out forecasts made from the first few counts.
+_SKILL_YEARS, _FEWEST_COUNTS = 2, 8
+_PRIOR_DRAWS = 200
+_LEVELS = (0.05, 0.5, 0.95)
+
+
+def run(
+    cases: Cases,
+    out: PathLike,
+    assumptions: Assumptions | None = None,
+    *,
+    lang: str = "en",
+    preset: str | None = None,
+    incomplete: int = 0,
+    mcmc: bool = True,
+    notebook: bool = True,
+    draws: int | None = None,
+    seed: int = 1,
+    command: Sequence[str] | None = None,
+) -> Run:
+    """Filter, forecast, check the filter by MCMC, and write the results and a report into `out`.
+
+    `lang` is the report's language: "en", "es" or "pt". `preset` is as in `filter_cases`; the
+    forecast and the MCMC keep the default model. The last `incomplete` periods still lack reports.
+    Without `mcmc` the report says that the filter is unchecked. `draws` is as in `calibrate`.
+    `command` holds the words of the command line that the report gives for doing this again.
+
+    Earlier results in `out` are replaced all together, once the new ones are whole.
+    """
+    job = Job(assumptions, lang, preset, incomplete, mcmc, notebook, draws, seed, command)
+    return job.run(cases, Path(out))
+
+
+@dataclass(frozen=True)
+class Job:
+    """The options of `run`. Results of `simulated` cases are labelled so wherever they appear."""
+
+    assumptions: Assumptions | None = None
+    lang: str = "en"
+    preset: str | None = None
+    incomplete: int = 0
+    mcmc: bool = True
+    notebook: bool = True
+    draws: int | None = None
+    seed: int = 1
+    command: Sequence[str] | None = None
+    simulated: bool = False
+
+    def run(self, cases: Cases, out: Path) -> Run:
+        catalogue(self.lang)
+        check_folder(out, FILES)
+        computed = self._compute(cases, out)
+        with replacing_files(out, FILES) as scratch:
+            save_run(scratch, *computed)
+            # The report is made from the stored files, just as `write_report` makes it again.
+            del computed
+            stored = open_run(scratch)
+            write_pages(stored, scratch, scratch, self.lang, self.notebook)
+            keep_edited_notebook(out, scratch)
+        return stored
+
+    def _compute(
+        self, cases: Cases, out: Path
+    ) -> tuple[list[xr.DataTree], dict[str, pd.DataFrame], dict[str, Any]]:
+        """What is quick comes first, so that bad input is refused before any sampling."""
+        known, shared = completed(cases, self.incomplete), self._shared_assumptions()
+        results = [filter_cases(known, self.assumptions, preset=self.preset, seed=self.seed)]
+        forecast = forecast_cases(cases, shared, incomplete=self.incomplete, seed=self.seed)
+        alert = alerts_from(forecast)
+        tables = {
+            "forecast": forecast.to_hubverse(),
+            "alerts": alert.to_frame(),
+            "channel": endemic_channel(cases),
+        }
+        if self.mcmc:
+            from denguecast.inference.mcmc.calibration import calibrate  # PyMC is slow to import
+
+            posterior = calibrate(known, shared, draws=self.draws, seed=self.seed)
+            paths = posterior["predictions"].dataset["cases"].stack(sample=("chain", "draw"))
+            results.append(posterior)
+            tables["comparison"] = compare(*results)
+            tables["forecast_mcmc"] = quantile_table(cases, paths.to_numpy())
+        elif self.preset is None:
+            prior = prior_predictive(known, shared, draws=_PRIOR_DRAWS, seed=self.seed)
+            results[0]["prior"] = prior["prior"].dataset[["expected_cases"]]
+        if start := _skill_start(cases):
+            tables["skill"] = backtest(cases, shared, start=start, seed=self.seed).scores
+        for result in results:
+            result.attrs |= {"simulated": 1} if self.simulated else {}
+        settings = {"lang": self.lang, "command": self._reproduction(out), "skill_start": start}
+        return results, tables, settings | _summary(forecast, alert)
+
+    def _shared_assumptions(self) -> Assumptions | None:
+        """Those of the forecast and the MCMC, whose model lacks some of a preset's values."""
+        if self.preset is None or self.assumptions is None:
+            return self.assumptions
+        model = load_model(Assumptions().model)
+        values = {n: v for n, v in self.assumptions.values.items() if n in model.values}
+        return replace(self.assumptions, model=model, values=values)
+
+    def _reproduction(self, out: Path) -> str:
+        if self.command is not None:
+            return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(self.command)
+        names = ("lang", "preset", "incomplete", "mcmc", "notebook", "draws", "seed")
+        changed = [f"{n}={v!r}" for n in names if (v := getattr(self, n)) != getattr(Job, n)]
+        given = ["cases", repr(str(out)), *(["assumptions"] if self.assumptions else [])]
+        return f"denguecast.run({', '.join(given + changed)})"
+
+
+def _skill_start(cases: Cases) -> str | None:
+    """The first origin of the backtest, if two counts in a row leave something to score."""
+    reported = np.flatnonzero(np.isfinite(cases.counts))[_FEWEST_COUNTS - 1 :]
+    recent = reported[reported >= len(cases) - 1 - _SKILL_YEARS * PERIODS_PER_YEAR[cases.frequency]]
+    return f"{cases.dates[recent[0]]:%Y-%m-%d}" if (np.diff(recent) == 1).any() else None
+
+
+def _summary(forecast: Forecast, alert: Alert) -> dict[str, Any]:
+    """What the report's first screen says. `total` and `Rt` are the 5%, 50% and 95% quantiles."""
+    cases, horizon = forecast.cases, len(forecast.dates)
+    before = forecast.completed[-horizon:]
+    is_known = len(before) == horizon and np.isfinite(before).all()
+    return {
+        "total": np.quantile(forecast.paths.sum(axis=0), _LEVELS).tolist(),
+        "previous_total": float(before.sum()) if is_known else None,
+        "Rt": np.nanquantile(forecast.reproduction, _LEVELS).tolist(),
+        "p_growth": alert.p_growth,
+        "level": alert.level.code,
+        "reason": _as_stored(alert.reason),
+        "warnings": [_as_stored(concern) for concern in forecast.concerns],
+        "incomplete": int(forecast.incomplete),
+        "late_reports": round(np.nansum(forecast.completed - cases.counts)),
+        "notes": list(cases.notes),
+    }
+
+
+def _as_stored(message: Any) -> dict[str, Any]:
+    return {"code": message.code, "details": dict(message.details), "text": str(message)}
