@@ -91,7 +91,8 @@ class _Path(Mapping[str, Any]):
         moving = [TIME, *map(sympy.Symbol, model.states)]
         parts = {n: rate.as_independent(*moving, as_Add=False) for n, rate in model.rates.items()}
         shapes = list(dict.fromkeys(shape for _, shape in parts.values() if not shape.is_number))
-        system = System.of(model, shapes or [sympy.S.One])
+        given = [name for name, value in values.items() if isinstance(value, pt.TensorVariable)]
+        system = System.of(model, shapes or [sympy.S.One]).differentiable_in(given)
         states, totals = solve(system, values, edges, DEFAULT_CONTROL)
         self._entries = {name: states[:, i] for i, name in enumerate(model.states)}
         for name, (factor, shape) in parts.items():

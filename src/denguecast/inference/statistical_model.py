@@ -75,7 +75,14 @@ class StatisticalModel:
         flows = [o.expression for o in self.observed if o.is_flow] or [sympy.S.One]
         beta = sympy.Symbol(self.transmission)
         if steered:
-            return System.of(self.model, [*flows, beta], self.transmission)
+            unknown = (
+                self.transmission,
+                self.model.reporting or "",
+                *self._estimated,
+                *self._derived,
+            )
+            system = System.of(self.model, [*flows, beta], self.transmission)
+            return system.differentiable_in(unknown)
         return System.of(self.model, flows)
 
     def periods(self, cases: Cases, ahead: int = 0) -> Periods:

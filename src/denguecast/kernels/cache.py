@@ -25,7 +25,9 @@ logger = logging.getLogger(__name__)
 
 def module_name(system: System) -> str:
     flows = [(flow.source, flow.target, flow.rate, flow.infects) for flow in system.flows]
-    equations = sympy.srepr((system.states, flows, system.tracked, system.steered))
+    equations = sympy.srepr(
+        (system.states, flows, system.tracked, system.steered, sorted(system.held))
+    )
     digest = hashlib.sha256(_generator_version() + equations.encode()).hexdigest()
     return f"denguecast_kernels_{digest[:24]}"
 

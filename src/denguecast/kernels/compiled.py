@@ -15,20 +15,18 @@ from denguecast.progress import progress
 class Control(NamedTuple):
     """How closely a solve works.
 
-    Each step's estimated relative error is held below `tolerance`. If those estimates add up to
-    more than `drift`, the solve is repeated with a tighter tolerance. After `attempts` steps, and 100
-    more for each interval, it gives up. The adjoint needs `record`. Kernels take it as a plain tuple.
+    Each step's estimated relative error is held below `tolerance`, which is tightened until the
+    states' own relative error is estimated to be below `accuracy`. After `attempts` steps, and 100
+    more for each interval, it gives up. The adjoint needs `record`. Kernels take a plain tuple.
     """
 
     tolerance: float
-    drift: float = math.inf
+    accuracy: float = math.inf
     attempts: int = 30_000
     record: bool = True
 
 
-# For a relative 1e-4 in the result. An estimate is that of the fourth-order solution, and the
-# fifth-order one that is kept is better by a factor of ten or more.
-DEFAULT_CONTROL = Control(tolerance=2e-5, drift=1e-3)
+DEFAULT_CONTROL = Control(tolerance=2e-5, accuracy=1e-4)
 
 
 def _array(dimensions: int, layout: str = "A", kind: Any = types.float64) -> Any:

@@ -9,7 +9,7 @@ import numba
 from denguecast.jit import cached_jit
 
 # Fused multiply-adds only: the other fast-math flags would hide the NaN that marks a failure.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
 def decorators(module: str) -> tuple[Any, Any, Any]:

@@ -6,8 +6,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from denguecast.kernels.runge_kutta import make_step, resize
-from denguecast.kernels.tuples import load, store, weighted_sum
+from denguecast.kernels.taylor import ORDER
+from denguecast.kernels.tuples import load, squared_relative, store
 
 # Members advance in blocks that share their step sizes. A block lives in one scratch array with
 # rows of this fixed length, which lets the compiler prove that its members are independent.
@@ -16,7 +16,8 @@ _ATTEMPTS = 2000
 
 
 def make_ensemble_step(system: Any) -> Any:
-    rates, step, step_cap = system.rates, make_step(system, weighted_sum), system.STEP_CAP
+    taylor_step, watched, sizes = system.taylor_step, system.watched, system.sizes
+    step_cap = system.STEP_CAP
     no_states, no_totals, no_parameters = system.NO_STATES, system.NO_TOTALS, system.NO_PARAMETERS
     n, m = len(no_states), len(no_totals)
     # The rows of the scratch array: states and totals, their trial values, the error, parameters.
@@ -29,10 +30,22 @@ def make_ensemble_step(system: Any) -> Any:
             y = load(block, j, LANES, no_states)
             q = load(block, n * LANES + j, LANES, no_totals)
             p = load(block, first_parameter * LANES + j, LANES, no_parameters)
-            y_end, q_end, _, squared_error, _ = step(t, h, y, q, p, rates(t, y, p))
+            y_end, q_end, y_error, q_error = taylor_step(t, h, y, q, p)
+            size = sizes(t, h, y, q_end, p)
+            squared_error = squared_relative(y_error, y, y_end)
+            squared_error += squared_relative(watched(q_error), size, size)
             store(block, trial * LANES + j, LANES, y_end)
             store(block, (trial + n) * LANES + j, LANES, q_end)
             store(block, error * LANES + j, LANES, (squared_error,))
+
+    @system.jit
+    def worst_error(block: Any, lanes: int) -> float:
+        """Over the members that have not failed before."""
+        worst = 0.0
+        for j in range(lanes):
+            if not block[error, j] <= worst and not math.isnan(block[0, j]):
+                worst = math.inf if math.isnan(block[error, j]) else block[error, j]
+        return worst
 
     @system.jit
     def advance(
@@ -44,26 +57,22 @@ def make_ensemble_step(system: Any) -> Any:
             pieces = np.ceil((end - t) / min(proposal, step_cap, end - t) * (1 - 1e-12))
             h = (end - t) / pieces
             attempt(block, lanes, t, h)
-            worst = 0.0
-            for j in range(lanes):
-                if not block[error, j] <= worst and not math.isnan(block[0, j]):
-                    worst = math.inf if math.isnan(block[error, j]) else block[error, j]
-            proposal = h * resize(worst / limit)
+            worst = worst_error(block, lanes)
+            proposal = h * min(max((limit / worst) ** (0.5 / ORDER), 0.1), 4.0)
             if worst <= limit:
-                for i in range(n + m):
-                    for j in range(LANES):
-                        block[i, j] = block[trial + i, j]
+                flat = block.reshape(-1)
+                for j in range(trial * LANES):
+                    flat[j] = flat[trial * LANES + j]
                 opening = proposal if t == start else max(opening, proposal / 2)
                 t = end if pieces == 1 else t + h
+            else:
+                proposal *= 0.9
             attempts += 1
             if t < end and (attempts > _ATTEMPTS or proposal < 1e-13 * (end - start)):
                 for j in range(lanes):
                     if not block[error, j] < worst:
-                        block[: n + m, j] = np.nan
+                        block[:trial, j] = np.nan
                 proposal, opening, attempts = math.inf, math.inf, 0
-        for j in range(lanes):
-            if math.isnan(block[0, j]):
-                block[: n + m, j] = np.nan
         return opening
 
     @system.jit
@@ -77,7 +86,9 @@ def make_ensemble_step(system: Any) -> Any:
             lanes = min(LANES, members - first)
             _copy(states, 0, first, block, 0, 0, n, lanes)
             _copy(parameters, 0, first, block, first_parameter, 0, len(parameters), lanes)
-            block[n : n + m] = 0.0
+            for i in range(n, trial):
+                for j in range(LANES):
+                    block[i, j] = 0.0
             opening = advance(block, lanes, start, end, tolerance**2, opening)
             _copy(block, 0, 0, ends, 0, first, n, lanes)
             _copy(block, n, 0, totals, 0, first, m, lanes)
@@ -90,8 +101,7 @@ def make_ensemble_step(system: Any) -> Any:
 def _copy(
     source: Any, row: int, column: int, target: Any, to_row: int, to_column: int, rows: int, n: int
 ) -> None:
-    """Several times faster than assigning slices, which checks for overlap and broadcasting."""
+    """Several times faster than assigning slices. Unsigned indices skip the test for negatives."""
     for i in range(rows):
-        origin, destination = source[row + i, column:], target[to_row + i, to_column:]
         for j in range(n):
-            destination[j] = origin[j]
+            target[to_row + i, np.uint64(to_column + j)] = source[row + i, np.uint64(column + j)]

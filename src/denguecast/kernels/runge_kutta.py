@@ -9,7 +9,7 @@ from typing import Any
 
 import numba
 
-from denguecast.kernels.tuples import added, packed_sum, scaled, squared_relative
+from denguecast.kernels.tuples import added, scaled, squared_relative, weighted_sum
 
 STAGES = 6
 C2, C3, C4, C5 = 0.161, 0.327, 0.9, 0.9800255409045097
@@ -30,9 +30,6 @@ ERROR = (
     *(-0.5823571654525552, 0.45808210592918697, -1 / 66),
 )
 
-# Errors are relative down to this size, because an epidemic can regrow from almost nothing.
-_NEGLIGIBLE = 1e-30
-
 
 @numba.njit(inline="always")
 def resize(squared_error: float) -> float:
@@ -52,8 +49,8 @@ def resize(squared_error: float) -> float:
     return 0.55 if squared_error < 200 else 0.34 if squared_error < 1e5 else 0.1
 
 
-def make_step(system: Any, weighted_sum: Any) -> Any:
-    rates, watched = system.rates, system.watched
+def make_step(system: Any) -> Any:
+    rates, watched, sizes = system.rates, system.watched, system.sizes
     no_states, no_totals = system.NO_STATES, system.NO_TOTALS
 
     @system.inline
@@ -76,9 +73,9 @@ def make_step(system: Any, weighted_sum: Any) -> Any:
 
         y_error = weighted_sum(no_states, scaled(h, ERROR), (k1, k2, k3, k4, k5, k6, k7))
         q_error = weighted_sum(no_totals, scaled(h, ERROR), (r1, r2, r3, r4, r5, r6, r7))
-        squared_error = squared_relative(y_error, y, y_end, _NEGLIGIBLE) + squared_relative(
-            watched(q_error), watched(q_end), watched(q_end), _NEGLIGIBLE
-        )
+        size = sizes(t, h, y, q_end, p)
+        squared_error = squared_relative(y_error, y, y_end)
+        squared_error += squared_relative(watched(q_error), size, size)
         return y_end, q_end, (k7, r7), squared_error, (y, y2, y3, y4, y5, y6)
 
     return step
@@ -90,7 +87,7 @@ def make_step_adjoint(system: Any) -> Any:
     @system.inline
     def stage(t: float, y: Any, p: Any, weight: float, ends: Any, later: Any, bars: Any) -> Any:
         y_bar, q_bar, p_bar = ends
-        k_bar = packed_sum(scaled(weight, y_bar), later, bars)
+        k_bar = weighted_sum(scaled(weight, y_bar), later, bars)
         return pullback(t, y, p, k_bar, scaled(weight, q_bar), p_bar)
 
     @system.inline

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import sympy
 from numpy.typing import ArrayLike, NDArray
 
 from denguecast.errors import SolverError
@@ -50,7 +51,7 @@ def _checked_solution(model: Model, edges: NDArray[np.float64]) -> NDArray[np.fl
 
 
 def _solution(model: Model, edges: NDArray[np.float64], tolerance: float) -> NDArray[np.float64]:
-    system, intervals = System.of(model), len(edges) - 1
+    system, intervals = System.of(model, [sympy.S.One]), len(edges) - 1
     states, _, _ = kernels_for(system).solve(
         np.array([model.values[name] for name in system.states]),
         np.array([model.values[name] for name in system.parameters]),

@@ -7,12 +7,27 @@ import numba
 import numpy as np
 
 from denguecast.kernels.runge_kutta import STAGES, make_step, make_step_adjoint, resize
-from denguecast.kernels.tuples import added, load, packed_sum, store
+from denguecast.kernels.tuples import added, load, store
 
 # A row of the tape is one accepted step: its interval, time and size, then its stages' states.
 _HEADER = 3
 # Over a very long time the cap on steps for a forced model would alone exhaust the budget.
 _MOST_CAPPED_STEPS = 10_000
+# A solve with a tolerance _ROUGHER times as wide has well over _GAIN times the error.
+_ROUGHER, _GAIN, _TIGHTER = 30.0, 5.0, 10.0
+
+
+@numba.njit(inline="always")
+def _close(rough: Any, fine: Any, allowed: float) -> bool:
+    """A state that changes sign is measured against its size before, as it has none at zero."""
+    for k in range(len(fine)):
+        for i in range(fine.shape[1]):
+            size = abs(fine[k, i])
+            if k > 0 and fine[k, i] * fine[k - 1, i] < 0:
+                size += abs(fine[k - 1, i])
+            if not abs(rough[k, i] - fine[k, i]) <= allowed * size + 1e-25:
+                return False
+    return True
 
 
 @numba.njit(inline="always")
@@ -22,7 +37,7 @@ def _fill(row: Any, varying: Any, columns: Any, interval: int) -> None:
 
 
 def make_solve(system: Any) -> Any:
-    rates, steer, step = system.rates, system.steer, make_step(system, packed_sum)
+    rates, steer, step = system.rates, system.steer, make_step(system)
     no_states, no_totals, no_parameters = system.NO_STATES, system.NO_TOTALS, system.NO_PARAMETERS
     n, m, step_cap = len(no_states), len(no_totals), system.STEP_CAP
     width = _HEADER + STAGES * n
@@ -72,22 +87,27 @@ def make_solve(system: Any) -> Any:
     def solve(
         initial: Any, constants: Any, varying: Any, columns: Any, edges: Any, control: Any
     ) -> Any:
-        tolerance, most_drift, attempts, record = control
+        tolerance, accuracy, attempts, record = control
         intervals = len(edges) - 1
         attempts += 100 * intervals
         inputs = (initial.copy(), constants.copy(), varying, columns, edges)
         outputs = (np.empty((intervals, n)), np.empty((intervals, m)))
+        rough = (np.empty((intervals, n)), np.empty((intervals, m)))
         tape = np.empty((4 * intervals + 16 if record else 0, width))
         while True:
             steps, drift = integrate(inputs, outputs, tolerance, attempts, tape)
             if steps < 0:
                 return outputs[0], outputs[1], tape[:0]
-            if drift > most_drift:
-                tolerance *= 2.0 ** -np.ceil(1.25 * np.log2(drift / most_drift) + 0.5)
-            elif record and steps > len(tape):
-                tape = np.empty((steps, width))
-            else:
+            # Small errors in each step can grow, as in an oscillation. A rougher solve shows by
+            # how much, unless short intervals force both to take the same steps.
+            if drift > 0.1 * accuracy or tolerance < control[0]:
+                integrate(inputs, rough, _ROUGHER * tolerance, attempts, tape[:0])
+                if drift > 30 * accuracy or not _close(rough[0], outputs[0], _GAIN * accuracy):
+                    tolerance /= _TIGHTER
+                    continue
+            if not record or steps <= len(tape):
                 return outputs[0], outputs[1], tape[:steps]
+            tape = np.empty((steps, width))
 
     return solve
 

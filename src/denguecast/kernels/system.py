@@ -1,7 +1,7 @@
 """What a set of kernels is generated from."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy
@@ -19,13 +19,15 @@ class System:
 
     `tracked` are the rates to integrate over each interval. If `steered` names a parameter, the
     value `u` given for it becomes `exp(u) / pressure**gain` at the start of each interval, where
-    `pressure` is the rate of the infections that it drives when it is 1.
+    `pressure` is the rate of the infections that it drives when it is 1. The adjoint saves
+    time by giving the parameters in `held` a gradient of zero.
     """
 
     states: tuple[str, ...]
     flows: tuple[Flow, ...]
     tracked: tuple[sympy.Expr, ...]
     steered: str | None = None
+    held: frozenset[str] = frozenset()
 
     @classmethod
     def of(
@@ -39,6 +41,9 @@ class System:
             tuple(rates.values() if tracked is None else map(model.expand, tracked)),
             steered,
         )
+
+    def differentiable_in(self, names: Collection[str]) -> "System":
+        return replace(self, held=frozenset(self.parameters).difference(names))
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:

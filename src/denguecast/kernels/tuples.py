@@ -14,6 +14,8 @@ from numba.extending import intrinsic
 
 _DOUBLE = ir.DoubleType()
 _FUSE = ("contract",)
+# Errors are relative down to this size, because an epidemic can regrow from almost nothing.
+_NEGLIGIBLE = 1e-30
 
 
 def _elementwise(operation: Callable[..., Any]) -> Callable[..., Any]:
@@ -47,23 +49,7 @@ def added(typing: Any, x: Any, y: Any) -> Any:
 
 @intrinsic
 def weighted_sum(typing: Any, start: Any, weights: Any, vectors: Any) -> Any:
-    """start + weights[0] * vectors[0] + weights[1] * vectors[1] + ..."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        total, weights, vectors = (cgutils.unpack_tuple(builder, value) for value in arguments)
-        for weight, vector in zip(weights, vectors, strict=True):
-            total = [
-                builder.fadd(sum_, builder.fmul(weight, term, flags=_FUSE), flags=_FUSE)
-                for sum_, term in zip(total, cgutils.unpack_tuple(builder, vector), strict=True)
-            ]
-        return context.make_tuple(builder, signature.return_type, total)
-
-    return start(start, weights, vectors), generate
-
-
-@intrinsic
-def packed_sum(typing: Any, start: Any, weights: Any, vectors: Any) -> Any:
-    """`weighted_sum` with SIMD across the tuple, for code that has no members to vectorise over."""
+    """start + weights[0] * vectors[0] + weights[1] * vectors[1] + ..., with SIMD across a tuple."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         total, weights, vectors = (cgutils.unpack_tuple(builder, value) for value in arguments)
@@ -87,21 +73,21 @@ def packed_sum(typing: Any, start: Any, weights: Any, vectors: Any) -> Any:
 
 
 @intrinsic
-def squared_relative(typing: Any, error: Any, before: Any, after: Any, floor: Any) -> Any:
-    """The sum of (error / size)**2, where size is the mean of |before| and |after|, plus floor."""
+def squared_relative(typing: Any, error: Any, before: Any, after: Any) -> Any:
+    """The sum of (error / size)**2, where size is the mean of |before| and |after|."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         magnitude = builder.module.declare_intrinsic("llvm.fabs", [_DOUBLE])
         total = _DOUBLE(0)
-        columns = (cgutils.unpack_tuple(builder, value) for value in arguments[:3])
+        columns = (cgutils.unpack_tuple(builder, value) for value in arguments)
         for error, *ends in zip(*columns, strict=True):
             size = builder.fadd(*(builder.call(magnitude, [end]) for end in ends))
-            size = builder.fadd(builder.fmul(size, _DOUBLE(0.5)), arguments[3])
+            size = builder.fadd(builder.fmul(size, _DOUBLE(0.5)), _DOUBLE(_NEGLIGIBLE))
             ratio = builder.fdiv(error, size)
             total = builder.fadd(total, builder.fmul(ratio, ratio, flags=_FUSE), flags=_FUSE)
         return total
 
-    return types.float64(error, before, after, types.float64), generate
+    return types.float64(error, before, after), generate
 
 
 def _addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
