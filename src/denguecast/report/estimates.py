@@ -61,7 +61,7 @@ def rt_form(result: xr.DataTree) -> tuple[str, int]:
     return ("squared", 2) if is_host_vector(model_of(result)) else ("plain", 1)
 
 
-def dates_of(values: xr.DataArray | xr.DataTree) -> pd.DatetimeIndex:
+def dates_of(values: xr.DataArray | xr.Dataset) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(values["date"].to_numpy())
 
 

@@ -101,7 +101,7 @@ def open_run(folder: PathLike) -> Run:
         for name, columns in _TABLES.items()
         if columns
     }
-    return Run(results["filter.nc"], results.get("posterior.nc"), record=record, **tables)  # type: ignore[arg-type]
+    return Run(results["filter.nc"], results.get("posterior.nc"), record=record, **tables)
 
 
 def _read_record(folder: Path) -> dict[str, Any]:

@@ -73,8 +73,8 @@ def _draw_counts(axes: Axes, counts: pd.Series, incomplete: int, words: Words) -
         label=words("label.reported"),
     )
     if len(partial):
-        hollow = {"markerfacecolor": "white", "markersize": 5, "label": words("label.incomplete")}
-        axes.plot(counts[partial], "o", color=style.INK, zorder=3, **hollow)
+        label = words("label.incomplete")
+        axes.plot(counts[partial], "o", color=style.INK, mfc="white", ms=5, zorder=3, label=label)
 
 
 def _draw_channel(axes: Axes, channel: pd.DataFrame, words: Words) -> None:

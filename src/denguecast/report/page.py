@@ -76,6 +76,7 @@ class _Sections:
         form, _ = rt_form(result)
         jumps = [words.stored("warning", w) for w in warnings_of(result) if w["code"] == "jump"]
         return [
+            *([words("text.preset_fit")] if method_of(result) == "preset" else []),
             self._picture("fit", figures.history_figure(result, "expected_cases", words)),
             self._picture("rt", figures.history_figure(result, "Rt", words), f"rt_{form}"),
             *jumps,
@@ -106,7 +107,7 @@ class _Sections:
 
     def filter(self) -> list[Block]:
         result, words = self._run.filtered, self._words
-        prior = next((r["prior"] for r in self._run.results if "prior" in r.children), None)
+        prior = next((r["prior"].dataset for r in self._run.results if "prior" in r.children), None)
         kind = "published" if self._is_preset else "default"
         free = figures.assimilation_figure(result, prior, words)
         paths = figures.plot_paths(result, parameter_paths(result), lang=words.lang)

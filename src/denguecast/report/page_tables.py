@@ -56,9 +56,9 @@ def comparison_table(run: Run, comparison: pd.DataFrame, words: Words) -> Table:
     rows = [
         (
             words.get(f"quantity.{row['quantity']}", row["quantity"]),
+            words("word.yes" if row["agrees"] else "word.no"),
             *(words.number(row[name], 2) for name in ("distance", "sd_ratio", "wasserstein")),
             words.percent(row["interval_overlap"]),
-            words("word.yes" if row["agrees"] else "word.no"),
         )
         for _, row in comparison.iterrows()
     ]
@@ -73,7 +73,7 @@ def comparison_table(run: Run, comparison: pd.DataFrame, words: Words) -> Table:
             )
             name = words.get(f"quantity.{quantity}", quantity)
             notes.append(words("note.apart", quantity=name, dates=latest))
-    head = _head(words, "quantity", "distance", "sd_ratio", "wasserstein", "overlap", "agrees")
+    head = _head(words, "quantity", "agrees", "distance", "sd_ratio", "wasserstein", "overlap")
     return Table("comparison", head, rows, " ".join(notes))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -41,7 +42,8 @@ def plot_paths(
     many periods. Rt is the human-to-human number if the model has a host and a vector. The bands
     hold 90% of the draws, or for the published filter P10 to P90, as in its paper.
     """
-    given = results if isinstance(results, list | tuple) else [results]
+    is_one = isinstance(results, str) or not isinstance(results, Sequence)
+    given: Any = [results] if is_one else results
     names = [variables] if isinstance(variables, str) else list(variables)
     if not 0 < len(given) <= len(_LOOKS) or not names or (last is not None and last < 1):
         raise InputError("Give one to three results, at least one variable and at least a period.")
@@ -58,7 +60,7 @@ def plot_innovations(result: ResultLike, *, lang: str = "en") -> Figure:
     tree = open_result(result)
     if "innovations" not in tree.children:
         raise InputError("Only the filter has innovations. Give a result of filter_cases.")
-    words, table = words_for(tree, lang), tree["innovations"]
+    words, table = words_for(tree, lang), tree["innovations"].dataset
     dates, misses, sd = dates_of(table), table["innovation"].values, table["innovation_sd"].values
     figure, (over_time, histogram) = style.new_figure([2.3, 2.0])
     reach = NormalDist().inv_cdf(0.95) * sd
@@ -83,9 +85,9 @@ def history_figure(result: xr.DataTree, name: str, words: Words) -> Figure:
     return finish(figure, [result], words)
 
 
-def assimilation_figure(filtered: xr.DataTree, prior: xr.DataTree | None, words: Words) -> Figure:
+def assimilation_figure(filtered: xr.DataTree, prior: xr.Dataset | None, words: Words) -> Figure:
     """The filter's prediction of each period beside the model that sees no counts."""
-    table, cases = filtered["innovations"], cases_of(filtered)
+    table, cases = filtered["innovations"].dataset, cases_of(filtered)
     figure, (axes,) = style.new_figure([3.0])
     if "without_assimilation" in table.data_vars:
         free = table["without_assimilation"].values
@@ -150,7 +152,7 @@ def _draw_paths(
         draws, method = draws.isel(date=shown), method_of(result)
         tail, width = (0.1, "p10_p90") if method == "preset" else (0.05, "band90")
         low, median, high = quantiles(draws, [tail, 0.5, 1 - tail])
-        line = {"color": colour, "linestyle": dashes, "linewidth": 1.8 if len(low) < 300 else 0.9}
+        line: Any = {"color": colour, "linestyle": dashes, "lw": 1.8 if len(low) < 300 else 0.9}
         axes.plot(dates_of(draws), median, **line, label=words(f"method.{method}"))
         explained = words(f"label.{width}") if len(results) == 1 else None
         style.band(axes, dates_of(draws), low, high, colour, label=explained)
@@ -201,5 +203,5 @@ def _draw_histogram(axes: Axes, misses: np.ndarray, sd: np.ndarray, words: Words
     expected = density.sum(axis=1) * (edges[1] - edges[0])
     axes.plot(grid, expected, color=style.BLUE, label=words("label.expected_histogram"))
     axes.set(xlabel=words("axis.innovation").replace("\n", " "), ylabel=words("axis.periods"))
-    style.count_axis(axes, max(counts.max(), expected.max()))
+    style.count_axis(axes, float(np.max([*counts, *expected])))
     axes.xaxis.set_major_formatter(style.numbers(words))

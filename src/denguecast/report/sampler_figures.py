@@ -17,7 +17,7 @@ from denguecast.report.language import Words
 from denguecast.report.result_figures import stamp
 
 _COLOURS = (style.BLUE, style.RED, style.SKY, style.INK)
-_REPLICAS = 30
+_REPLICAS, _SIMULATIONS = 30, 200
 
 
 def sampler_figures(
@@ -41,8 +41,15 @@ def _trace(posterior: xr.DataTree, names: list[str], words: Words) -> Figure:
 
 
 def _rank(posterior: xr.DataTree, names: list[str], words: Words) -> Figure:
-    hidden = {"remove_axis": False}
-    plot = az.plot_rank(posterior, var_names=names, method="envelope", visuals=hidden, **_layout())
+    plot = az.plot_rank(
+        posterior,
+        var_names=names,
+        method="envelope",
+        envelope_prob=0.95,
+        stats={"ecdf_pit": {"n_simulations": _SIMULATIONS}},
+        visuals={"remove_axis": False},
+        **_layout(),
+    )
     return _dressed(
         plot, words, words("axis.rank"), words("axis.ecdf_gap"), _chains(posterior, words)
     )
@@ -63,7 +70,7 @@ def _prior_posterior(posterior: xr.DataTree, names: list[str], words: Words) -> 
 
 def _predictive(posterior: xr.DataTree, names: list[str], words: Words) -> Figure:
     """On the log scale, where a rare huge replica does not hide the rest."""
-    seen = np.isfinite(posterior["observed_data"]["cases"].values)
+    seen = np.isfinite(posterior["observed_data"]["cases"].to_numpy())
     logs = {
         group: posterior[group].dataset[["cases"]].isel(date=seen).map(np.log1p)
         for group in ("posterior_predictive", "observed_data")
