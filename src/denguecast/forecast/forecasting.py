@@ -13,14 +13,19 @@ from denguecast.data.cases import Cases
 from denguecast.errors import InputError
 from denguecast.files import PathLike, replacing
 from denguecast.forecast import state as saving
+from denguecast.forecast.concerns import about_recent_steps
 from denguecast.forecast.hubverse import quantile_table
 from denguecast.forecast.late_reports import about_late_reports, completed
+from denguecast.forecast.stage.correction import corrected
+from denguecast.forecast.stage.features import features_of
+from denguecast.forecast.stage.history import history_of
+from denguecast.forecast.stage.network import shipped_stage
+from denguecast.forecast.stage.outlook import LEADS, outlook_of
 from denguecast.forecast.tracking import Track, follow, shared_periods
 from denguecast.inference.concerns import Concern, about_data
 from denguecast.inference.dynamics import reproduction_number
-from denguecast.inference.enkf.filtering import about_steps
 from denguecast.inference.enkf.steps import Filter
-from denguecast.inference.periods import PERIODS_PER_YEAR
+from denguecast.inference.periods import PERIODS_PER_YEAR, Periods
 from denguecast.inference.projection import HORIZON, project
 from denguecast.inference.specification import Assumptions, specify
 
@@ -28,7 +33,6 @@ logger = logging.getLogger(__name__)
 
 DRAWS = 1000
 LONGEST_HORIZON = {"weekly": 53, "monthly": 12}
-LEADS = 8
 
 type Start = str | date | None
 
@@ -171,7 +175,7 @@ def _forecast(
         end = periods.edges[last + 1]
         reproduction = reproduction_number(enkf.statistical, values, members.states, end)
     raw = ahead.counts[0]
-    paths = raw
+    paths = corrected(raw, _knots(enkf, known, periods, track), enkf.statistical.population, rng)
     forecast = Forecast(
         cases,
         periods.dates[len(cases) : len(cases) + horizon],
@@ -180,18 +184,26 @@ def _forecast(
         reproduction,
         known.counts,
         incomplete,
-        _concerns(cases, known, track),
+        _concerns(known, track),
     )
     return forecast, track
 
 
-def _concerns(cases: Cases, known: Cases, track: Track) -> tuple[Concern, ...]:
-    """What the filter met over a year ago no longer bears on a forecast."""
-    year = slice(max(len(track.inputs) - PERIODS_PER_YEAR[cases.frequency], 0), len(track.inputs))
+def _knots(enkf: Filter, known: Cases, periods: Periods, track: Track) -> NDArray[np.float64]:
+    """The stage's quantiles for the periods after the last count."""
+    history, outlook = (
+        history_of(known, track.innovations),
+        outlook_of(enkf, track.states[-1], periods),
+    )
+    features = features_of(history, np.array([len(track.inputs) - 1]), outlook)
+    return shipped_stage(known.frequency).quantiles(features, outlook)[0]
+
+
+def _concerns(known: Cases, track: Track) -> tuple[Concern, ...]:
     return (
         *about_late_reports(known, track.innovations),
         *about_data(known),
-        *about_steps(known[year], track.innovations[year]),
+        *about_recent_steps(known, track.innovations),
     )
 
 

@@ -1,0 +1,131 @@
+"""Fitting the stage: the pinball loss, by Adam with weight decay."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from denguecast.forecast.backtesting import outcomes
+from denguecast.forecast.learning.examples import Run
+from denguecast.forecast.stage.features import features_of
+from denguecast.forecast.stage.history import Array, history_of
+from denguecast.forecast.stage.network import (
+    KNOTS,
+    MIDDLE,
+    STACKING,
+    Network,
+    Stage,
+    committee_of,
+    forward,
+    terms_of,
+)
+from denguecast.forecast.stage.outlook import LEADS
+
+_LEAD_WEIGHTS = np.array([1, 1, 1, 1, 0.3, 0.2, 0.2, 0.2])
+_LEVELS = KNOTS.astype(np.float32)
+# A tail's loss is small by nature, and would otherwise be neglected.
+_KNOT_WEIGHTS = (0.25 / (_LEVELS * (1 - _LEVELS))) ** 0.25
+_BATCH = 256
+
+
+class Settings(NamedTuple):
+    members: int = 8
+    width: int = 64
+    steps: int = 3000
+    rate: float = 3e-3
+    decay: float = 0.1
+    noise: float = 0.1
+    peak: float = 0.5
+    size: float = 0.5
+
+
+class Examples(NamedTuple):
+    """A row per origin. `truth` has a column per lead, as have the filter's `logs` and `scale`."""
+
+    features: Array
+    truth: Array
+    logs: Array
+    scale: Array
+
+
+def examples_of(run: Run) -> Examples:
+    features = features_of(history_of(run.cases, run.innovations), run.origins, run.outlook)
+    truth = outcomes(run.cases, run.origins, LEADS)
+    return Examples(features, truth, run.outlook.logs, run.outlook.scale)
+
+
+def train(series: Sequence[Examples], settings: Settings = Settings(), seed: int = 0) -> Stage:
+    features, truth, logs, scale = map(np.concatenate, zip(*series, strict=True))
+    chances = np.concatenate([_importance(examples, settings) for examples in series])
+    chances /= chances.sum()
+    mean = chances @ features
+    sd = np.sqrt(chances @ (features - mean) ** 2) + 0.05
+    inputs = ((features - mean) / sd).astype(np.float32)
+    weights = (np.isfinite(truth) * _LEAD_WEIGHTS * scale / scale[:, 1:2]).astype(np.float32)
+    networks = []
+    for rng in np.random.default_rng(seed).spawn(settings.members):
+        # With its rounding undone a count is continuous, and has quantiles that can be learned.
+        unrounded = np.log1p(np.nan_to_num(truth) + rng.uniform(-0.5, 0.5, truth.shape))
+        targets = ((unrounded - logs) / scale).astype(np.float32)
+        batches = rng.choice(len(inputs), (settings.steps, _BATCH), p=chances)
+        networks.append(_descend(inputs, targets, weights, batches, settings, rng))
+    return Stage(mean, sd, committee_of(networks))
+
+
+def gradient(network: Network, inputs: Array, targets: Array, weights: Array) -> Network:
+    """The slopes of the weighted pinball loss, per row."""
+    first, second, outputs = forward(network, inputs)
+    terms = terms_of(outputs).reshape(-1, len(KNOTS))
+    is_above = terms @ STACKING > targets.reshape(-1, 1)
+    by_term = ((is_above - _LEVELS) * weights.reshape(-1, 1)) @ (STACKING * _KNOT_WEIGHTS).T
+    terms[:, MIDDLE] = 1
+    by_output = (by_term * terms).reshape(outputs.shape) / len(inputs)
+    by_second = by_output @ network.last.T * (second > 0)
+    by_first = by_second @ network.second.T * (first > 0)
+    layers = ((inputs, by_first), (first, by_second), (second, by_output))
+    slopes = [part for fed, by in layers for part in (fed.T @ by, by.sum(axis=0, keepdims=True))]
+    return Network._make([*slopes, inputs.T @ by_output])
+
+
+def _importance(examples: Examples, settings: Settings) -> Array:
+    """Errors in counts are made in epidemics, and large places have the more to be learned."""
+    level = np.exp(examples.logs[:, 1])
+    peak = np.minimum(level / level.mean(), 10) ** settings.peak
+    size = min(level.mean(), 100) ** settings.size
+    return size * peak / peak.mean()
+
+
+def _descend(
+    inputs: Array,
+    targets: Array,
+    weights: Array,
+    batches: np.ndarray,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> Network:
+    values, network = _fresh(inputs.shape[1], settings.width, rng)
+    momentum, power = np.zeros_like(values), np.zeros_like(values)
+    decay = np.concatenate([np.full(a.size, settings.decay * (len(a) > 1), "f4") for a in network])
+    noise = settings.noise * rng.standard_normal((16 * _BATCH, inputs.shape[1]), np.float32)
+    for step, rows in enumerate(batches, 1):
+        blurred = inputs[rows] + noise[rng.integers(15 * _BATCH) :][:_BATCH]
+        slopes = np.concatenate(gradient(network, blurred, targets[rows], weights[rows]), axis=None)
+        momentum += 0.1 * (slopes - momentum)
+        power += 0.01 * (slopes**2 + 1e-16 - power)
+        rate = settings.rate * min(step / 100, 1 - step / len(batches))
+        values -= rate * (momentum / np.sqrt(power) + decay * values)
+    return network
+
+
+def _fresh(features: int, width: int, rng: np.random.Generator) -> tuple[Array, Network]:
+    """A network that leaves the filter's forecast alone, and one vector that holds its arrays."""
+    sizes = [features, width, width, LEADS * len(KNOTS)]
+    shapes = [shape for a, b in pairwise(sizes) for shape in ((a, b), (1, b))]
+    shapes.append((features, sizes[-1]))
+    ends = np.cumsum([a * b for a, b in shapes])
+    values = np.zeros(ends[-1], np.float32)
+    network = Network(*map(np.reshape, np.split(values, ends[:-1]), shapes))
+    for layer in (network.first, network.second):
+        layer[:] = rng.standard_normal(layer.shape) / np.sqrt(len(layer))
+    return values, network

@@ -1,0 +1,1 @@
+"""The learned stage, which corrects the bias and spread of the filter's forecast."""
