@@ -1,0 +1,1 @@
+"""What an intervention would change, projected from a stored result."""
