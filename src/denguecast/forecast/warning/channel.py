@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from denguecast.data.cases import Cases
+from denguecast.data.table import Ints
 from denguecast.data.weeks import days, year_of
 from denguecast.errors import InputError
 from denguecast.inference.periods import PERIODS_PER_YEAR
@@ -105,9 +106,7 @@ def check_years(years: Collection[int] | None) -> None:
         raise InputError(f"The epidemic years are {years!r}. Give a list such as [2019, 2024].")
 
 
-def _calendar_place(
-    dates: pd.DatetimeIndex, frequency: str
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def _calendar_place(dates: pd.DatetimeIndex, frequency: str) -> tuple[Ints, Ints]:
     """Each date's year, and its week or month from 0. A week goes by its middle day."""
     middles = dates.values.astype("M8[D]") + days(3)
     new_year = middles.astype("M8[Y]")
