@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from denguecast.forecast.backtesting import OWN
-from denguecast.forecast.warning.channel import ADVISED_YEARS, FEWEST_YEARS
-from denguecast.forecast.warning.levels import GROWING
+from denguecast.forecast.warning.levels import GROWING, about_channel
 from denguecast.inference.results import warnings_of
 from denguecast.report.estimates import FAILURES, method_of, rt_form
 from denguecast.report.language import Words
@@ -113,7 +112,8 @@ def _growth(run: "Run", words: Words) -> tuple[str, str, str]:
 def _alert(run: "Run", words: Words) -> tuple[str, str, str]:
     level = run.record["level"]
     detail = words.stored("reason", run.record["reason"])
-    if FEWEST_YEARS <= (years := run.alerts["years"].min()) < ADVISED_YEARS:
+    years = run.alerts["years"].min()
+    if level in ("normal", "watch") and about_channel(years):
         detail += " " + words("answer.few_years", years=years)
     return words.get(f"level.{level}", level), detail, _ALERT_TONES.get(level, "plain")
 

@@ -15,7 +15,7 @@ from denguecast.model.description import Model
 from denguecast.model.loading import from_toml
 
 # The codes of the warnings that say that a method failed, not only that the data are thin.
-FAILURES = ("rhat", "ess", "divergences", "solver", "misfit")
+FAILURES = ("rhat", "ess", "divergences", "solver", "misfit", "shortfall")
 
 
 @lru_cache(maxsize=4)

@@ -13,7 +13,7 @@ import xarray as xr
 from denguecast.errors import InputError
 from denguecast.files import PathLike, write_text
 from denguecast.inference.results import open_result, save_result
-from denguecast.report.answers import answers, failures
+from denguecast.report.answers import answers, cautions, failures
 from denguecast.report.language import Words
 from denguecast.tables import to_csv
 from denguecast.version import __version__
@@ -64,7 +64,7 @@ class Run:
         words = Words(lang, self.filtered.attrs["frequency"])
         lines = [words("page.simulated")] if self.filtered.attrs.get("simulated") else []
         lines += [f"{a.question} {a.headline}. {a.detail}" for a in answers(self, words)]
-        return "\n".join(lines + failures(self, words))
+        return "\n".join(lines + [f"- {t}" for t in failures(self, words) + cautions(self, words)])
 
 
 def save_run(

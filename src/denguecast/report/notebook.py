@@ -64,8 +64,8 @@ summary.join(information["informed"])""",
     (
         "chains",
         """\
-shown = ["transmission_sd", "observation_sd"]
-az.plot_trace_dist(run.posterior, var_names=shown, compact=False);""",
+az.style.use("arviz-variat")
+az.plot_trace_dist(run.posterior, var_names=["transmission_sd", "observation_sd"], compact=False);""",
         True,
     ),
 )

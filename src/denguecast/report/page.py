@@ -68,7 +68,8 @@ class _Sections:
         run, words = self._run, self._words
         channel = ["channel"] if run.channel["threshold"].notna().any() else []
         figure = plot_forecast(run, lang=words.lang)
-        return [self._picture("forecast", figure, *channel), tables.forecast_table(run, words)]
+        table = tables.forecast_table(run, words)
+        return [self._picture("forecast", figure, *channel), table, words("text.levels")]
 
     def fit(self) -> list[Block]:
         words = self._words
