@@ -36,7 +36,7 @@ def series_from(places: Sequence[Cases], frequency: str) -> Iterator[Cases]:
         copies = [panels.thinned(cases, to / mean, rng) for to in _THINNED_MEANS if mean > 4 * to]
         whole = [cases, *copies]
         if frequency == "monthly":  # other cuts into months are nearly new data
-            shifts = (0, 10, 20) if mean > LARGE else (0,)
+            shifts = (0, 15) if mean > LARGE else (0,)
             whole = [panels.by_month(series, shift) for series in whole for shift in shifts]
         yield from whole
         length = int(_WINDOW_YEARS[frequency] * PERIODS_PER_YEAR[frequency])
@@ -48,11 +48,12 @@ def series_from(places: Sequence[Cases], frequency: str) -> Iterator[Cases]:
                 yield window
 
 
-def run_filter(cases: Cases, assumptions: Assumptions) -> Run:
+def run_filter(cases: Cases, assumptions: Assumptions, least_share: float = _FEWEST_ORIGINS) -> Run:
     """Small places are many and alike, so only a share of their origins is kept."""
     enkf = Filter(specify(cases, assumptions))
     periods, state = enkf.statistical.periods(cases, LEADS), enkf.start()
-    share = max(np.nanmean(cases.counts) / LARGE, _FEWEST_ORIGINS)
+    weeks = PERIODS_PER_YEAR["weekly"] / PERIODS_PER_YEAR[cases.frequency]
+    share = max(np.nanmean(cases.counts) / weeks / LARGE, least_share * weeks**0.5)
     is_kept = np.isfinite(cases.counts) & (panels.generator_for(cases).random(len(cases)) < share)
     is_kept[np.argmax(np.isfinite(cases.counts))] = True
     innovations, outlooks = [], []

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from denguecast.data.cases import Cases
+from denguecast.forecast.learning.panels import by_month
 from denguecast.forecast.tracking import follow
 from denguecast.inference.enkf.steps import Filter
 from denguecast.inference.priors import SEASONS
@@ -32,8 +33,10 @@ _TO_NORMAL = {
 }
 
 
-def learn_priors(places: Sequence[Cases]) -> Priors:
+def learn_priors(places: Sequence[Cases], frequency: str) -> Priors:
     """A few rounds of expectation-maximisation, with the filter as the expectation step."""
+    if frequency == "monthly":
+        places = [by_month(cases) for cases in places]
     places, priors = _of_every_size(places), VAGUE
     for _ in range(_ROUNDS):
         draws = [_posterior(cases, assuming(priors)) for cases in places]
@@ -49,6 +52,7 @@ def assuming(priors: Priors) -> Assumptions:
 
 def _of_every_size(places: Sequence[Cases]) -> list[Cases]:
     """The panels are mostly villages, which would otherwise set the priors for all."""
+    places = [cases for cases in places if np.isfinite(cases.counts).any()]
     sizes = np.log1p([np.nanmean(cases.counts) for cases in places])
     wanted = np.linspace(sizes.min(), np.quantile(sizes, 0.99), _SIZES)
     return [places[k] for k in np.unique(np.abs(sizes - wanted[:, None]).argmin(axis=1))]

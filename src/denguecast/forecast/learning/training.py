@@ -25,19 +25,23 @@ from denguecast.forecast.stage.outlook import LEADS
 _LEAD_WEIGHTS = np.array([1, 1, 1, 1, 0.3, 0.2, 0.2, 0.2])
 _LEVELS = KNOTS.astype(np.float32)
 # A tail's loss is small by nature, and would otherwise be neglected.
-_KNOT_WEIGHTS = (0.25 / (_LEVELS * (1 - _LEVELS))) ** 0.25
-_BATCH = 256
+KNOT_WEIGHTS = (0.25 / (_LEVELS * (1 - _LEVELS))) ** 0.25
+_BATCH, _WIDTH, _RATE = 256, 64, 3e-3
+_PEAK, _SIZE = 0.3, 0.15
+# Errors at a new place are a little larger than at those learned from.
+_WIDENING = 1.03
 
 
-class Settings(NamedTuple):
-    members: int = 8
-    width: int = 64
-    steps: int = 3000
-    rate: float = 3e-3
-    decay: float = 0.1
-    noise: float = 0.1
-    peak: float = 0.5
-    size: float = 0.5
+class Restraint(NamedTuple):
+    """One place's years are far from independent, so the networks overfit unless held back hard:
+    by few `steps`, strong weight `decay` and `noise` on their inputs."""
+
+    steps: int
+    decay: float
+    noise: float
+
+
+_RESTRAINTS = {"weekly": Restraint(1500, 1.5, 0.45), "monthly": Restraint(1000, 3.0, 0.7)}
 
 
 class Examples(NamedTuple):
@@ -55,22 +59,24 @@ def examples_of(run: Run) -> Examples:
     return Examples(features, truth, run.outlook.logs, run.outlook.scale)
 
 
-def train(series: Sequence[Examples], settings: Settings = Settings(), seed: int = 0) -> Stage:
+def train(series: Sequence[Examples], frequency: str, members: int = 6) -> Stage:
     features, truth, logs, scale = map(np.concatenate, zip(*series, strict=True))
-    chances = np.concatenate([_importance(examples, settings) for examples in series])
+    chances = np.concatenate([_importance(examples) for examples in series])
     chances /= chances.sum()
     mean = chances @ features
     sd = np.sqrt(chances @ (features - mean) ** 2) + 0.05
     inputs = ((features - mean) / sd).astype(np.float32)
     weights = (np.isfinite(truth) * _LEAD_WEIGHTS * scale / scale[:, 1:2]).astype(np.float32)
-    networks = []
-    for rng in np.random.default_rng(seed).spawn(settings.members):
+    networks, restraint = [], _RESTRAINTS[frequency]
+    for rng in np.random.default_rng(0).spawn(members):
         # With its rounding undone a count is continuous, and has quantiles that can be learned.
         unrounded = np.log1p(np.nan_to_num(truth) + rng.uniform(-0.5, 0.5, truth.shape))
         targets = ((unrounded - logs) / scale).astype(np.float32)
-        batches = rng.choice(len(inputs), (settings.steps, _BATCH), p=chances)
-        networks.append(_descend(inputs, targets, weights, batches, settings, rng))
-    return Stage(mean, sd, committee_of(networks))
+        batches = rng.choice(len(inputs), (restraint.steps, _BATCH), p=chances)
+        networks.append(_descend(inputs, targets, weights, batches, restraint, rng))
+    committee = committee_of(networks)
+    committee.last_bias[:] += np.log(_WIDENING) * np.tile(KNOTS != 0.5, LEADS)
+    return Stage(mean, sd, committee)
 
 
 def gradient(network: Network, inputs: Array, targets: Array, weights: Array) -> Network:
@@ -78,7 +84,7 @@ def gradient(network: Network, inputs: Array, targets: Array, weights: Array) ->
     first, second, outputs = forward(network, inputs)
     terms = terms_of(outputs).reshape(-1, len(KNOTS))
     is_above = terms @ STACKING > targets.reshape(-1, 1)
-    by_term = ((is_above - _LEVELS) * weights.reshape(-1, 1)) @ (STACKING * _KNOT_WEIGHTS).T
+    by_term = ((is_above - _LEVELS) * weights.reshape(-1, 1)) @ (STACKING * KNOT_WEIGHTS).T
     terms[:, MIDDLE] = 1
     by_output = (by_term * terms).reshape(outputs.shape) / len(inputs)
     by_second = by_output @ network.last.T * (second > 0)
@@ -88,11 +94,11 @@ def gradient(network: Network, inputs: Array, targets: Array, weights: Array) ->
     return Network._make([*slopes, inputs.T @ by_output])
 
 
-def _importance(examples: Examples, settings: Settings) -> Array:
+def _importance(examples: Examples) -> Array:
     """Errors in counts are made in epidemics, and large places have the more to be learned."""
     level = np.exp(examples.logs[:, 1])
-    peak = np.minimum(level / level.mean(), 10) ** settings.peak
-    size = min(level.mean(), 100) ** settings.size
+    peak = np.minimum(level / level.mean(), 10) ** _PEAK
+    size = min(level.mean(), 100) ** _SIZE
     return size * peak / peak.mean()
 
 
@@ -101,19 +107,19 @@ def _descend(
     targets: Array,
     weights: Array,
     batches: np.ndarray,
-    settings: Settings,
+    restraint: Restraint,
     rng: np.random.Generator,
 ) -> Network:
-    values, network = _fresh(inputs.shape[1], settings.width, rng)
+    values, network = _fresh(inputs.shape[1], _WIDTH, rng)
     momentum, power = np.zeros_like(values), np.zeros_like(values)
-    decay = np.concatenate([np.full(a.size, settings.decay * (len(a) > 1), "f4") for a in network])
-    noise = settings.noise * rng.standard_normal((16 * _BATCH, inputs.shape[1]), np.float32)
+    decay = np.concatenate([np.full(a.size, restraint.decay * (len(a) > 1), "f4") for a in network])
+    noise = restraint.noise * rng.standard_normal((16 * _BATCH, inputs.shape[1]), np.float32)
     for step, rows in enumerate(batches, 1):
         blurred = inputs[rows] + noise[rng.integers(15 * _BATCH) :][:_BATCH]
         slopes = np.concatenate(gradient(network, blurred, targets[rows], weights[rows]), axis=None)
         momentum += 0.1 * (slopes - momentum)
         power += 0.01 * (slopes**2 + 1e-16 - power)
-        rate = settings.rate * min(step / 100, 1 - step / len(batches))
+        rate = _RATE * min(step / 100, 1 - step / len(batches))
         values -= rate * (momentum / np.sqrt(power) + decay * values)
     return network
 

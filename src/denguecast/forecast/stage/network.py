@@ -25,7 +25,7 @@ _MOST_LOG_GAP = 3.0
 
 
 class Network(NamedTuple):
-    """Two hidden layers and a direct path. A committee has its members on each array's first axis."""
+    """Two hidden layers and a direct path. A committee stacks its members' arrays."""
 
     first: Array
     first_bias: Array
@@ -75,7 +75,11 @@ def weights_file(frequency: str) -> Path:
 
 @cache
 def shipped_stage(frequency: str) -> Stage:
-    with np.load(weights_file(frequency), allow_pickle=False) as saved:
+    return load_stage(weights_file(frequency))
+
+
+def load_stage(path: Path) -> Stage:
+    with np.load(path, allow_pickle=False) as saved:
         mean, sd, *layers = (saved[name].astype(float) for name in ("mean", "sd", *Network._fields))
     return Stage(mean, sd, Network(*layers))
 

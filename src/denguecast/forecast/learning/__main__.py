@@ -1,0 +1,52 @@
+"""Refit the default priors and the learned stage, and write them into this copy of the package.
+
+python -m denguecast.forecast.learning PANELS
+
+PANELS is a folder of CSV files with the columns region, date, cases and population, by week.
+"""
+
+import argparse
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from denguecast.errors import InputError
+from denguecast.files import check_writable, write_text
+from denguecast.forecast.learning.examples import run_filter, series_from
+from denguecast.forecast.learning.panels import read_panels
+from denguecast.forecast.learning.priors import assuming, learn_priors
+from denguecast.forecast.learning.training import examples_of, train
+from denguecast.forecast.stage.network import save_stage, weights_file
+from denguecast.inference import priors as defaults
+from denguecast.inference.periods import PERIODS_PER_YEAR
+from denguecast.progress import progress
+
+
+def refit(panels: Path) -> None:
+    """Nothing is written until all is learned, since the stage suits only its own priors."""
+    priors_file = Path(defaults.__file__).with_name("default_priors.json")
+    check_writable(priors_file)
+    places, learned, stages = read_panels(panels), {}, {}
+    for frequency in PERIODS_PER_YEAR:
+        with progress(f"Learning the {frequency} priors"):
+            priors = learn_priors(places, frequency)
+        series, assumptions, examples = list(series_from(places, frequency)), assuming(priors), []
+        with progress(f"Filtering the {frequency} series", len(series)) as advance:
+            for cases in series:
+                examples.append(examples_of(run_filter(cases, assumptions)))
+                advance(len(examples))
+        with progress(f"Training the {frequency} stage"):
+            stages[frequency] = train(examples, frequency)
+        learned[frequency] = {name: asdict(prior) for name, prior in priors.items()}
+    write_text(priors_file, json.dumps(learned, indent=2) + "\n")
+    for frequency, stage in stages.items():
+        save_stage(stage, weights_file(frequency))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("panels", type=Path, help="a folder of CSV files of weekly counts")
+    try:
+        refit(parser.parse_args().panels)
+    except InputError as error:
+        parser.exit(2, f"Error: {error}\n")
