@@ -1,8 +1,9 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
-from denguecast.cli import options
+from denguecast.cli import batch, options
 from denguecast.cli.assumptions import Assumed, assumption_options
 from denguecast.cli.output import table_out, write_table
 from denguecast.cli.reading import Source, case_file
@@ -33,17 +34,19 @@ def _years(ctx: click.Context, param: click.Parameter, text: str | None) -> list
     help="Years to leave out of the channel, or 'none'. [default: those far above the others]",
 )
 @click.option("--channel", is_flag=True, help="Give the whole endemic channel instead.")
+@batch.state
 @options.seed
+@batch.spread_options
 @assumption_options
 @case_file
 def command(
     source: Source,
     assumed: Assumed,
+    spread: batch.Spread,
     out: Path | None,
-    incomplete: int,
     epidemic_years: list[int] | None,
     channel: bool,
-    seed: int,
+    **settings: Any,
 ) -> None:
     """An alert level, and the chance of crossing the epidemic threshold in each coming period.
 
@@ -51,16 +54,28 @@ def command(
     Example:
       denguecast alerts cases.csv --population 500000 --epidemic-years 2019,2024
     """
-    from denguecast.forecast.warning.channel import endemic_channel
+    state = settings["state"]
+    batch.check_apart(state, out)
+    regions = spread.read(source)
+    cases = spread.single(source, regions, state)
+    if cases is None:
+        from denguecast.workflow.regions.alerts import alert_regions
 
-    cases = source.one()
-    if channel:
+        settings |= {"epidemic_years": epidemic_years, "channel": channel, **spread.options}
+        done = alert_regions(regions, batch.or_stdout(out), assumed.build(), **settings)
+        if done.summary is not None:
+            batch.announce_levels(done.summary)
+        batch.finish(done, source)
+    elif channel:
+        from denguecast.forecast.warning.channel import endemic_channel
+
         write_table(endemic_channel(cases, epidemic_years=epidemic_years), out)
-        return
-    from denguecast.forecast.warning.alert import alerts
+    else:
+        from denguecast.forecast.forecasting import forecast_cases
+        from denguecast.forecast.warning.channel import check_years
+        from denguecast.workflow.regions.alerts import logged_alert
 
-    alert = alerts(
-        cases, assumed.build(), incomplete=incomplete, epidemic_years=epidemic_years, seed=seed
-    )
-    click.echo(alert.headline, err=True)
-    write_table(alert.to_frame(), out)
+        check_years(epidemic_years)
+        alert = logged_alert(forecast_cases(cases, assumed.build(), **settings), epidemic_years)
+        click.echo(alert.headline, err=True)
+        write_table(alert.to_frame(), out)

@@ -1,8 +1,9 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
-from denguecast.cli import options
+from denguecast.cli import batch, options
 from denguecast.cli.assumptions import Assumed, assumption_options
 from denguecast.cli.output import table_out, writable, write_table
 from denguecast.cli.reading import Source, case_file
@@ -24,29 +25,41 @@ from denguecast.cli.reading import Source, case_file
     help="Write each baseline's forecasts to a file in this folder.",
 )
 @options.seed
+@batch.spread_options
 @assumption_options
 @case_file
 def command(
     source: Source,
     assumed: Assumed,
+    spread: batch.Spread,
     out: Path | None,
-    start: str | None,
     scores: Path | None,
     baselines: Path | None,
-    seed: int,
+    **settings: Any,
 ) -> None:
     """Forecast from every past origin, and print the scores beside the baselines'.
+
+    With several regions the printed scores are pooled, and --scores has each region's.
 
     \b
     Example:
       denguecast backtest cases.csv --population 500000 --out backtest.csv
     """
     from denguecast.files import check_writable
-    from denguecast.forecast.backtesting import backtest
+    from denguecast.forecast.backtesting import Backtest, backtest
 
     if baselines:
         check_writable(baselines / "flat.csv")
-    result = backtest(source.one(), assumed.build(), start=start, seed=seed)
+    regions, assumptions = spread.read(source), assumed.build()
+    if (cases := spread.single(source, regions)) is None:
+        from denguecast.workflow.regions.backtests import backtest_regions
+
+        settings |= {"scores": scores, "baselines": baselines, **spread.options}
+        done = backtest_regions(regions, batch.or_stdout(out), assumptions, **settings)
+        click.echo(str(Backtest(None, {}, done.summary)), err=out is None)
+        batch.finish(done, source)
+        return
+    result = backtest(cases, assumptions, **settings)
     write_table(result.forecasts, out)
     if scores:
         write_table(result.scores, scores)

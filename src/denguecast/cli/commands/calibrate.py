@@ -1,8 +1,9 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
-from denguecast.cli import options
+from denguecast.cli import batch, options
 from denguecast.cli.assumptions import Assumed, assumption_options
 from denguecast.cli.output import writable
 from denguecast.cli.reading import Source, case_file
@@ -12,18 +13,35 @@ from denguecast.cli.reading import Source, case_file
 @click.option(
     "--out", type=click.Path(path_type=Path), required=True, callback=writable, help="A .nc file."
 )
+@batch.check("all")
 @options.chain_draws
 @options.seed
+@batch.spread_options
 @assumption_options
 @case_file
-def command(source: Source, assumed: Assumed, out: Path, draws: int | None, seed: int) -> None:
+def command(
+    source: Source,
+    assumed: Assumed,
+    spread: batch.Spread,
+    out: Path,
+    check: tuple[str, ...],
+    **settings: Any,
+) -> None:
     """Sample the reference posterior by MCMC.
+
+    With several regions, X.nc holds their quantiles, and the folder X_regions a result for each.
 
     \b
     Example:
       denguecast calibrate cases.csv --population 500000 --out posterior.nc
     """
-    cases, assumptions = source.one(), assumed.build()
-    from denguecast import calibrate, save_result
+    regions, assumptions = spread.read(source), assumed.build()
+    if (cases := spread.single(source, regions)) is not None:
+        from denguecast import calibrate, save_result
 
-    save_result(calibrate(cases, assumptions, draws=draws, seed=seed), out)
+        save_result(calibrate(cases, assumptions, **settings), out)
+        return
+    from denguecast.workflow.regions.fits import calibrate_regions
+
+    settings |= {"check": check or "all", **spread.options}
+    batch.finish(calibrate_regions(regions, out, assumptions, **settings), source)

@@ -1,10 +1,11 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
-from denguecast.cli import options
+from denguecast.cli import batch, options
 from denguecast.cli.assumptions import Assumed, assumption_options
-from denguecast.cli.output import table_out, writable, write_table
+from denguecast.cli.output import table_out, write_table
 from denguecast.cli.reading import Source, case_file
 
 
@@ -21,32 +22,39 @@ from denguecast.cli.reading import Source, case_file
     help="The last K periods still lack reports.",
 )
 @click.option(
-    "--state",
-    type=click.Path(path_type=Path),
-    callback=writable,
-    help="Resume the filter from this file, and save it there.",
+    "--format",
+    type=click.Choice(["quantiles", "samples", "mosqlimate"]),
+    default="quantiles",
+    show_default=True,
+    help="Hubverse quantiles, hubverse sample paths, or Mosqlimate's table.",
 )
+@batch.state
 @options.seed
+@batch.spread_options
 @assumption_options
 @case_file
 def command(
     source: Source,
     assumed: Assumed,
+    spread: batch.Spread,
     out: Path | None,
-    horizon: int,
-    incomplete: int,
-    state: Path | None,
-    seed: int,
+    format: str,
+    **settings: Any,
 ) -> None:
-    """Forecast the next periods, as a hubverse quantile table.
+    """Forecast the next periods of every region, as a hubverse quantile table.
 
     \b
     Example:
       denguecast forecast cases.csv --population 500000 --incomplete 2 --state cases.state
     """
+    state = settings["state"]
+    batch.check_apart(state, out)
+    regions, assumptions = spread.read(source), assumed.build()
     from denguecast.forecast.forecasting import forecast_cases
+    from denguecast.workflow.regions.forecasts import FORMATS, forecast_regions
 
-    if state and out and state.resolve() == out.resolve():
-        raise click.UsageError("--state and --out name the same file. Give each its own.")
-    settings = {"horizon": horizon, "incomplete": incomplete, "state": state, "seed": seed}
-    write_table(forecast_cases(source.one(), assumed.build(), **settings).to_hubverse(), out)
+    if (cases := spread.single(source, regions, state)) is not None:
+        write_table(FORMATS[format](forecast_cases(cases, assumptions, **settings)), out)
+        return
+    settings |= {"format": format, **spread.options}
+    batch.finish(forecast_regions(regions, batch.or_stdout(out), assumptions, **settings), source)

@@ -1,0 +1,1 @@
+"""The page that ranks many regions, and the short page that each of them gets."""

@@ -1,0 +1,1 @@
+"""Doing one task for many regions, here or on a cluster, so that it can be resumed."""

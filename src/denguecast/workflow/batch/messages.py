@@ -1,0 +1,45 @@
+"""Saying once what many regions said."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+from denguecast.workflow.batch.task import Message
+
+logger = logging.getLogger(__name__)
+
+_NAMED, _MOST_NOTES = 3, 6
+
+
+def log_summary(said: Iterable[tuple[str, Message]]) -> None:
+    """A line for each kind of message: the commonest notes, then every warning."""
+    kinds: dict[tuple[int, str], dict[str, str]] = defaultdict(dict)
+    for region, message in said:
+        kinds[message.level, message.kind].setdefault(region, message.text)
+    ranked = sorted(kinds.items(), key=lambda item: (item[0][0], -len(item[1])))
+    for place, ((level, _), texts) in enumerate(ranked):
+        if level >= logging.WARNING or place < _MOST_NOTES:
+            logger.log(level, "%s", _line(texts))
+
+
+def failure_lines(failed: Mapping[str, str]) -> list[str]:
+    """Every region with its reason. Those with the very same reason share a line."""
+    by_reason = defaultdict(list)
+    for region, reason in failed.items():
+        by_reason[reason].append(region)
+    lines = (("; ".join(regions), reason) for reason, regions in by_reason.items())
+    return [
+        reason if reason.startswith(f"{who} has ") else f"{who}: {reason}" for who, reason in lines
+    ]
+
+
+def _line(texts: Mapping[str, str]) -> str:
+    first, text = next(iter(texts.items()))
+    example = f", as in {first}" if len(set(texts.values())) > 1 else ""
+    return f"{_some(list(texts))}{example}: {text}"
+
+
+def _some(regions: Sequence[str]) -> str:
+    if len(regions) <= _NAMED:
+        return "; ".join(regions)
+    return f"{len(regions):,} regions ({'; '.join(regions[:_NAMED])}; ...)"

@@ -1,0 +1,1 @@
+"""The commands that take a file of many regions."""

@@ -1,0 +1,28 @@
+"""What `run` makes for every region: its tables, a short page and its row of the overview."""
+
+import json
+from dataclasses import dataclass
+
+from denguecast.forecast.forecasting import Forecast
+from denguecast.forecast.warning.alert import Alert
+from denguecast.report.overview.pages import render_region
+from denguecast.report.overview.rows import Outlook, row_of
+from denguecast.workflow.batch.task import Parts
+from denguecast.workflow.regions.forecasts import FORECAST
+from denguecast.workflow.regions.selection import Screening
+from denguecast.workflow.regions.tables import as_part
+
+ROW = "row.json"
+
+
+@dataclass(frozen=True)
+class Brief(Screening):
+    lang: str
+
+    def further(self, forecast: Forecast, alert: Alert, saved: bytes) -> Parts:
+        outlook = Outlook(forecast, alert, self.lang)
+        return super().further(forecast, alert, saved) | {
+            FORECAST: as_part(forecast.to_hubverse()),
+            "report.html": render_region(outlook).encode(),
+            ROW: json.dumps(row_of(outlook)).encode(),
+        }

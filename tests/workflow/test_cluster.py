@@ -1,0 +1,68 @@
+"""A real scheduler and two worker processes, on loopback."""
+
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import pytest
+from distributed import Client
+
+from denguecast import read_regions
+from denguecast.workflow.regions.forecasts import forecast_regions
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The scheduler's address, a client to watch it with, and the workers' processes."""
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            command = [sys.executable, "-m", "dask", *arguments, "--no-dashboard"]
+            command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
+            process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        address = free_address()
+        start("scheduler", "--port", address.rpartition(":")[2])
+        workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        client = stack.enter_context(Client(address, timeout=120, set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        yield address, client, workers
+
+
+def test_a_killed_worker_loses_nothing(cluster, colombia, tmp_path):
+    address, client, workers = cluster
+    regions = read_regions(colombia[colombia["date"] > "2017-06"][: 32 * 134])
+    with ThreadPoolExecutor(1) as thread:
+        batch = thread.submit(forecast_regions, regions, tmp_path / "far.csv", scheduler=address)
+        # Mid-run: some regions are finished, and both workers have others in hand.
+        while not (any(tmp_path.glob(".far*/*.zip")) and all(client.processing().values())):
+            assert not batch.done(), batch.result()
+            time.sleep(0.01)
+        workers[0].kill()
+        assert len(list(tmp_path.glob(".far*/*.zip"))) < len(regions)
+        assert batch.result().done == tuple(regions)
+    assert len(client.nthreads()) == 1
+    forecast_regions(regions, tmp_path / "here.csv", workers=1)
+    assert (tmp_path / "far.csv").read_bytes() == (tmp_path / "here.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("address", "cause"),
+    [(free_address, "No Dask scheduler answers"), (lambda: "tcp://127.0.0.1", "tcp://HOST:PORT")],
+)
+def test_a_scheduler_that_cannot_be_reached_is_bad_input(cli, write, panel, address, cause):
+    result = cli("forecast", write(panel), "--scheduler", address())
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert cause in result.stderr

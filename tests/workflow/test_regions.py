@@ -1,0 +1,196 @@
+"""The commands on files of several regions."""
+
+import io
+import subprocess
+import sys
+import tomllib
+from html.parser import HTMLParser
+from urllib.parse import unquote
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import denguecast as dc
+from denguecast.report.overview.plots import plot
+from denguecast.workflow.regions import fits
+
+NAME = "São João/PR"
+
+
+def table_of(result):
+    assert result.exit_code == 0, result.stderr
+    return pd.read_csv(io.StringIO(result.stdout))
+
+
+def with_bad_regions(panel):
+    """One that cannot be read, and one that cannot be filtered."""
+    first = panel[panel["region"] == NAME]
+    bad = [first.assign(region="Negative", cases=-4), first.assign(region="Tiny", population=30)]
+    return pd.concat([panel, *bad])
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.text.append(data)
+
+
+@pytest.mark.parametrize("command", ["forecast", "alerts"])
+def test_a_region_is_the_same_alone_and_in_any_order(cli, write, panel, command):
+    lines = cli(command, write(panel)).stdout.splitlines()
+    alone = cli(command, write(panel), "--region", NAME).stdout.splitlines()
+    assert [lines[0], *(line for line in lines if NAME in line)] == alone
+    assert sorted(cli(command, write(panel[::-1])).stdout.splitlines()) == sorted(lines)
+
+
+def test_bad_regions_are_listed_and_stop_no_other(cli, write, panel):
+    result = cli("forecast", write(with_bad_regions(panel)))
+    assert result.exit_code == 3
+    assert result.stdout == cli("forecast", write(panel)).stdout
+    listing = result.stderr.partition("2 of 6 regions failed")[2]
+    assert "Negative" in listing and "population of 30" in listing
+
+
+def test_a_fault_of_every_region_is_bad_input(cli, write, panel, tmp_path):
+    result = cli("run", write(panel), "--set", "nothing=1", "--out", tmp_path / "out")
+    assert result.exit_code == 2 and result.stderr.count("nothing") == 1
+    assert not (tmp_path / "out").exists()
+
+
+def test_one_state_keeps_every_region(cli, write, panel, tmp_path):
+    state, before = tmp_path / "state", panel[panel["date"] < panel["date"].max()]
+    cli("forecast", write(before), "--state", state)
+    # A week in which only one region is run must not cost the others their states.
+    cli("alerts", write(before), "--state", state, "--region", NAME)
+    update = cli("forecast", write(panel), "--state", state)
+    assert "4 regions" in update.stderr and "New periods: 1." in update.stderr
+    assert update.stdout == cli("forecast", write(panel)).stdout
+
+    state.write_bytes(state.read_bytes()[:5000])
+    again = cli("forecast", write(panel), "--state", state)
+    assert "damaged" in again.stderr and again.stdout == update.stdout
+
+
+def test_a_state_never_overwrites_another_file(cli, write, panel):
+    cases = write(panel)
+    before = cases.read_bytes()
+    assert cli("forecast", cases, "--state", cases).exit_code == 2
+    assert cases.read_bytes() == before
+
+
+def test_other_formats_name_the_region_as_text(cli, write, panel):
+    cases = write(panel)
+    samples = table_of(cli("forecast", cases, "--format", "samples"))
+    assert samples["output_type_id"].nunique() == 400 and "'=1+1" in set(samples["location"])
+    each = table_of(cli("forecast", cases, "--format", "mosqlimate")).set_index("region")
+    alone = table_of(cli("forecast", cases, "--format", "mosqlimate", "--region", NAME))
+    pd.testing.assert_frame_equal(each.loc[NAME].reset_index(drop=True), alone)
+    channel = table_of(cli("alerts", cases, "--channel"))
+    assert len(channel) == len(panel) + 16 and "'=1+1" in set(channel["region"])
+
+
+def test_backtests_are_joined_and_their_scores_pooled(cli, write, panel, tmp_path):
+    cases = write(panel[(panel["region"] == NAME) | (panel["date"] < "2019-12-10")][:118])
+    options = ["--start", "2019-11-01", "--scores", tmp_path / "scores.csv"]
+    result = cli("backtest", cases, *options, "--baselines", tmp_path / "rivals")
+    forecasts, scores = table_of(result), pd.read_csv(tmp_path / "scores.csv")
+    own = scores.query("method == 'denguecast' and horizon == 0")
+    assert own["scored"].nunique() == 2
+    pooled = np.average(own["wis"], weights=own["scored"])
+    assert f"denguecast 0 {own['scored'].sum()} {pooled:.3f}" in " ".join(result.stderr.split())
+    assert len(pd.read_csv(tmp_path / "rivals/flat.csv")) == len(forecasts)
+    alone = table_of(cli("backtest", cases, *options, "--region", NAME))
+    pd.testing.assert_frame_equal(forecasts[forecasts["location"] == NAME], alone)
+
+
+def test_filter_writes_a_summary_and_an_ordinary_result_each(cli, write, panel, tmp_path):
+    cases = write(panel[(panel["region"] == NAME) | (panel["date"] > "2019-03")])
+    assert cli("filter", cases, "--draws", 50, "--out", tmp_path / "x.nc").exit_code == 0
+    summary = xr.load_datatree(tmp_path / "x.nc").to_dataset()
+    alone = dc.filter_cases(dc.read_cases(cases, region=".."), draws=50)["posterior"]
+    stored = dc.open_result(tmp_path / summary["file"].sel(region="..").item())
+    xr.testing.assert_equal(stored["posterior"]["Rt"], alone["Rt"])
+    median = summary["Rt"].sel(region="..", quantile=0.5).dropna("date")
+    np.testing.assert_array_equal(median["date"], alone["date"])
+    np.testing.assert_allclose(median, alone["Rt"].median(("chain", "draw")), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("check", "expected"),
+    [(["sao joao pr"], {NAME}), (["alerts:1"], {"Rising"}), (["worst:1", ".."], {"Jumpy", ".."})],
+)
+def test_only_the_chosen_regions_are_sampled(panel, tmp_path, monkeypatch, check, expected):
+    regions = dc.read_regions(panel)
+    weeks = np.arange(len(regions[NAME]))
+    for name, counts in {
+        "Rising": np.rint(20 + 1.25 ** np.maximum(weeks - 30, 0)),
+        "Jumpy": np.where((weeks > 40) & (weeks < 48), 3000, 3),
+    }.items():
+        regions[name] = dc.Cases(regions[NAME].dates, counts, population=1e6)
+    monkeypatch.setattr(fits._Calibrate, "fit", lambda _, cases: dc.filter_cases(cases, draws=20))
+    assert (
+        set(fits.calibrate_regions(regions, tmp_path / "x.nc", check=check, workers=1).done)
+        == expected
+    )
+
+
+def test_an_unknown_region_to_check_is_refused(cli, write, panel, tmp_path):
+    result = cli("calibrate", write(panel), "--check", "Sao Joan/PR", "--out", tmp_path / "x.nc")
+    assert result.exit_code == 2 and f"Did you mean {NAME!r}" in result.stderr
+
+
+def test_the_overview_ranks_the_regions_and_leads_to_each(cli, write, panel, tmp_path):
+    cases, out = write(with_bad_regions(panel)), tmp_path / "out"
+    options = ["--no-mcmc", "--no-notebook", "--lang", "pt", "--out", out]
+    assert cli("run", cases, "--check", "=1+1", *options).exit_code == 3
+    assert (out / "forecast.csv").read_bytes() == cli("forecast", cases).stdout_bytes
+
+    ranked = pd.read_csv(out / "regions.csv")
+    done, order = ranked[:4], ["epidemic", "warning", "watch", "unknown", "normal"]
+    assert list(done["level"]) == sorted(done["level"], key=order.index)
+    assert set(ranked.dropna(subset="failure")["region"]) == {"Negative", "Tiny"}
+    page = Page(out / "report.html")
+    links = [unquote(a["href"]) for tag, a in page.tags if tag == "a" and "/" in a["href"]]
+    assert links == [f"{folder}/report.html" for folder in done["folder"]]
+    assert {"Dengue: alertas por região", *panel["region"]} <= set(page.text)
+    assert any(text.startswith("Tiny: ") for text in page.text)
+    for region, link in zip(done["region"], links, strict=True):
+        assert f"Dengue: {region.lstrip("'")}" in Page(out / link).text
+    (full,) = (path.parent for path in out.glob("*/filter.nc"))
+    alone = cli("forecast", cases, "--region", "=1+1").stdout_bytes
+    assert (full / "forecast.csv").read_bytes() == alone
+
+    # Nothing of last week's full report may pass for this week's, and the user's work stays.
+    (full / "report.ipynb").write_text("my notes")
+    cli("run", cases, "--check", "none", *options)
+    left = {path.name for path in full.iterdir()}
+    assert left == {"alerts.csv", "forecast.csv", "report.html", "report-edited-1.ipynb"}
+
+
+def test_a_small_plot_breaks_at_a_missing_count():
+    drawn = plot(np.array([0, 4, np.nan, 2]), np.full(6, np.nan), np.ones((3, 2)))
+    assert (drawn.cases, drawn.threshold) == ("M0 100L0 100 200 0M600 50L600 50", "")
+
+
+def test_every_language_has_every_sentence(repository):
+    path = repository / "src/denguecast/report/overview/words.toml"
+    words = tomllib.loads(path.read_text(encoding="utf-8"))
+    assert words["en"].keys() == words["es"].keys() == words["pt"].keys()
+
+
+def test_one_place_needs_no_dask_and_no_pool(write, panel):
+    script = (
+        "import sys; from denguecast.cli.main import main; main(standalone_mode=False); "
+        "sys.exit(any(name in sys.modules for name in ('distributed', 'loky')))"
+    )
+    command = [sys.executable, "-c", script, "forecast", write(panel), "--region", NAME]
+    assert subprocess.run(command, capture_output=True, check=False).returncode == 0
