@@ -16,7 +16,8 @@ from denguecast.inference.enkf.sandoval_steps import MEMBERS
 from denguecast.inference.periods import periods_of
 from denguecast.inference.projection import HORIZON
 
-_FLAT_PATHS = 100_000
+# FluSight takes ten times as many, which would double the time of a backtest.
+_FLAT_PATHS = 10_000
 _LAGS, _PENALTY, _FEWEST_ROWS = np.array([1, 2, 3, 4, 6, 8]), 2.0, 12
 
 

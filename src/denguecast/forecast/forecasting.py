@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,9 @@ logger = logging.getLogger(__name__)
 
 DRAWS = 1000
 LONGEST_HORIZON = {"weekly": 53, "monthly": 12}
+
+# Reading the model file takes as long as a weekly update.
+_default_assumptions = cache(Assumptions)
 
 type Start = str | date | None
 
@@ -100,7 +104,7 @@ def update_forecast(
     """`forecast_cases` without files or logging: also the new state, and how the old was used."""
     _check_horizon(cases, horizon)
     known = completed(cases, incomplete)
-    enkf = Filter(specify(known, assumptions))
+    enkf = Filter(specify(known, assumptions or _default_assumptions()))
     mark, before = saving.fingerprint(enkf.statistical, cases.frequency), None
     note = "There is no saved state yet, so the filter ran from the start."
     if saved:
@@ -123,6 +127,7 @@ def past_forecasts(
 ) -> Iterator[Forecast]:
     """What `forecast_cases` would have said at each of `origins_of`, in one pass of the filter."""
     _check_horizon(cases, horizon)
+    assumptions = assumptions or _default_assumptions()
     specify(cases, assumptions)  # so that a fault in the latest data is found at once
     track, seeded_by = None, None
     for origin in origins_of(cases, start):
