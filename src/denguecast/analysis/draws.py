@@ -1,5 +1,7 @@
 """A model and its parameters' draws, from a stored posterior."""
 
+import json
+import logging
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +15,8 @@ from denguecast.model.loading import from_toml
 
 if TYPE_CHECKING:
     import xarray
+
+logger = logging.getLogger(__name__)
 
 
 def is_posterior(source: object) -> bool:
@@ -42,7 +46,18 @@ def read_draws(source: Any, date: str | None) -> tuple[Model, dict[str, Array], 
         raise InputError(f"{origin} has no usable draws of the model's parameters. Fit it again.")
     if date is not None and not notes:
         raise InputError(f"Nothing in {origin} changes with the date. Leave the date out.")
-    return model, draws, notes
+    return model, draws, [*_doubts(tree, origin), *notes]
+
+
+def _doubts(tree: "xarray.DataTree", origin: str) -> list[str]:
+    """The warnings stored with the posterior, which hold for all that is derived from it."""
+    try:
+        texts = [warning["text"] for warning in json.loads(tree.attrs.get("warnings", "[]"))]
+    except (ValueError, TypeError, KeyError):
+        raise InputError(f"The warnings in {origin} are damaged. Fit it again.") from None
+    for text in texts:
+        logger.warning("%s", text)
+    return [f"Warning from the fit: {text}" for text in texts]
 
 
 def _open(source: Any) -> "tuple[xarray.DataTree, str]":
