@@ -4,7 +4,6 @@ A rule takes a series that ends in a count, and gives quantiles by horizon and l
 """
 
 from collections.abc import Iterable
-from functools import cache
 
 import numpy as np
 
@@ -16,8 +15,11 @@ from denguecast.inference.enkf.sandoval_steps import MEMBERS
 from denguecast.inference.periods import periods_of
 from denguecast.inference.projection import HORIZON
 
-# FluSight takes ten times as many, which would double the time of a backtest.
-_FLAT_PATHS = 10_000
+# FluSight shuffles 100,000 paths at random. A Korobov lattice does about as well with a tenth.
+_FLAT_PATHS, _GENERATOR = 10_007, 1206
+_SHUFFLES = [
+    np.arange(_FLAT_PATHS, dtype=np.int64) * _GENERATOR**k % _FLAT_PATHS for k in range(1, HORIZON)
+]
 _LAGS, _PENALTY, _FEWEST_ROWS = np.array([1, 2, 3, 4, 6, 8]), 2.0, 12
 
 
@@ -28,7 +30,7 @@ def flat(past: Cases) -> Array:
     steps = np.interp(np.linspace(0, len(steps) - 1, _FLAT_PATHS), np.arange(len(steps)), steps)
     paths = np.maximum(last + steps, 0)
     rows = [quantiles_of_sorted(paths)]
-    for shuffle in _shuffles():
+    for shuffle in _SHUFFLES:
         paths = paths + steps[shuffle]
         row = quantiles_of(paths)
         rows.append(np.maximum(row - row[len(LEVELS) // 2] + last, 0))
@@ -97,9 +99,3 @@ def _symmetric(values: Array, lead: int) -> Array:
 
 def _to_counts(logs: Array) -> Array:
     return np.expm1(np.maximum(logs, 0))
-
-
-@cache
-def _shuffles() -> list[np.ndarray]:
-    rng = np.random.default_rng(0)
-    return [rng.permutation(_FLAT_PATHS) for _ in range(HORIZON - 1)]

@@ -132,11 +132,15 @@ def past_forecasts(
     track, seeded_by = None, None
     for origin in origins_of(cases, start):
         past = cases[: origin + 1]
-        known = completed(past, incomplete)
-        # The first count sets a prior, and in a line list it can still grow.
-        if (first := known.counts[np.isfinite(known.counts)][0]) != seeded_by:
-            enkf, track, seeded_by = Filter(specify(known, assumptions)), None, first
-        forecast, track = _forecast(enkf, past, known, track, horizon, incomplete, seed)
+        try:
+            known = completed(past, incomplete)
+            # The first count sets a prior, and in a line list it can still grow.
+            if (first := known.counts[np.isfinite(known.counts)][0]) != seeded_by:
+                enkf, track, seeded_by = Filter(specify(known, assumptions)), None, first
+            forecast, track = _forecast(enkf, past, known, track, horizon, incomplete, seed)
+        except InputError as error:
+            day = f"{past.dates[-1]:%Y-%m-%d}"
+            raise InputError(f"With the data up to {day}: {error} Or give a later start.") from None
         yield forecast
 
 
