@@ -95,6 +95,13 @@ def test_the_first_screen_sees_the_simulated_outbreak(simulated):
     assert "the filter is unchecked" in trust
 
 
+def test_growth_gets_no_verdict_from_a_handful_of_cases(simulated):
+    stored, warning = open_run(simulated), {"code": "few_cases", "details": {}, "text": "Few."}
+    lines = replace(stored, record=stored.record | {"warnings": [warning]}).describe().splitlines()
+    assert "Too few cases to tell" in lines[2]
+    assert lines[-1] == "- Few."
+
+
 def test_the_forecast_is_drawn_on_its_dates_over_the_channel(simulated):
     stored, cases = open_run(simulated), demo.simulated_outbreak()
     lines = {line.get_label(): line for line in plot_forecast(stored).axes[0].lines}
@@ -176,7 +183,7 @@ def test_ctrl_c_while_writing_leaves_the_earlier_run(simulated, copy, monkeypatc
 
 def test_only_an_edited_notebook_is_kept(copy, monkeypatch):
     monkeypatch.setattr(writing, "render_page", lambda *_: "page")
-    monkeypatch.setattr(notebook, "execute", lambda *_: None)
+    monkeypatch.setattr(notebook.Execution, "run", lambda *_: None)
     for _ in range(2):
         writing.write_report(copy)
     assert not list(copy.glob("*edited*"))
@@ -194,7 +201,7 @@ def test_a_notebook_that_cannot_run_costs_no_results(copy, monkeypatch, caplog):
         raise RuntimeError("Kernel died")
 
     monkeypatch.setattr(writing, "render_page", lambda *_: "page")
-    monkeypatch.setattr(notebook, "execute", no_kernel)
+    monkeypatch.setattr(notebook.Execution, "run", no_kernel)
     writing.write_report(copy)
     assert "could not be executed (Kernel died)" in caplog.text
     assert page_of(copy) == "page"

@@ -21,7 +21,7 @@ import xarray as xr
 from denguecast.inference.concerns import Concern
 from denguecast.report.folder import FILES, open_run
 from denguecast.report.language import Words
-from denguecast.report.notebook import execute
+from denguecast.report.notebook import Execution
 from denguecast.report.page import render_page
 
 FIGURES = {
@@ -171,7 +171,7 @@ def test_the_notebook_is_executed_and_runs_again_elsewhere(results):
     assert str(results.parent) not in nbformat.writes(notebook)
     moved = results.rename(results.with_name("moved elsewhere"))
     try:
-        execute(notebook, moved)
+        Execution(notebook, moved).run()
     finally:
         moved.rename(results)
     assert pictures(notebook) == 4

@@ -90,6 +90,8 @@ def _cases(run: "Run", words: Words) -> tuple[str, str, str]:
 
 
 def _growth(run: "Run", words: Words) -> tuple[str, str, str]:
+    if any(warning["code"] == "few_cases" for warning in run.record["warnings"]):
+        return words("answer.too_few"), words("answer.only_prior"), "plain"
     chance = run.record["p_growth"]
     verdicts = (
         (chance >= GROWING, "growing", "bad"),

@@ -79,7 +79,7 @@ def _draw_counts(axes: Axes, counts: pd.Series, incomplete: int, words: Words) -
 
 def _draw_channel(axes: Axes, channel: pd.DataFrame, words: Words) -> None:
     low, threshold = channel["lower"], channel["threshold"]
-    axes.plot(threshold, "--", color=style.RED, zorder=1.5, label=words("label.threshold"))
+    axes.plot(threshold, "--", color=style.RED, zorder=2.5, label=words("label.threshold"))
     style.band(
         axes, channel.index, low, threshold, style.ORANGE, label=words("label.channel"), alpha=0.16
     )

@@ -3,7 +3,6 @@
 import hashlib
 import logging
 import subprocess
-import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -65,7 +64,8 @@ summary.join(information["informed"])""",
         "chains",
         """\
 az.style.use("arviz-variat")
-az.plot_trace_dist(run.posterior, var_names=["transmission_sd", "observation_sd"], compact=False);""",
+shown = ["transmission_sd", "observation_sd"]
+az.plot_trace_dist(run.posterior, var_names=shown, compact=False);""",
         True,
     ),
 )
@@ -105,39 +105,50 @@ def writing_notebook(notebook: NotebookNode, results: Path, path: Path) -> Itera
 
     In a thread of its own nbclient also leaves Ctrl-C alone, which it would otherwise swallow.
     """
-    cancelled = threading.Event()
+    execution = Execution(notebook, results)
     with ThreadPoolExecutor(1) as pool:
         try:
-            execution = pool.submit(execute, notebook, results, cancelled)
+            running = pool.submit(execution.run)
             yield
-            error = execution.exception()
+            error = running.exception()
         finally:
-            cancelled.set()
+            execution.cancel()
     if error:
         cause = (str(error).strip().splitlines() or [type(error).__name__])[-1]
         logger.warning("%s could not be executed (%s). Run it in Jupyter.", path.name, cause)
     nbformat.write(notebook, path)
 
 
-def execute(notebook: NotebookNode, folder: Path, cancelled: threading.Event | None = None) -> None:
-    def stop_if_cancelled(**_: Any) -> None:
-        if cancelled and cancelled.is_set():
-            raise CancelledError
+class Execution:
+    """One pass through a notebook's cells in `folder`, which another thread can cancel."""
 
-    # With no folders to look in, the only kernel is this interpreter's own.
-    kernel = AsyncKernelManager(
-        kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
-        transport_encryption="auto" if zmq.has("curve") else "disabled",
-    )
-    client = NotebookClient(
-        notebook,
-        km=kernel,
-        timeout=_SECONDS_PER_CELL,
-        record_timing=False,
-        shutdown_kernel="immediate",
-        on_cell_start=stop_if_cancelled,
-    )
-    client.execute(cwd=str(folder), cleanup_kc=True, stderr=subprocess.DEVNULL)
+    def __init__(self, notebook: NotebookNode, folder: Path) -> None:
+        self._notebook, self._folder, self._is_cancelled = notebook, folder, False
+        # With no folders to look in, the only kernel is this interpreter's own.
+        self._kernel = AsyncKernelManager(
+            kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
+            transport_encryption="auto" if zmq.has("curve") else "disabled",
+        )
+
+    def run(self) -> None:
+        client = NotebookClient(
+            self._notebook,
+            km=self._kernel,
+            timeout=_SECONDS_PER_CELL,
+            record_timing=False,
+            shutdown_kernel="immediate",
+            on_cell_start=self._stop_if_cancelled,
+        )
+        client.execute(cwd=str(self._folder), cleanup_kc=True, stderr=subprocess.DEVNULL)
+
+    def cancel(self) -> None:
+        self._is_cancelled = True
+        if process := getattr(self._kernel.provisioner, "process", None):
+            process.kill()
+
+    def _stop_if_cancelled(self, **_: Any) -> None:
+        if self._is_cancelled:
+            raise CancelledError
 
 
 def _digest(cells: list[NotebookNode]) -> str:
