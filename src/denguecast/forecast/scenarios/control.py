@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from denguecast.analysis.reproduction import next_generation
 from denguecast.forecast.scenarios.arms import Array, Future
@@ -43,7 +44,7 @@ class Control:
     def effort_needed(self, measure: Measure, reproduction: Array) -> Array:
         """Each draw's least effort for an Rt below 1. It is infinite where none is enough."""
 
-        def is_enough(effort: Array) -> Array:
+        def is_enough(effort: Array) -> NDArray[np.bool_]:
             return reproduction * self.factor([measure._replace(effort=effort)]) < 1
 
         # The most itself is never tried: mu / (1 - effort) has no value there.

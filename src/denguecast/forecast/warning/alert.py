@@ -30,6 +30,7 @@ class Alert:
     `table` has a row per coming `date`: the forecast's `median`, the channel's `centre` and
     `threshold`, the `years` behind them, and `p_crossing`, the probability of a count above the
     threshold. Without a channel those are NaN. `concerns` are reasons not to trust the level.
+    Rt is above 1 in its next-generation form just when it is from human to human.
     """
 
     region: str
