@@ -12,7 +12,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from denguecast.forecast.warning.levels import AlertLevel
+from denguecast.forecast.warning.levels import GROWING, AlertLevel
 from denguecast.report.answers import Answer
 from denguecast.report.embedding import TEMPLATES, Table
 from denguecast.report.overview.plots import Plot
@@ -25,6 +25,14 @@ _TEMPLATES = TEMPLATES.overlay(
     loader=jinja2.FileSystemLoader([_FOLDER, _FOLDER.parents[1] / "templates"]), auto_reload=False
 )
 _LEVEL_TONES = {"normal": "good", "unknown": "plain", "watch": "care"}
+_PROBABLY = 0.7
+_TRENDS = (
+    ("falling", "good"),
+    ("probably_falling", "good"),
+    ("unclear", "plain"),
+    ("probably_growing", "care"),
+    ("growing", "bad"),
+)
 _DOUBTS = ("good", "plain", "care", "bad")
 # Every row is in the page, for searching, but a browser is slow to lay out thousands.
 _ROWS_AT_ONCE = 100
@@ -108,20 +116,33 @@ def _shown(
 def _answers(outlook: Outlook) -> list[Answer]:
     words, alert, verdict = outlook.words, outlook.alert, outlook.verdict()
     low, median, high = (words.rounded(round(value), 2) for value in outlook.total)
-    chance, level = words.chance(alert.p_growth), alert.level.code
+    level, (*growth, growth_tone) = alert.level.code, _growth(outlook)
     doubts = [words("answer.see_cautions")] if outlook.cautions else []
     trust = [words("answer.failed" if outlook.failures else "answer.no_mcmc"), *doubts]
     parts = {
         "cases": (words("answer.about", total=median), words("answer.range", low=low, high=high)),
-        "growth": (chance, words("answer.chance", chance=chance)),
+        "growth": (growth[0], growth[1]),
         "alert": (words(f"level.{level}"), outlook.say("reason", alert.reason)),
         "trust": (verdict.headline, " ".join(trust)),
     }
-    tones = {"alert": _tone(level), "trust": "bad" if outlook.failures else "care"}
+    tones = {
+        "growth": growth_tone,
+        "alert": _tone(level),
+        "trust": "bad" if outlook.failures else "care",
+    }
     return [
         Answer(name, words(f"question.{name}"), *texts, tones.get(name, "plain"))
         for name, texts in parts.items()
     ]
+
+
+def _growth(outlook: Outlook) -> tuple[str, str, str]:
+    words, chance = outlook.words, outlook.p_growth
+    if math.isnan(chance):
+        return words("answer.too_few"), words("answer.only_prior"), "plain"
+    passed = (chance > 1 - GROWING, chance > 1 - _PROBABLY, chance >= _PROBABLY, chance >= GROWING)
+    trend, tone = _TRENDS[sum(passed)]
+    return words(f"answer.{trend}"), words("answer.chance", chance=words.chance(chance)), tone
 
 
 def _forecast_table(outlook: Outlook) -> Table:

@@ -51,6 +51,9 @@ class Outlook:
         self.year = PERIODS_PER_YEAR[self.cases.frequency]
         self.dates = self.cases.dates[-2 * self.year :].append(forecast.dates)
         self.threshold = channel.limits(self.cases, self.dates).threshold
+        # With so few cases the chance of growth would only repeat the prior.
+        is_prior = any(concern.code == "few_cases" for concern in alert.concerns)
+        self.p_growth = np.nan if is_prior else alert.p_growth
         said = [(c.code in FAILURES, self.say("warning", c)) for c in alert.concerns]
         self.failures = [text for is_failure, text in said if is_failure]
         self.cautions = [text for is_failure, text in said if not is_failure]
@@ -68,9 +71,10 @@ class Outlook:
         detail = " ".join(self.failures + self.cautions)
         if self.failures:
             return Verdict(self.words("answer.untrusted"), detail, "bad")
+        unchecked = self.words("answer.unchecked")
         if self.cautions:
-            return Verdict(self.words("answer.with_care"), detail, "care")
-        return Verdict(self.words("answer.unchecked"), "", "plain")
+            return Verdict(f"{unchecked}. {self.words('page.cautions')}", detail, "care")
+        return Verdict(unchecked, "", "plain")
 
 
 def row_of(outlook: Outlook) -> Row:
@@ -83,8 +87,8 @@ def row_of(outlook: Outlook) -> Row:
         alert.level.code,
         cases.frequency,
         f"{cases.dates[-1]:%Y-%m-%d}",
-        [latest, median, rate, crossing, alert.p_growth],
-        [*shown, words.chance(crossing), words.chance(alert.p_growth)],
+        [latest, median, rate, crossing, outlook.p_growth],
+        [*shown, words.chance(crossing), words.chance(outlook.p_growth)],
         words.span(low, high),
         outlook.plot(years=1),
         outlook.verdict(),

@@ -10,7 +10,7 @@ from denguecast.report.overview.rows import Outlook, row_of
 from denguecast.workflow.batch.task import Parts
 from denguecast.workflow.regions.forecasts import FORECAST
 from denguecast.workflow.regions.selection import Screening
-from denguecast.workflow.regions.tables import as_part
+from denguecast.workflow.regions.tables import quantile_part
 
 ROW = "row.json"
 
@@ -22,7 +22,7 @@ class Brief(Screening):
     def further(self, forecast: Forecast, alert: Alert, saved: bytes) -> Parts:
         outlook = Outlook(forecast, alert, self.lang)
         return super().further(forecast, alert, saved) | {
-            FORECAST: as_part(forecast.to_hubverse()),
+            FORECAST: quantile_part(forecast),
             "report.html": render_region(outlook).encode(),
             ROW: json.dumps(row_of(outlook)).encode(),
         }

@@ -15,7 +15,7 @@ from denguecast.inference.projection import HORIZON
 from denguecast.inference.specification import Assumptions
 from denguecast.workflow.batch.running import Batch, Regions, named, running
 from denguecast.workflow.batch.task import STATE, Parts, Task
-from denguecast.workflow.regions.tables import Out, as_part, path_of, write_joined
+from denguecast.workflow.regions.tables import Out, as_part, path_of, quantile_part, write_joined
 
 logger = logging.getLogger(__name__)
 
@@ -94,6 +94,8 @@ class _Table(Forecasting):
 
     def __call__(self, cases: Cases, state: bytes | None) -> Parts:
         forecast, saved = self.forecast(cases, state, self.horizon)
+        if self.format == "quantiles":
+            return self.with_state({FORECAST: quantile_part(forecast)}, saved)
         table = FORMATS[self.format](forecast)
         part = as_part(table, None if "location" in table else cases.region)
         return self.with_state({FORECAST: part}, saved)

@@ -1,16 +1,24 @@
 """Tables that workers write a region at a time, and the client only joins."""
 
 import os
+import re
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
 import pandas as pd
 
+from denguecast.data.cases import Cases, Frequency
 from denguecast.files import PathLike, replacing
+from denguecast.forecast.forecasting import Forecast
+from denguecast.forecast.hubverse import origins_table, quantiles_of
 from denguecast.tables import to_csv
 
 type Out = PathLike | BinaryIO
+
+_NEEDS_NO_ESCAPE = re.compile(r"\w[\w ./()'-]*")
 
 
 def as_part(table: pd.DataFrame, region: str | None = None) -> bytes:
@@ -18,6 +26,21 @@ def as_part(table: pd.DataFrame, region: str | None = None) -> bytes:
     if region is not None:
         table = table.assign(region=region)[["region", *table]]
     return to_csv(table).encode()
+
+
+def quantile_part(forecast: Forecast) -> bytes:
+    """`as_part` of the hubverse table. pandas would take a fifth of a weekly update over it."""
+    cases, quantiles = forecast.cases, quantiles_of(forecast.paths)
+    if not (_NEEDS_NO_ESCAPE.fullmatch(cases.region) and np.isfinite(quantiles).all()):
+        return as_part(forecast.to_hubverse())
+    layout = _quantile_layout(cases.frequency, cases.dates[-1], quantiles.shape)
+    return layout.format(*quantiles.ravel().tolist(), region=cases.region).encode()
+
+
+@lru_cache(maxsize=64)
+def _quantile_layout(frequency: Frequency, last: pd.Timestamp, shape: tuple[int, ...]) -> str:
+    blank = Cases(pd.DatetimeIndex([last]), np.zeros(1), frequency, "{region}")
+    return to_csv(origins_table(blank, [0], np.zeros((1, *shape))).assign(value="{}"))
 
 
 def path_of(out: Out) -> Path | None:

@@ -1,0 +1,95 @@
+"""Many regions from scratch and a week later: time, CPU and the memory of all processes together.
+
+    python benchmarks/regions.py 153 1530 5570 --workers 2
+    python benchmarks/regions.py 1530 --workers 1 2      # the gain from a second core
+    python benchmarks/regions.py 1530 --command run
+
+Beyond the 153 Colombian municipalities, each copy has its own population and resampled counts, so
+that no cache can flatter it.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+
+PANEL = Path(__file__).parents[2] / "shared/data/panels/colombia_municipalities.csv"
+
+
+def write_panel(size, before, after):
+    """The whole panel goes to `after`, and all but its last week to `before`."""
+    real, rng = pd.read_csv(PANEL, dtype={"cases": "Int64"}), np.random.default_rng(1)
+    names = real["region"].unique()
+    for copy, first in enumerate(range(0, size, len(names))):
+        rows = real[real["region"].isin(names[: size - first])]
+        if copy:
+            rows = rows.assign(
+                region=rows["region"] + f" {copy}",
+                population=rows["population"] + copy,
+                cases=rows["cases"] * 0 + rng.poisson(rows["cases"].fillna(0).to_numpy(float)),
+            )
+        for path, part in ((before, rows[rows["date"] < real["date"].max()]), (after, rows)):
+            part.to_csv(path, mode="a", header=not copy, index=False)
+
+
+def measure(*arguments):
+    """Wall seconds, CPU seconds and peak resident gigabytes, of a command with its workers."""
+    started, before, peak = time.perf_counter(), os.times(), 0
+    with tempfile.TemporaryFile() as notes:
+        command = [sys.executable, "-m", "denguecast", *map(str, arguments)]
+        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=notes)
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            time.sleep(0.2)
+        if process.returncode:
+            notes.seek(0)
+            sys.exit(notes.read().decode())
+    cpu = sum(os.times()[2:4]) - sum(before[2:4])
+    return time.perf_counter() - started, cpu, peak / 1e9
+
+
+def benchmark(command, size, worker_counts, folder):
+    before, after = folder / "before.csv", folder / "after.csv"
+    write_panel(size, before, after)
+    walls = []
+    for workers in worker_counts:
+        options = ["--workers", workers, "--state", folder / f"{workers}.state"]
+        options += ["--out", folder / f"out{workers}"]
+        for job, cases in (("from scratch", before), ("weekly update", after)):
+            wall, cpu, memory = measure(command, cases, *options)
+            walls.append(wall)
+            print(
+                f"{size:7} {workers:7} {job:>14} {wall:8.1f} {cpu:8.1f} "
+                f"{1000 * cpu / size:14.1f} {memory:8.2f}",
+                flush=True,
+            )
+    if len(worker_counts) > 1:
+        first, *_, last = worker_counts
+        print(f"From scratch, {last} workers are {walls[0] / walls[-2]:.2f}x as fast as {first}.")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("sizes", type=int, nargs="*", default=[153, 1530, 5570])
+    parser.add_argument("--workers", type=int, nargs="+", default=[2])
+    parser.add_argument("--command", choices=["forecast", "alerts", "run"], default="forecast")
+    options = parser.parse_args()
+    measure("forecast", PANEL, "--region", "Acacias - Meta")  # so that compiling is left out
+    print("regions workers            job   wall s    CPU s  CPU ms/region  peak GB")
+    for size in options.sizes:
+        with tempfile.TemporaryDirectory() as folder:
+            benchmark(options.command, size, options.workers, Path(folder))
+
+
+if __name__ == "__main__":
+    main()
