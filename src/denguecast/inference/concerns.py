@@ -27,6 +27,8 @@ MESSAGES = {
     "model's rates and priors.",
     "misfit": "The model misses the counts by a wide margin in {share}% of periods. Check the "
     "population, and that the model suits a series this long.",
+    "shortfall": "The model predicts too few cases in {share}% of periods. The population may be "
+    "too small for these counts; check it.",
     "rhat": "The chains disagree (R-hat {value} for {name}; it should be at most 1.01). Do not "
     "rely on this posterior. Try more --draws, narrower priors or a shorter series.",
     "ess": "The chains hold too few independent draws (bulk ESS {value} for {name}; it should be "

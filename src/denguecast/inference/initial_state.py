@@ -70,6 +70,8 @@ def seeding(model: Model, observed: sympy.Expr, values: Mapping[str, Any]) -> Se
     share_of = dict(zip(generation.infected, shares, strict=True))
     room = min(
         _MOST_INFECTED * sum(at_start[name] for name in pool) / taken
+        if set(pool) - set(share_of)
+        else _saturation(model, at_start, share_of)
         for pool in pools(model)
         if (taken := sum(share_of.get(name, 0) for name in pool)) > 0
     )
@@ -85,3 +87,16 @@ def seeding(model: Model, observed: sympy.Expr, values: Mapping[str, Any]) -> Se
             "Name a flow of new cases, or an infected state."
         )
     return Seeding({n: float(s / per_multiple) for n, s in share_of.items()}, room * per_multiple)
+
+
+def _saturation(model: Model, at_start: Mapping[str, Any], share_of: Mapping[str, float]) -> float:
+    """The room where the susceptible are no state but 1 - h or N - I, which only the rates show."""
+    multiples = np.append(0, np.logspace(-9, 12, 421) / max(share_of.values()))
+    values = {**at_start, **{name: multiples * share for name, share in share_of.items()}}
+    fits = multiples[1:] > 0
+    with np.errstate(all="ignore"):
+        for name in (name for name, flow in model.flows.items() if flow.infects):
+            rate = evaluate(model.rates[name], values) + 0 * multiples
+            slope = (rate[1:] - rate[0]) / multiples[1:]
+            fits &= slope >= (1 - _MOST_INFECTED) * slope[0]
+    return float(multiples[max(np.cumprod(fits).sum(), 1)])

@@ -28,6 +28,7 @@ logger = logging.getLogger(__name__)
 PRESETS = ("sandoval",)
 MAX_MEMBERS = 20_000
 _WIDE_MISS, _MOST_MISSES = 4.0, 0.15
+_LONG_RUN, _MOST_ABOVE = 40, 0.9
 
 
 def filter_cases(
@@ -103,9 +104,13 @@ def about_steps(cases: Cases, innovations: Sequence[Innovation]) -> list[Concern
         concerns.append(Concern("jump", {"dates": dates}))
     if failures := sum(innovation.failed for innovation in innovations):
         concerns.append(Concern("solver", {"periods": failures}))
-    misses = [abs(i.value) > _WIDE_MISS * i.sd for i in innovations if not np.isnan(i.value)]
-    if sum(misses) > max(3, _MOST_MISSES * len(misses)):
-        concerns.append(Concern("misfit", {"share": round(100 * np.mean(misses))}))
+    misses = np.array([i.value / i.sd for i in innovations if not np.isnan(i.value)])
+    wide = np.abs(misses) > _WIDE_MISS
+    if wide.sum() > max(3, _MOST_MISSES * len(misses)):
+        concerns.append(Concern("misfit", {"share": round(100 * wide.mean())}))
+    # This is how a model fails when it runs out of people to infect.
+    if len(misses) >= _LONG_RUN and (share := np.mean(misses > 0)) > _MOST_ABOVE:
+        concerns.append(Concern("shortfall", {"share": round(100 * share)}))
     return concerns
 
 

@@ -12,14 +12,16 @@ from denguecast.inference.fitted import Paths
 from denguecast.inference.periods import Periods
 
 # The scales learned on the way are refined until a pass moves them by less than this many sds.
-_SETTLED, _MOST_PASSES = 1.0, 4
+_SETTLED, _MOST_PASSES = 1.0, 5
+# Once forecasts of log cases have this variance, the dynamics are far from linear across them.
+_CURVED = 0.1
 
 
 class Record(NamedTuple):
     """A pass of the filter, indexed by group and then period.
 
     `mean` and `root` describe each analysis, `ahead` and `covariance` the forecast before it, and
-    `link` is that forecast's covariance with the scores that laid out the members.
+    `link` is that forecast's covariance with the scores that laid out the members, noise first.
     """
 
     mean: Array
@@ -38,14 +40,7 @@ def smooth(
     rng: np.random.Generator,
 ) -> Paths:
     """Filter again with the noise scales that `filtered` has learned, then sample backwards."""
-    better = filtered.scores
-    for _ in range(_MOST_PASSES):
-        scores = better
-        record, evidence = _recorded_pass(enkf, scores, periods, counts)
-        weights, better = bank.refine(scores, enkf.nodes, enkf.weights, evidence)
-        if np.linalg.norm(enkf.nodes @ weights) < _SETTLED:
-            break
-
+    scores, record, weights = _refined(enkf, filtered.scores, periods, counts)
     at, groups = enkf.coordinates, allocate(weights, draws)
     rows = np.empty((at.size, len(counts), draws))
     for group, first, count in zip(
@@ -66,23 +61,58 @@ def smooth(
     )
 
 
-def _recorded_pass(
+def _refined(
     enkf: Filter, scores: Array, periods: Periods, counts: Array
+) -> tuple[Array, Record, Array]:
+    """The last pass's noise scores, its record and its groups' weights."""
+    toward, row = None, enkf.coordinates.carried
+    for done in range(1, _MOST_PASSES + 1):
+        record, evidence = _recorded_pass(enkf, scores, periods, counts, toward)
+        weights, better = bank.refine(scores, enkf.nodes, enkf.weights, evidence)
+        is_curved = np.median(record.covariance[0, :, row, row]) > _CURVED
+        is_settled = np.linalg.norm(enkf.nodes @ weights) < _SETTLED
+        if done == _MOST_PASSES or (is_settled and (done > 2 or not is_curved)):
+            break
+        toward = _smoothed_inputs(record) if is_curved else None
+        # Where the dynamics are curved, the first pass's evidence is biased.
+        scores = scores if is_curved and done == 1 else better
+    if toward is not None:
+        # Shifted passes judge the scales well, but they bias the static unknowns.
+        record, _ = _recorded_pass(enkf, scores, periods, counts, None)
+    return scores, record, weights
+
+
+def _recorded_pass(
+    enkf: Filter, scores: Array, periods: Periods, counts: Array, toward: Array | None
 ) -> tuple[Record, Array]:
     """The record of a pass with fixed noise scales, and each group's total log evidence."""
     state, groups, size = enkf.start(scores), len(enkf.weights), enkf.coordinates.size
     shapes = [(size,), (size, size), (size,), (size, size), (size, len(enkf.layout))]
     record = Record(*(np.empty((groups, len(counts), *shape)) for shape in shapes))
-    projection, evidence = enkf.layout.T / enkf.group_size, np.zeros(groups)
+    evidence = np.zeros(groups)
     for k, row in enumerate(counts):
-        state, step = enkf.step(state, periods, row, learn=False)
-        link = step.members.reshape(size * groups, -1) @ projection
-        by_group = link.reshape(size, groups, -1).swapaxes(0, 1)
-        entries = (state.mean, state.root, step.mean, step.covariance, by_group)
+        target = toward[k] if toward is not None and k else None
+        state, step = enkf.step(state, periods, row, learn=False, toward=target)
+        entries = (state.mean, state.root, step.mean, step.covariance, enkf.link(step.members))
         for field, entry in zip(record, entries, strict=True):
             field[:, k] = entry
         evidence += step.evidence
     return record, evidence
+
+
+def _smoothed_inputs(record: Record) -> Array:
+    """By period and group, the smoothed means of the process noise and of the state before it."""
+    groups, count, _, width = record.link.shape
+    inputs, mean = np.zeros((count, groups, width)), record.mean[:, -1]
+    for k in range(count - 1, 0, -1):
+        columns = np.dstack([mean - record.ahead[:, k], record.link[:, k]])
+        white = whiten(square_root(record.covariance[:, k].copy()), columns)
+        scores = white[..., 1:].swapaxes(1, 2) @ white[..., :1]
+        mean = (
+            record.mean[:, k - 1] + (record.root[:, k - 1, :, : width - 1] @ scores[:, 1:])[..., 0]
+        )
+        inputs[k, :, 0], inputs[k, :, 1:] = scores[:, 0, 0], mean[:, : width - 1]
+    return inputs
 
 
 def sample_backwards(record: Record, draws: int, rng: np.random.Generator) -> Array:
@@ -91,10 +121,10 @@ def sample_backwards(record: Record, draws: int, rng: np.random.Generator) -> Ar
     It works on whitened scores, where the backward gain is a matrix of correlations and so cannot
     amplify an error. Draws come in mirrored pairs, whose mean is the exact smoothed mean.
     """
-    count, size, carried = record.link.shape
+    count, size, width = record.link.shape
     forecast_root = square_root(record.covariance)
     correlation = np.zeros_like(record.root)
-    correlation[:, :, :carried] = whiten(forecast_root, record.link)
+    correlation[:, :, : width - 1] = whiten(forecast_root, record.link)[:, :, 1:]
     back = np.ascontiguousarray(correlation.swapaxes(1, 2))
     unexplained = square_root(np.eye(size) - back @ correlation)
     gain = back @ whiten(forecast_root, record.root)

@@ -21,6 +21,7 @@ from denguecast.inference.enkf.gaussian import (
     lay_out,
     moments,
     square_root,
+    whiten,
 )
 from denguecast.inference.enkf.observation import posterior_moments, prediction
 from denguecast.inference.periods import Periods
@@ -80,15 +81,15 @@ class Filter:
         groups, carried = len(self.weights), self.coordinates.carried
         self.group_size = 2 * max(carried + 1, members // (2 * groups))
         self.members = groups * self.group_size
-        layout = exact_scores(carried + 1, self.group_size)
-        self.layout, self._noise = layout[1:], np.tile(layout[0], groups)
+        self.layout = exact_scores(carried + 1, self.group_size)
+        self._noise = np.tile(self.layout[0], groups)
 
     def start(self, scores: Array | None = None) -> FilterState:
         """The prior. `scores` puts the groups elsewhere than on the noise scales' prior."""
         scores = self.nodes if scores is None else scores
         at, groups = self.coordinates, len(self.weights)
         rows = np.zeros((at.size, self.members))
-        rows[: at.carried] = np.tile(self.layout, groups)
+        rows[: at.carried] = np.tile(self.layout[1:], groups)
         unknowns = self.statics(rows[at.statics]) | self._per_member(self.scales(scores))
         members = self.dynamics.start(unknowns, rows[at.deviation])
         rows[at.states], rows[at.deviation] = at.from_states(members.states), members.deviation
@@ -96,11 +97,19 @@ class Filter:
         return FilterState(0, mean, square_root(covariance), scores, 0.0)
 
     def step(
-        self, state: FilterState, periods: Periods, counts: Array, learn: bool = True
+        self,
+        state: FilterState,
+        periods: Periods,
+        counts: Array,
+        learn: bool = True,
+        toward: Array | None = None,
     ) -> tuple[FilterState, Step]:
-        """Take in the next of `periods`, with a count per series; NaN is skipped."""
+        """Take in the next of `periods`, with a count per series; NaN is skipped.
+
+        `toward` is a smoother's estimate of each group's process noise and carried quantities.
+        """
         scales, first = self.scales(state.scores), self.coordinates.carried
-        members, failed = self._predict(state, scales, periods)
+        members, failed = self._predict(state, scales, periods, toward)
         mean, covariance = moments(members, len(self.weights))
         predicted, sd = prediction(
             self.weights, mean[:, first], covariance[:, first, first], scales["observation_sd"]
@@ -110,6 +119,8 @@ class Filter:
         if jumped:
             shift = self.coordinates.outbreak * math.log((counts[0] + 0.5) / predicted)
             covariance += np.outer(shift, shift)
+        # A negative binomial's thin tail would believe any spike, so a lone one waits for a second.
+        is_spike = abs(surprise) > _JUMP and not jumped and self.statistical.likelihood != "log1p"
         forecast, evidence = (members, mean, covariance), np.zeros(len(self.weights))
         for series, observed in enumerate(self.statistical.observed):
             if not math.isnan(counts[series]):
@@ -118,7 +129,8 @@ class Filter:
                 *posterior, gained = posterior_moments(
                     self.statistical.likelihood, counts[series], *prior, scales[observed.noise]
                 )
-                mean, covariance = condition(mean, covariance, row, *posterior)
+                if not (is_spike and series == 0):
+                    mean, covariance = condition(mean, covariance, row, *posterior)
                 evidence += gained
         scores = state.scores
         if learn and evidence.any():
@@ -142,12 +154,21 @@ class Filter:
         return Members(at.to_states(rows[at.states]), rows[at.deviation], unknowns)
 
     def _predict(
-        self, state: FilterState, scales: dict[str, Array], periods: Periods
+        self, state: FilterState, scales: dict[str, Array], periods: Periods, toward: Array | None
     ) -> tuple[Array, bool]:
-        at, rows = self.coordinates, lay_out(state.mean, state.root, self.layout)
+        at, mean, noise = self.coordinates, state.mean, self._noise
+        if toward is not None:
+            # An outbreak starts far out in the filter's tail, where the dynamics are steeper. So
+            # the members go halfway there, to feel the mean slope, and are carried back along it.
+            root = np.ascontiguousarray(state.root[:, : at.carried, : at.carried])
+            gap = whiten(root, (toward[:, 1:] - mean[:, : at.carried])[..., None])
+            shift = np.clip(np.concatenate([toward[:, :1, None], gap], axis=1), -4, 4) / 2
+            mean = mean + (state.root[:, :, : at.carried] @ shift[:, 1:])[..., 0]
+            noise = noise + shift[:, 0, 0].repeat(self.group_size)
+        rows = lay_out(mean, state.root, self.layout[1:])
         unknowns = self.statics(rows[at.statics]) | self._per_member(scales)
         before = Members(at.to_states(rows[at.states]), rows[at.deviation], unknowns)
-        after, expected = self.dynamics.advance(before, periods, state.periods, self._noise)
+        after, expected = self.dynamics.advance(before, periods, state.periods, noise)
         failed = not math.isfinite(expected.sum() + after.states[0].sum())
         if failed:  # such members stay where they were
             lost = ~np.isfinite(expected.sum(axis=0) + after.states[0])
@@ -155,7 +176,14 @@ class Filter:
             expected[:, lost] = np.exp(rows[at.carried :, lost])
         rows[at.states], rows[at.deviation] = at.from_states(after.states), after.deviation
         rows[at.carried :] = np.log(expected)
+        if toward is not None:
+            rows -= (self.link(rows) @ shift)[..., 0].T.repeat(self.group_size, axis=1)
         return rows, failed
+
+    def link(self, members: Array) -> Array:
+        """Per group, the members' covariance with the scores that laid them out, noise first."""
+        by_group = members.reshape(-1, self.group_size) @ self.layout.T / self.group_size
+        return by_group.reshape(len(members), len(self.weights), -1).swapaxes(0, 1)
 
     def _per_member(self, by_group: dict[str, Array]) -> dict[str, Array]:
         return {name: values.repeat(self.group_size) for name, values in by_group.items()}

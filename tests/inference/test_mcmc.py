@@ -1,0 +1,152 @@
+import json
+import logging
+import runpy
+import signal
+import subprocess
+import sys
+
+import arviz as az
+import numpy as np
+import pytest
+from scipy import stats
+
+import denguecast as dc
+from denguecast.inference.comparison import measure
+from denguecast.inference.mcmc import density as densities
+from denguecast.inference.mcmc import graph
+from denguecast.inference.mcmc.density import Density
+from denguecast.inference.mcmc.diagnostics import diagnose
+from denguecast.inference.mcmc.sampling import Effort, sample
+from denguecast.inference.results import warnings_of
+from denguecast.inference.specification import specify
+
+COUNTS = [2, 0, 3, 5, np.nan, 9, 7, 14]
+
+
+@pytest.fixture(scope="module")
+def cases(weekly):
+    return weekly(COUNTS, population=2e4)
+
+
+@pytest.fixture(scope="module")
+def posterior(cases):
+    return dc.calibrate(cases, draws=2000)
+
+
+def test_the_gradient_is_the_densitys(cases):
+    density, rng = Density(dc.pymc_model(cases)), np.random.default_rng(0)
+    point = rng.normal(size=len(density.start)) / 2
+    steps = 1e-6 * np.eye(len(point))
+    slopes = [(density(point + step)[0] - density(point - step)[0]) / 2e-6 for step in steps]
+    np.testing.assert_allclose(density(point)[1], slopes, rtol=1e-5, atol=1e-6)
+
+
+def test_the_change_of_variables_leaves_the_posterior_as_it_is(cases, posterior):
+    statistical = specify(cases)
+    plain = Density(
+        graph.build(statistical, statistical.periods(cases), statistical.counts(cases), None)
+    )
+    expected = plain.quantities(sample(plain, Effort(500, 2000, 0.95), seed=0).points)
+    for name in (*statistical.priors, "beta_h", "expected_cases"):
+        ours = posterior["posterior"][name].to_numpy().reshape(8000, -1)
+        # Thinned, the draws are near enough independent for the test's p-value.
+        test = stats.ks_2samp(ours[::4], expected[name].reshape(8000, -1)[::4])
+        assert test.pvalue.min() > 1e-4, name
+
+
+def test_the_result_has_what_arviz_needs(posterior):
+    assert posterior["posterior"]["Rt"].dims == ("chain", "draw", "date")
+    assert posterior["sample_stats"]["diverging"].shape == (4, 2000)
+    assert posterior["predictions"]["cases"].sizes["date"] == 4
+    assert posterior["log_likelihood"]["cases"].sizes["date"] == len(COUNTS) - 1
+    stored = json.loads(posterior.attrs["diagnostics"])
+    names = [*posterior["information"]["unknown"].to_numpy(), "Rt"]
+    rhat = az.rhat(posterior, var_names=names).dataset
+    assert stored["rhat"] == pytest.approx(max(float(v.max()) for v in rhat.values()))
+    assert stored["rhat"] <= 1.01
+
+
+def test_the_filter_agrees_and_compare_names_where_it_does_not(cases, posterior, caplog):
+    filtered = dc.filter_cases(cases)
+    assert dc.compare(filtered, posterior)["agrees"].all()
+    filtered["posterior"]["Rt"][..., 2:] *= 2
+    row = dc.compare(posterior, filtered).iloc[0]
+    assert not row["agrees"]
+    assert "disagree on log Rt" in row["disagreement"] in caplog.text
+    assert "2020-01-19 to 2020-02-23" in row["disagreement"]
+
+
+def test_the_measures_of_a_known_shift(posterior):
+    shifted = posterior.copy(deep=True)
+    logs = np.log(posterior["posterior"]["Rt"])
+    shifted["posterior"]["Rt"] = np.exp(logs + 0.5 * logs.std(["chain", "draw"]))
+    gaps = measure(shifted, posterior)["log Rt"]
+    np.testing.assert_allclose([gaps.distance, gaps.wasserstein, gaps.sd_ratio / 2], 0.5)
+    np.testing.assert_allclose(gaps.interval_overlap, (3.29 - 0.5) / (3.29 + 0.5), atol=0.03)
+
+
+def test_results_of_different_series_are_not_compared(cases, posterior):
+    with pytest.raises(dc.InputError, match="different counts"):
+        dc.compare(dc.filter_cases(cases[:5]), posterior)
+
+
+def test_a_second_series_compiles_nothing(weekly, posterior, monkeypatch):
+    monkeypatch.setattr(densities, "_compile", None)
+    other = dc.calibrate(weekly([400] * 13, population=3e6), draws=50)
+    assert other["posterior"]["expected_cases"].median() == pytest.approx(400, rel=0.05)
+
+
+def test_failed_diagnostics_are_loud(cli, cases, posterior, tmp_path):
+    cases.to_frame().to_csv(tmp_path / "cases.csv", index=False)
+    arguments = ("--population", 2e4, "--draws", 20, "--out", tmp_path / "posterior.nc")
+    result = cli("calibrate", tmp_path / "cases.csv", *arguments)
+    assert result.exit_code == 0
+    assert "WARNING: The chains hold too few" in result.stderr
+    stored = dc.open_result(tmp_path / "posterior.nc")
+    assert "ess" in [warning["code"] for warning in warnings_of(stored)]
+    assert not dc.compare(dc.filter_cases(cases), stored)["reference_trusted"].any()
+
+
+def test_stuck_or_divergent_chains_fail_the_diagnostics():
+    sound, calm = np.random.default_rng(0).normal(size=4000), np.zeros((4, 1000), dtype=bool)
+    assert not diagnose({"a": sound}, calm).concerns()
+    for draws in (sound + (np.arange(4000) < 1000), np.repeat([1.0, 2, 3, 4], 1000)):
+        assert diagnose({"a": sound, "b": draws}, calm).concerns()[0].details["name"] == "b"
+    calm[0, :5] = True
+    assert [c.code for c in diagnose({"a": sound}, calm).concerns()] == ["divergences"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_while_sampling_keeps_the_earlier_result(cases, posterior, tmp_path):
+    cases.to_frame().to_csv(tmp_path / "cases.csv", index=False)
+    (tmp_path / "posterior.nc").write_text("earlier")
+    program = (
+        "import nutpie, signal; from denguecast.cli.main import main; sample = nutpie.sample;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "nutpie.sample = lambda *a, **k: (sample(*a, **k), print(flush=True))[0]; main()"
+    )
+    arguments = [
+        "calibrate",
+        "cases.csv",
+        "--population=2e4",
+        "--draws=99999",
+        "--out=posterior.nc",
+    ]
+    command = [sys.executable, "-c", program, *arguments]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(0.5)
+        process.send_signal(signal.SIGINT)
+    assert process.returncode == 130
+    assert (tmp_path / "posterior.nc").read_text() == "earlier"
+
+
+def test_ranks_of_the_truth_are_uniform(repository, posterior, caplog):
+    caplog.set_level(logging.ERROR)
+    script = runpy.run_path(str(repository / "validation/simulated_truth.py"))
+    trials = script["experiments"](data_sets=30, weeks=8, draws=50)
+    found = [script["ranks"](truth, result) for truth, _, result in trials]
+    for name in found[0]:
+        shares = [np.ravel(ranks[name])[-1] for ranks in found]
+        assert stats.kstest(shares, "uniform").pvalue > 0.001, name

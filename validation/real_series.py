@@ -1,0 +1,70 @@
+"""Convergence of the MCMC, and the filter's agreement with it, on every real series.
+
+python validation/real_series.py [NAME ...]
+"""
+
+import json
+import logging
+import resource
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import denguecast as dc
+from denguecast.inference.comparison import MOST_DISTANCE, SD_RATIOS
+from denguecast.inference.enkf.filtering import run
+from denguecast.inference.enkf.steps import Filter
+from denguecast.inference.projection import HORIZON, project
+from denguecast.inference.specification import specify
+
+SERIES = Path(__file__).resolve().parents[2] / "shared/data/series"
+POPULATIONS = json.loads((SERIES / "populations.json").read_text(encoding="utf-8"))
+MOST_TIME = 0.01
+
+
+def single_pass_gap(cases, posterior):
+    """The forecast of log expected cases straight from the forward pass, as `forecast` makes it."""
+    statistical, rng = specify(cases), np.random.default_rng(0)
+    enkf, periods = Filter(statistical), statistical.periods(cases, HORIZON)
+    state, _ = run(enkf, periods, statistical.counts(cases))
+    future = periods.between(len(cases), len(periods))
+    ours = np.log(project(enkf.dynamics, enkf.draw(state, 4000, rng), future, rng).expected[0].T)
+    exact = np.log(posterior["predictions"]["expected_cases"].to_numpy()).reshape(-1, HORIZON)
+    distance = np.abs(ours.mean(axis=0) - exact.mean(axis=0)) / exact.std(axis=0)
+    return np.median(distance), np.median(ours.std(axis=0) / exact.std(axis=0))
+
+
+def check(name):
+    cases = dc.read_cases(SERIES / f"{name}.csv", population=POPULATIONS[name])
+    filtered, posterior = dc.filter_cases(cases), dc.calibrate(cases)
+    table, found = dc.compare(filtered, posterior), json.loads(posterior.attrs["diagnostics"])
+    share, whole = (
+        table[columns].iloc[0].sum() / posterior.attrs["seconds"]
+        for columns in (["filter_seconds"], ["filter_seconds", "smoother_seconds"])
+    )
+    cells = [
+        name,
+        len(cases),
+        f"{found['rhat']:.3f}",
+        f"{found['ess_bulk']:.0f}",
+        f"{found['divergences']}/{found['draws']}",
+        f"{posterior.attrs['seconds']:.0f}",
+        f"{share:.1%} ({whole:.1%})",
+        *(f"{row.distance:.2f}, {row.sd_ratio:.2f}" for row in table.itertuples()),
+        "{:.2f}, {:.2f}".format(*single_pass_gap(cases, posterior)),
+    ]
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+    return table["agrees"].all() and table["reference_trusted"].all() and share < MOST_TIME
+
+
+if __name__ == "__main__":
+    logging.basicConfig(level=logging.ERROR)
+    print(f"Agreement is distance (at most {MOST_DISTANCE}), sd ratio (within {SD_RATIOS}).")
+    print(
+        "| Series | Periods | R-hat | ESS | Divergent | MCMC s | Filter (with smoother) | log Rt "
+        "| log expected | Forecast: log Rt | log expected | log1p cases | Single pass |"
+    )
+    failed = [name for name in sys.argv[1:] or POPULATIONS if not check(name)]
+    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB")
+    sys.exit(f"Missed on: {', '.join(failed)}" if failed else 0)
