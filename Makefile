@@ -1,12 +1,15 @@
-# The first Python that is 3.12 or newer, on the PATH or under pyenv. Set PYTHON to choose another.
-PYTHON ?= $(shell for python in python3 python3.13 python3.12 python \
+# Every Python that is 3.12 or newer, on the PATH or under pyenv. Set PYTHON to choose one.
+PYTHONS = $(shell for python in python3 python3.12 python3.13 python \
 		"$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.1[2-9]*/bin/python; do \
 	"$$python" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null \
-		&& echo "$$python" && break; done)
+		&& echo "$$python"; done)
+PYTHON ?= $(firstword $(PYTHONS))
+# The wheel is tried on the last one found, so that a machine with two tests both.
+WHEEL_PYTHON ?= $(or $(lastword $(PYTHONS)),$(PYTHON))
 BIN := .venv/bin
-INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --constraint constraints.txt
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint wheel validate benchmark constraints
 
 install: .venv/installed
 
@@ -14,17 +17,42 @@ install: .venv/installed
 	@test -n "$(PYTHON)" || { echo "denguecast needs Python 3.12 or newer. Install it," \
 		"or run: make PYTHON=/path/to/python" >&2; exit 2; }
 	test -x $(BIN)/uv || { "$(PYTHON)" -m venv .venv && $(BIN)/python -m pip install --quiet uv; }
-	$(INSTALL) --editable ".[dev]"
+	$(INSTALL) --python $(BIN)/python --editable ".[dev]"
 	touch $@
 
 demo: install
 	$(BIN)/denguecast demo --out results
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The wheel is built from the sdist, so this checks both.
+wheel: install
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(BIN)/uv build --quiet --python $(BIN)/python --out-dir "$$scratch"; \
+	$(BIN)/uv venv --quiet --python "$(WHEEL_PYTHON)" "$$scratch/env"; \
+	$(INSTALL) --python "$$scratch/env" "$$scratch"/*.whl; \
+	cd "$$scratch"; env/bin/python --version; env/bin/denguecast demo --out results; \
+	test -s results/report.html; grep -q image/png results/report.ipynb; \
+	test -f env/lib/*/site-packages/denguecast/py.typed
+
+validate: install
+	$(BIN)/python validation/real_series.py
+	$(BIN)/python validation/simulated_truth.py
+	$(BIN)/python validation/scaling.py
+
+benchmark: install
+	$(INSTALL) --python $(BIN)/python --editable ".[benchmarks]"
+	$(BIN)/python benchmarks/gradient.py
+	$(BIN)/python benchmarks/ensemble.py
+	$(BIN)/python benchmarks/commands.py
+
+constraints: install
+	$(BIN)/uv pip compile --quiet --upgrade --all-extras --no-header --no-annotate \
+		--python $(BIN)/python pyproject.toml --output-file constraints.txt
