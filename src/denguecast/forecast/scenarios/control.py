@@ -87,10 +87,12 @@ def assumed_parameters(future: Future) -> list[str]:
     """The values in the model's rates that the model file gives and no data changed."""
     statistical, model = future.statistical, future.statistical.model
     given = {*statistical.priors, statistical.transmission, model.population, *model.covariates}
+    # A number times the population, or times a scale made from it, is still a number given.
+    scales = {n for n in model.constants if names_in(model.parameters[n]) == {model.population}}
     return [
         name
         for name in model.constants
         if name not in {*given, model.reporting}
-        and names_in(model.parameters[name]) <= {model.population}
+        and names_in(model.parameters[name]) <= {model.population, *scales}
         and not {name, *model.depending_on([name])}.isdisjoint(future.names)
     ]
