@@ -88,6 +88,11 @@ def test_five_members_are_raised_to_what_is_needed(weekly, caplog):
     assert 80 < result["predictions"]["cases"][..., 0].median() < 125
 
 
+def test_an_outbreak_from_nothing_is_seen_to_grow(weekly):
+    result = dc.filter_cases(weekly([0] * 30 + [5, 20, 80]))
+    assert (result["posterior"]["Rt"][..., -1] > 1).mean() > 0.9
+
+
 def test_a_missing_week_is_not_a_zero(weekly):
     skipped, zeros = (dc.filter_cases(weekly([*STEADY, *[last] * 4])) for last in (NAN, 0))
     path = np.log(skipped["posterior"]["expected_cases"][0])

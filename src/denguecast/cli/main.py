@@ -44,7 +44,16 @@ class _Commands(click.Group):
 
 
 class _Notes(logging.Handler):
+    """Each message is printed once, however many steps of a command raise it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._printed: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() in self._printed:
+            return
+        self._printed.add(record.getMessage())
         # sys.stderr is looked up now, because a progress bar redirects it to print above itself.
         if record.levelno >= logging.WARNING:
             click.secho(f"WARNING: {record.getMessage()}", file=sys.stderr, fg="yellow", bold=True)

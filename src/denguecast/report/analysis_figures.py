@@ -10,7 +10,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from denguecast.errors import InputError
-from denguecast.files import PathLike, replacing
+from denguecast.report.style import BLUE, GREY, RED
 
 if TYPE_CHECKING:
     from denguecast.analysis.findings import Analysis
@@ -21,7 +21,6 @@ _LABELS = {
     "Q": "Q (offspring, alone)",
     "Q0": "Q0 (offspring, among the other populations)",
 }
-_BLUE, _RED, _GREY = "#0072b2", "#d55e00", "0.35"
 
 
 def plot_sweep(table: pd.DataFrame) -> Figure:
@@ -38,8 +37,8 @@ def plot_sweep(table: pd.DataFrame) -> Figure:
 
 def _curve(axes: Axes, table: pd.DataFrame, swept: list[str], number: str) -> None:
     ordered = table.sort_values(swept[0])
-    axes.plot(ordered[swept[0]], ordered[number], color=_BLUE, marker="o" * (len(table) < 12))
-    axes.axhline(1, color=_GREY, linestyle="--", linewidth=1)
+    axes.plot(ordered[swept[0]], ordered[number], color=BLUE, marker="o" * (len(table) < 12))
+    axes.axhline(1, color=GREY, linestyle="--", linewidth=1)
     axes.set(xlabel=swept[0], ylabel=_LABELS[number])
 
 
@@ -62,11 +61,11 @@ def plot_elasticities(analysis: "Analysis") -> Figure:
     slopes = slopes[slopes != 0].sort_values(key=abs)
     figure = Figure(figsize=(5.5, 1 + 0.25 * len(slopes)), layout="constrained")
     axes = figure.subplots()
-    axes.barh(slopes.index, slopes, color=np.where(slopes > 0, _RED, _BLUE))
+    axes.barh(slopes.index, slopes, color=np.where(slopes > 0, RED, BLUE))
     if intervals := analysis.reproduction.intervals:
         low, _, high = np.transpose([intervals["elasticities"][name] for name in slopes.index])
         axes.hlines(slopes.index, low, high, color="black")
-    axes.axvline(0, color=_GREY, linewidth=1)
+    axes.axvline(0, color=GREY, linewidth=1)
     axes.set(xlabel=f"Elasticity of {_LABELS['R0']}")
     return figure
 
@@ -78,19 +77,14 @@ def plot_fit(fit: "Fit") -> Figure:
     figure = Figure(figsize=(7.5, 2 + 1.5 * panels + 0.15 * len(lines)), layout="constrained")
     axes = figure.subplots(panels, sharex=True, squeeze=False, height_ratios=[2, 1][:panels])[:, 0]
     axes[0].plot(curve["date"], curve["observed"], ".", color="black", label="data")
-    axes[0].plot(curve["date"], curve["fitted"], color=_BLUE, label="least-squares fit")
+    axes[0].plot(curve["date"], curve["fitted"], color=BLUE, label="least-squares fit")
     axes[0].set(ylabel=fit.identifiability.observed[0])
     axes[0].legend(frameon=False)
     if "Rt" in curve:
-        axes[1].plot(curve["date"], curve["Rt"], color=_RED)
-        axes[1].axhline(1, color=_GREY, linestyle="--", linewidth=1)
+        axes[1].plot(curve["date"], curve["Rt"], color=RED)
+        axes[1].axhline(1, color=GREY, linestyle="--", linewidth=1)
         axes[1].set(ylabel="Rt (next-\ngeneration form)", ylim=(0, None))
     ticks = AutoDateLocator()
     axes[-1].xaxis.set(major_locator=ticks, major_formatter=ConciseDateFormatter(ticks))
-    figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize=8, color=_GREY)
+    figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize=8, color=GREY)
     return figure
-
-
-def save(figure: Figure, path: PathLike) -> None:
-    with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=150)

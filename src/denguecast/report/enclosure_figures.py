@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from denguecast.analysis.enclosure.trajectories import Enclosure
 from denguecast.errors import InputError, suggest
+from denguecast.report.style import BLUE, RED
 
 _COLUMNS = 3
-_BAND, _WARNING = "#0072b2", "#d55e00"
 # With fewer times a band would suggest bounds between them, where none were found.
 _FEWEST_FOR_BAND = 20
 
@@ -44,7 +44,7 @@ def plot_enclosure(
         _draw(figure.add_subplot(rows, columns, place), *panel)
     if notes:
         text = "\n".join(notes)
-        figure.supxlabel(text, x=0.01, ha="left", fontsize=8, color=_WARNING, parse_math=False)
+        figure.supxlabel(text, x=0.01, ha="left", fontsize=8, color=RED, parse_math=False)
     return figure
 
 
@@ -55,13 +55,13 @@ def _draw(axes: Axes, title: str, enclosure: Enclosure, state: str) -> None:
         raise InputError(f"{state!r} was not enclosed. {suggest(state, table['state'].unique())}")
     time, ends = rows["time"], rows[["lower", "upper"]]
     if len(rows) < _FEWEST_FOR_BAND:
-        axes.vlines(time, rows["lower"], rows["upper"], color=_BAND, linewidth=2)
-        axes.plot(time, ends, "_", color=_BAND, markersize=8)
+        axes.vlines(time, rows["lower"], rows["upper"], color=BLUE, linewidth=2)
+        axes.plot(time, ends, "_", color=BLUE, markersize=8)
     else:
-        axes.fill_between(time, rows["lower"], rows["upper"], color=_BAND, alpha=0.25, linewidth=0)
-        axes.plot(time, ends, color=_BAND, linewidth=1)
+        axes.fill_between(time, rows["lower"], rows["upper"], color=BLUE, alpha=0.25, linewidth=0)
+        axes.plot(time, ends, color=BLUE, linewidth=1)
     if not enclosure.complete:
-        axes.axvline(time.max(), color=_WARNING, linestyle=":")
+        axes.axvline(time.max(), color=RED, linestyle=":")
     axes.set_title("\n".join(textwrap.wrap(title, 42)), fontsize=9, parse_math=False)
     axes.set(xlabel=enclosure.time_unit, ylabel=state)
     axes.spines[["top", "right"]].set_visible(False)

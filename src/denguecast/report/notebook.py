@@ -27,9 +27,7 @@ _OPENING = """\
 import arviz as az
 import pandas as pd
 
-from denguecast.report.folder import open_run
-from denguecast.report.forecast_figures import plot_forecast
-from denguecast.report.result_figures import plot_innovations, plot_paths
+from denguecast import open_run, plot_forecast, plot_innovations, plot_paths
 
 %matplotlib inline
 

@@ -88,7 +88,8 @@ def command(
     if curve is not None:
         write_table(result.curve, curve)
     if plot is not None:
-        from denguecast.report.analysis_figures import plot_fit, save
+        from denguecast.report.analysis_figures import plot_fit
+        from denguecast.report.style import save
 
         save(plot_fit(result), plot)
     write_table(result.estimates, out)

@@ -41,7 +41,8 @@ def command(
 
     table = sweep(model, over, values=values)
     if plot is not None:
-        from denguecast.report.analysis_figures import plot_sweep, save
+        from denguecast.report.analysis_figures import plot_sweep
+        from denguecast.report.style import save
 
         save(plot_sweep(table), plot)
     write_table(table, out)

@@ -18,6 +18,7 @@ from denguecast.inference.statistical_model import StatisticalModel
 from denguecast.jit import cached_jit
 
 _MOST_SCORE, _KNOTS = 8.0, 513
+_JUMP_IN_TRANSMISSION = 0.2
 _LEAST_SHARE, _MOST_LOG_RATIO = 1e-15, 40.0
 
 
@@ -37,8 +38,9 @@ class Coordinates:
         self.carried = self.deviation + 1 + len(statistical.statics)
         self.statics = slice(self.deviation + 1, self.carried)
         self.size = self.carried + len(statistical.observed)
+        # A jump multiplies the infected states and expected counts alike, and hints at its cause.
         self.outbreak = np.zeros(self.size)
-        """The direction that multiplies the infected states and the expected counts alike."""
+        self.outbreak[self.deviation] = _JUMP_IN_TRANSMISSION
         self.outbreak[[*map(names.index, infected), *range(self.carried, self.size)]] = 1
 
     def from_states(self, states: Array) -> Array:
