@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from denguecast.data.cases import Cases
 from denguecast.data.reader import read_cases
 from denguecast.forecast.forecasting import forecast_cases
 from denguecast.forecast.hubverse import LEVELS, quantiles_of
+from denguecast.forecast.learning import __main__ as command
 from denguecast.forecast.learning import examples, panels, priors, training
 from denguecast.forecast.stage import network
 from denguecast.forecast.stage.correction import between_knots, to_counts
@@ -79,3 +82,23 @@ def test_months_keep_the_cases_and_the_gaps():
     months = panels.by_month(Cases(dates, counts))
     assert list(months.dates.month) == [2, 3, 4, 5]
     np.testing.assert_allclose(months.counts, [280_000, 310_000, np.nan, 310_000], rtol=0.003)
+
+
+def test_the_refit_writes_what_the_package_reads(honduras, tmp_path, monkeypatch):
+    table = honduras[:45].to_frame().assign(population=honduras.population)
+    towns = [table.assign(region=f"{name} - Valley") for name in ("Ash", "Elm", "Oak")]
+    pd.concat(towns).to_csv(tmp_path / "towns.csv", index=False)
+    monkeypatch.setattr(command, "PRIORS_FILE", tmp_path / "priors.json")
+    monkeypatch.setattr(command, "weights_file", lambda frequency: tmp_path / f"{frequency}.npz")
+    monkeypatch.setattr(command, "series_from", lambda *given: [*examples.series_from(*given)][:4])
+    for frequency in ("weekly", "monthly"):
+        monkeypatch.setitem(training._RESTRAINTS, frequency, training.Restraint(5, 1, 0))
+    command.refit(tmp_path)
+    for frequency, learned in json.loads(command.PRIORS_FILE.read_text()).items():
+        assert learned.keys() == priors.VAGUE.keys()
+        stage = network.load_stage(tmp_path / f"{frequency}.npz")
+        for new, old in zip(
+            stage.committee, network.shipped_stage(frequency).committee, strict=True
+        ):
+            assert new.shape == old.shape
+            assert np.isfinite(new).all()

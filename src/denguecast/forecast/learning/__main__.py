@@ -21,11 +21,12 @@ from denguecast.inference import priors as defaults
 from denguecast.inference.periods import PERIODS_PER_YEAR
 from denguecast.progress import progress
 
+PRIORS_FILE = Path(defaults.__file__).with_name("default_priors.json")
+
 
 def refit(panels: Path) -> None:
     """Nothing is written until all is learned, since the stage suits only its own priors."""
-    priors_file = Path(defaults.__file__).with_name("default_priors.json")
-    check_writable(priors_file)
+    check_writable(PRIORS_FILE)
     places, learned, stages = read_panels(panels), {}, {}
     for frequency in PERIODS_PER_YEAR:
         with progress(f"Learning the {frequency} priors"):
@@ -38,7 +39,7 @@ def refit(panels: Path) -> None:
         with progress(f"Training the {frequency} stage"):
             stages[frequency] = train(examples, frequency)
         learned[frequency] = {name: asdict(prior) for name, prior in priors.items()}
-    write_text(priors_file, json.dumps(learned, indent=2) + "\n")
+    write_text(PRIORS_FILE, json.dumps(learned, indent=2) + "\n")
     for frequency, stage in stages.items():
         save_stage(stage, weights_file(frequency))
 
