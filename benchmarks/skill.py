@@ -63,10 +63,9 @@ def outside(frequency):
 
 
 def kind_of(cases, is_first):
-    if len(cases) < 2 * PERIODS_PER_YEAR["weekly"] and not is_first:
-        return "short stretches" if len(cases) < 4 * PERIODS_PER_YEAR[cases.frequency] else None
+    """A place's first series is the real one. Of those made from it, only stretches are scored."""
     if not is_first:
-        return None
+        return "short stretches" if len(cases) < 4 * PERIODS_PER_YEAR[cases.frequency] else None
     if np.nanmedian(cases.counts) < 2 * 52 / PERIODS_PER_YEAR[cases.frequency]:
         return "mostly zeros and ones"
     return "countries" if panels.group_of(cases.region) == cases.region else "towns, departments"

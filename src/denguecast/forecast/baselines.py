@@ -84,8 +84,9 @@ def published(cases: Cases, origins: Iterable[int], seed: int) -> Array:
 def _scaled_errors(residuals: Array, counts: Array, last: float) -> Array:
     squares, smallness = residuals**2, 1 / (counts + 2)
     centred = smallness - smallness.mean()
-    b = max(centred @ squares / max(centred @ centred, 1e-300), 0)
-    a = max(squares.mean() - b * smallness.mean(), 0.05 * squares.mean(), 1e-12)
+    b = max(float(centred @ squares / (centred @ centred + 1e-300)), 0.0)
+    variance = float(squares.mean())
+    a = max(variance - b * float(smallness.mean()), 0.05 * variance, 1e-12)
     standard = np.sort(residuals / np.sqrt(a + b * smallness))
     return quantiles_of_sorted(standard) * np.sqrt(a + b / (last + 2))
 

@@ -1,6 +1,6 @@
 """The default priors by empirical Bayes: each becomes the spread of the places' posteriors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -26,7 +26,7 @@ VAGUE = {
 _ROUNDS, _SIZES, _DRAWS = 3, 40, 400
 # Places unlike any in the panels must still be able to have their own values.
 _LEAST_SD = 0.4
-_TO_NORMAL = {
+_TO_NORMAL: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "normal": np.asarray,
     "lognormal": np.log,
     "logitnormal": lambda p: np.log(p / (1 - p)),

@@ -27,14 +27,17 @@ _LEVELS = KNOTS.astype(np.float32)
 # A tail's loss is small by nature, and would otherwise be neglected.
 KNOT_WEIGHTS = (0.25 / (_LEVELS * (1 - _LEVELS))) ** 0.25
 _BATCH, _WIDTH, _RATE = 256, 64, 3e-3
+# An origin is drawn in proportion to these powers of its relative level and of its place's size.
 _PEAK, _SIZE = 0.3, 0.15
 # Errors at a new place are a little larger than at those learned from.
 _WIDENING = 1.03
 
 
 class Restraint(NamedTuple):
-    """One place's years are far from independent, so the networks overfit unless held back hard:
-    by few `steps`, strong weight `decay` and `noise` on their inputs."""
+    """Few `steps`, strong weight `decay` and `noise` on the inputs.
+
+    One place's years are far from independent, so the networks overfit unless held back hard.
+    """
 
     steps: int
     decay: float

@@ -28,7 +28,7 @@ class History(NamedTuple):
     errors: Array
     sds: Array
 
-    def lagged(self, values: Array, origins: Origins, lags: Sequence[int] | Origins) -> Array:
+    def lagged(self, values: np.ndarray, origins: Origins, lags: Sequence[int] | Origins) -> Array:
         """A column per lag. Before the series began, its first value stands in."""
         return values[np.maximum(origins[:, None] - np.asarray(lags), 0)]
 
