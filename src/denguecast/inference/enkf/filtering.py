@@ -10,8 +10,9 @@ import xarray as xr
 
 from denguecast.data.cases import Cases
 from denguecast.errors import InputError, suggest
-from denguecast.inference.concerns import Concern, about_data
+from denguecast.inference.concerns import about_data
 from denguecast.inference.enkf import sandoval
+from denguecast.inference.enkf.diagnostics import about_steps
 from denguecast.inference.enkf.gaussian import Array
 from denguecast.inference.enkf.smoother import smooth
 from denguecast.inference.enkf.steps import Filter, FilterState, Innovation
@@ -27,8 +28,6 @@ logger = logging.getLogger(__name__)
 
 PRESETS = ("sandoval",)
 MAX_MEMBERS = 20_000
-_WIDE_MISS, _MOST_MISSES = 4.0, 0.15
-_LONG_RUN, _MOST_ABOVE = 40, 0.9
 
 
 def filter_cases(
@@ -75,7 +74,7 @@ def filter_cases(
         groups,
         cases,
         statistical.model,
-        [*about_data(cases), *about_steps(cases, innovations)],
+        [*about_data(cases), *about_steps(cases.dates, innovations)],
         describe(statistical) | {"members": enkf.members, "draws": draws},
         method="enkf",
         seed=seed,
@@ -93,25 +92,6 @@ def run(
         state, step = enkf.step(state, periods, row)
         innovations.append(step.innovation)
     return state, innovations
-
-
-def about_steps(cases: Cases, innovations: Sequence[Innovation]) -> list[Concern]:
-    """The filter's own diagnostics, from one innovation for each period of `cases`."""
-    concerns = []
-    jumps = cases.dates[[innovation.jumped for innovation in innovations]].strftime("%Y-%m-%d")
-    if len(jumps):
-        dates = ", ".join(["..."] * (len(jumps) > 4) + list(jumps[-4:]))
-        concerns.append(Concern("jump", {"dates": dates}))
-    if failures := sum(innovation.failed for innovation in innovations):
-        concerns.append(Concern("solver", {"periods": failures}))
-    misses = np.array([i.value / i.sd for i in innovations if not np.isnan(i.value)])
-    wide = np.abs(misses) > _WIDE_MISS
-    if wide.sum() > max(3, _MOST_MISSES * len(misses)):
-        concerns.append(Concern("misfit", {"share": round(100 * wide.mean())}))
-    # This is how a model fails when it runs out of people to infect.
-    if len(misses) >= _LONG_RUN and (share := np.mean(misses > 0)) > _MOST_ABOVE:
-        concerns.append(Concern("shortfall", {"share": round(100 * share)}))
-    return concerns
 
 
 def _innovation_table(cases: Cases, innovations: Sequence[Innovation]) -> xr.Dataset:
