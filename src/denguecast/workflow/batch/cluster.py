@@ -31,7 +31,7 @@ def connected(address: str) -> Iterator[Client]:
             "`dask scheduler` prints it."
         )
     # Dask logs a lost connection with tracebacks, and it is reported here in one sentence.
-    dask_logger = logging.getLogger("distributed")
+    dask_logger = logging.getLogger("distributed.client")
     level = dask_logger.level
     dask_logger.setLevel(logging.CRITICAL)
     try:
@@ -58,8 +58,11 @@ class Cluster:
         self.client, self.address = client, address
         threads = self._threads(_FIRST_WORKER_SECONDS)
         self.workers, self._counted = len(threads), time.monotonic()
-        logger.info("Workers at %s: %d.", address, self.workers)
-        if max(threads) > 1:
+        self._has_idle_threads = max(threads) > 1
+
+    def introduce(self) -> None:
+        logger.info("Workers at %s: %d.", self.address, self.workers)
+        if self._has_idle_threads:
             logger.info(
                 "A worker does one region at a time, whatever its threads. To use every core, "
                 "start it with --nworkers -1 --nthreads 1."

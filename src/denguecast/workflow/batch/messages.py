@@ -27,16 +27,17 @@ def failure_lines(failed: Mapping[str, str]) -> list[str]:
     by_reason = defaultdict(list)
     for region, reason in failed.items():
         by_reason[reason].append(region)
-    lines = (("; ".join(regions), reason) for reason, regions in by_reason.items())
-    return [
-        reason if reason.startswith(f"{who} has ") else f"{who}: {reason}" for who, reason in lines
-    ]
+    return [_about("; ".join(regions), reason) for reason, regions in by_reason.items()]
 
 
 def _line(texts: Mapping[str, str]) -> str:
     first, text = next(iter(texts.items()))
     example = f", as in {first}" if len(set(texts.values())) > 1 else ""
-    return f"{_some(list(texts))}{example}: {text}"
+    return _about(_some(list(texts)) + example, text)
+
+
+def _about(subject: str, text: str) -> str:
+    return text if text.startswith(f"{subject} has ") else f"{subject}: {text}"
 
 
 def _some(regions: Sequence[str]) -> str:

@@ -74,6 +74,7 @@ class Runner:
     scheduler: str | None
     workers: int | None
     failed: dict[str, str]
+    _knows_cluster: bool = False
 
     def do(self, task: Task, regions: Regions, label: str, *, required: bool = True) -> Finished:
         """Do what the journal lacks. If it is `required`, some region must succeed."""
@@ -123,6 +124,9 @@ class Runner:
 
         with connected(self.scheduler) as client:
             cluster = Cluster(client, self.scheduler)
+            if not self._knows_cluster:
+                cluster.introduce()
+                self._knows_cluster = True
             yield from cluster.outcomes(task, self._chunks(regions, seconds, cluster.workers))
 
     def _chunks(self, regions: Sequence[Cases], seconds: float, workers: int) -> Iterator[Chunk]:

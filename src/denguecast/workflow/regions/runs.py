@@ -15,7 +15,7 @@ from denguecast.data.cases import Cases
 from denguecast.errors import InputError, suggest
 from denguecast.files import PathLike, write_text
 from denguecast.inference.enkf.filtering import PRESETS
-from denguecast.inference.specification import Assumptions
+from denguecast.inference.specification import Assumptions, check_size
 from denguecast.progress import progress
 from denguecast.report.folder import FILES, NOTEBOOK, PAGE
 from denguecast.report.language import catalogue
@@ -37,7 +37,8 @@ from denguecast.workflow.regions.tables import write_joined
 logger = logging.getLogger(__name__)
 
 # Up to this many regions are all checked unless the user chooses.
-FEW_REGIONS = 5
+_FEW_REGIONS = 5
+_CHAINS = 4
 _RANKING, _VERDICT = "regions.csv", "verdict.json"
 
 
@@ -72,7 +73,7 @@ def run_regions(
     """
     regions, folder, assumptions = named(regions), Path(out), assumptions or Assumptions()
     if check is None:
-        check = list(regions) if len(regions) <= FEW_REGIONS else []
+        check = list(regions) if len(regions) <= _FEW_REGIONS else []
     selection, names = Selection.parse(check, regions), file_names(regions)
     job = Job(assumptions, lang, preset, incomplete, mcmc, notebook, draws, seed, command)
     _check_options(job, folder, names, state)
@@ -128,6 +129,8 @@ def _check_options(
     catalogue(job.lang)
     if job.preset not in (None, *PRESETS):
         raise InputError(f"Unknown preset {job.preset!r}. {suggest(str(job.preset), PRESETS)}")
+    if job.mcmc and job.draws is not None:
+        check_size(_CHAINS * job.draws, 1, least=_CHAINS * 10)
     check_folder(folder, [*FILES, _RANKING, *(f"{name}/{PAGE}" for name in names.values())])
     if state and Path(state).resolve() in [(folder / n).resolve() for n in ("", *FILES, _RANKING)]:
         raise InputError(f"The results would overwrite {state}. Give the state a name of its own.")

@@ -17,13 +17,14 @@ from denguecast.forecast.warning.alert import Alert
 from denguecast.inference.enkf.steps import Filter
 from denguecast.inference.periods import PERIODS_PER_YEAR
 from denguecast.inference.specification import specify
+from denguecast.report.estimates import FAILURES
 from denguecast.workflow.batch.running import Finished
 from denguecast.workflow.batch.task import Parts
 from denguecast.workflow.regions.alerts import Alerting, ranking
 
 _TOP = re.compile(r"(alerts|worst):(\d{1,9})")
 _DOUBT = "doubt.json"
-_DIAGNOSTICS = ("solver", "misfit", "jump")
+_DIAGNOSTICS = (*FAILURES, "jump")
 
 
 @dataclass(frozen=True)
