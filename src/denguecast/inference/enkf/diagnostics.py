@@ -13,7 +13,7 @@ _LONG_RUN, _MOST_ABOVE = 40, 0.9
 
 
 def about_steps(dates: pd.DatetimeIndex, innovations: Sequence[Innovation]) -> list[Concern]:
-    """From the latest `innovations`, which end with `dates`. Jumps before `dates` are passed over."""
+    """From `innovations` that end with `dates`. Jumps before those dates are passed over."""
     concerns = []
     jumps = dates[[step.jumped for step in innovations[-len(dates) :]]].strftime("%Y-%m-%d")
     if len(jumps):

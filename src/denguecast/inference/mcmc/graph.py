@@ -70,7 +70,7 @@ class _Graph:
             self.statistical = replace(statistical, seeding=Seeding(per_case, data[0]))
 
     def plain(self) -> None:
-        self._draw_unknowns(list(self.statistical.priors))
+        self._draw_unknowns({n: prior.median for n, prior in self.statistical.priors.items()})
         noise = pm.Normal("transmission_noise", dims="date") * self.unknowns["transmission_sd"]
         memory = self.unknowns["transmission_memory"]
         noise = noise[0].set(noise[0] / pt.sqrt(1 - memory**2))
@@ -81,8 +81,10 @@ class _Graph:
 
     def guided(self, guide: Guide) -> None:
         statistical, unknowns = self.statistical, self.unknowns
-        self._draw_unknowns([name for name in statistical.priors if name != _LEVEL])
-        level = pm.Flat("level_shift")
+        # At the priors' medians the model may not have enough people for the guide's epidemics.
+        near = guide.reference.unknowns
+        self._draw_unknowns({name: near[name] for name in statistical.priors if name != _LEVEL})
+        level = pm.Flat("level_shift", initval=near[_LEVEL])
         others = [unknowns[name] for name in statistical.coefficients[1:]]
         statics = [pt.log(unknowns[n]) if n in guide.logged else unknowns[n] for n in guide.anchors]
         scales = pt.stack([unknowns[name] for name in statistical.scales])
@@ -121,23 +123,29 @@ class _Graph:
                 name, *parameters, logp=_logp, random=_random, dtype="int64", observed=values
             )
 
-    def _draw_unknowns(self, names: list[str]) -> None:
+    def _draw_unknowns(self, starts: dict[str, float]) -> None:
         """Default priors share one vector of normal scores, which keeps the graph small."""
-        priors = {name: self.statistical.priors[name] for name in names}
+        priors = {name: self.statistical.priors[name] for name in starts}
         plain = {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
         model = pm.modelcontext(None)
         if plain:
             model.add_coord("unknown", list(plain))
             locations = pm.Data("prior_location", np.array([p.location for p in plain.values()]))
             spreads = pm.Data("prior_sd", np.array([p.sd for p in plain.values()]))
-            linear = locations + spreads * pm.Normal("prior_scores", dims="unknown")
+            start = [
+                (replace(p, median=starts[n]).location - p.location) / p.sd
+                for n, p in plain.items()
+            ]
+            linear = locations + spreads * pm.Normal(
+                "prior_scores", dims="unknown", initval=np.array(start)
+            )
         for name, prior in priors.items():
             if isinstance(prior, Prior):
                 value = _LINKS[prior.family](linear[list(plain).index(name)])
                 self.unknowns[name] = pm.Deterministic(name, value)
             else:
                 fresh = pm.distributions.shape_utils.change_dist_size(prior.distribution, ())
-                self.unknowns[name] = model.register_rv(fresh, name)
+                self.unknowns[name] = model.register_rv(fresh, name, initval=starts[name])
 
     def _level_prior(self) -> Any:
         prior, level = self.statistical.priors[_LEVEL], self.unknowns[_LEVEL]
