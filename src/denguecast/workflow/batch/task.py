@@ -3,6 +3,7 @@
 A Dask scheduler imports this module too, so it imports nothing that is slow.
 """
 
+import gc
 import io
 import json
 import logging
@@ -14,6 +15,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -77,7 +79,15 @@ def attempt_pickled(payload: bytes, version: str) -> list[Outcome]:
             "Install the same version on all of them."
         )
     with _ONE_AT_A_TIME:
-        return attempt(*pickle.loads(payload))
+        task, chunk = pickle.loads(payload)
+        _freeze_imports()
+        return attempt(task, chunk)
+
+
+@cache
+def _freeze_imports() -> None:
+    """Sweeping what the libraries hold, over and over, takes a twentieth of a weekly update."""
+    gc.freeze()
 
 
 def attempt(task: Task, chunk: Chunk) -> list[Outcome]:
