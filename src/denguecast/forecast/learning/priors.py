@@ -23,6 +23,9 @@ VAGUE = {
     "season_1": Prior("normal", 0.0, 0.4),
     "season_2": Prior("normal", 0.0, 0.25),
 }
+# Months made from weeks are smoother than reported ones, so their noise cannot be learned. Taking
+# it for a few percent also leaves the MCMC a posterior too thin to cross where counts are large.
+_HELD = {"weekly": {}, "monthly": {"observation_sd": Prior("lognormal", 0.1, 0.5)}}
 _ROUNDS, _SIZES, _DRAWS = 3, 40, 400
 # Places unlike any in the panels must still be able to have their own values.
 _LEAST_SD = 0.4
@@ -37,11 +40,13 @@ def learn_priors(places: Sequence[Cases], frequency: str) -> Priors:
     """A few rounds of expectation-maximisation, with the filter as the expectation step."""
     if frequency == "monthly":
         places = [by_month(cases) for cases in places]
-    places, priors = _of_every_size(places), VAGUE
+    held = _HELD[frequency]
+    places, priors = _of_every_size(places), VAGUE | held
     for _ in range(_ROUNDS):
         draws = [_posterior(cases, assuming(priors)) for cases in places]
         pooled = {name: np.concatenate([each[name] for each in draws]) for name in draws[0]}
         priors = {name: _matching(name, prior.family, pooled) for name, prior in priors.items()}
+        priors |= held
     return priors
 
 
