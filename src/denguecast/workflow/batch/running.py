@@ -46,7 +46,7 @@ class Batch:
     def __str__(self) -> str:
         total = len({*self.done, *self.failed})
         if not self.failed:
-            return f"All {total:,} regions are done."
+            return f"Regions done: {total:,}. None failed."
         head = f"{len(self.failed):,} of {total:,} regions failed, and the others were written:"
         return "\n  ".join([head, *failure_lines(self.failed)])
 
