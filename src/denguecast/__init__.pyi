@@ -58,6 +58,7 @@ from .report.result_figures import plot_paths as plot_paths
 from .report.scenario_figures import plot_scenario as plot_scenario
 from .report.writing import write_report as write_report
 from .version import __version__ as __version__
+from .workflow.batch.running import Batch as Batch
 from .workflow.demo import demo as demo
 from .workflow.job import run as run
 from .workflow.regions.alerts import alert_regions as alert_regions

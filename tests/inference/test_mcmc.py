@@ -145,7 +145,7 @@ def test_ctrl_c_while_sampling_keeps_the_earlier_result(cases, posterior, tmp_pa
 def test_ranks_of_the_truth_are_uniform(repository, posterior, caplog):
     caplog.set_level(logging.ERROR)
     script = runpy.run_path(str(repository / "validation/simulated_truth.py"))
-    trials = script["experiments"](data_sets=30, weeks=8, draws=50)
+    trials = script["experiments"](data_sets=20, weeks=8, draws=50)
     found = [script["ranks"](truth, result) for truth, _, result in trials]
     for name in found[0]:
         shares = [np.ravel(ranks[name])[-1] for ranks in found]

@@ -45,3 +45,10 @@ chain_draws = click.option(
     type=int,
     help="Draws in each of the four chains. [default: 1000, and more if the diagnostics fail]",
 )
+incomplete = click.option(
+    "--incomplete",
+    type=click.IntRange(0),
+    default=0,
+    metavar="K",
+    help="The last K periods still lack reports.",
+)

@@ -99,4 +99,4 @@ def _saturation(model: Model, at_start: Mapping[str, Any], share_of: Mapping[str
             rate = evaluate(model.rates[name], values) + 0 * multiples
             slope = (rate[1:] - rate[0]) / multiples[1:]
             fits &= slope >= (1 - _MOST_INFECTED) * slope[0]
-    return float(multiples[max(np.cumprod(fits).sum(), 1)])
+    return float(multiples[max(int(np.cumprod(fits).sum()), 1)])

@@ -70,7 +70,8 @@ class _Series:
             parts = body.collect(w).items()
             return self.sum([[body.name(fixed), term(moving, k)] for moving, fixed in parts])
         if w.is_Mul:
-            return self._product(*w.as_two_terms(), k)
+            first, rest = w.as_two_terms()
+            return self._product(first, rest, k)
         u = w.args[0]
         if w.is_Pow:
             return self._power(w, u, w.exp, k)

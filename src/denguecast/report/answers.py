@@ -89,10 +89,8 @@ def _cases(run: "Run", words: Words) -> tuple[str, str, str]:
     return words("answer.about", total=median), detail, "plain"
 
 
-def _growth(run: "Run", words: Words) -> tuple[str, str, str]:
-    if any(warning["code"] == "few_cases" for warning in run.record["warnings"]):
-        return words("answer.too_few"), words("answer.only_prior"), "plain"
-    chance = run.record["p_growth"]
+def trend_of(chance: float) -> tuple[str, str]:
+    """The verdict and its tone, from the probability that Rt is above 1."""
     verdicts = (
         (chance >= GROWING, "growing", "bad"),
         (chance >= _PROBABLY, "probably_growing", "care"),
@@ -100,7 +98,14 @@ def _growth(run: "Run", words: Words) -> tuple[str, str, str]:
         (chance > 1 - GROWING, "probably_falling", "good"),
         (True, "falling", "good"),
     )
-    verdict, tone = next((verdict, tone) for holds, verdict, tone in verdicts if holds)
+    return next((verdict, tone) for holds, verdict, tone in verdicts if holds)
+
+
+def _growth(run: "Run", words: Words) -> tuple[str, str, str]:
+    if any(warning["code"] == "few_cases" for warning in run.record["warnings"]):
+        return words("answer.too_few"), words("answer.only_prior"), "plain"
+    chance = run.record["p_growth"]
+    verdict, tone = trend_of(chance)
     form, power = rt_form(run.results[-1])
     low, median, high = (words.number(value**power, 2) for value in run.record["Rt"])
     rt = words(f"answer.rt_{form}", rt=median, low=low, high=high)

@@ -20,13 +20,7 @@ def _years(ctx: click.Context, param: click.Parameter, text: str | None) -> list
 
 @click.command("alerts")
 @table_out
-@click.option(
-    "--incomplete",
-    type=click.IntRange(0),
-    default=0,
-    metavar="K",
-    help="The last K periods still lack reports.",
-)
+@options.incomplete
 @click.option(
     "--epidemic-years",
     metavar="YYYY,...",

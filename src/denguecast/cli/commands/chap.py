@@ -22,13 +22,7 @@ def command() -> None:
 
 @command.command()
 @click.argument("folder", type=_PATH)
-@click.option(
-    "--incomplete",
-    type=click.IntRange(0),
-    default=0,
-    metavar="K",
-    help="The last K periods still lack reports.",
-)
+@options.incomplete
 @options.seed
 @assumption_options
 def init(folder: Path, assumed: Assumed, **choices: Any) -> None:

@@ -14,13 +14,7 @@ from denguecast.cli.reading import Source, case_file
 @click.option(
     "--horizon", type=int, default=4, show_default=True, help="Periods ahead, up to a year."
 )
-@click.option(
-    "--incomplete",
-    type=click.IntRange(0),
-    default=0,
-    metavar="K",
-    help="The last K periods still lack reports.",
-)
+@options.incomplete
 @click.option(
     "--format",
     type=click.Choice(["quantiles", "samples", "mosqlimate"]),

@@ -13,13 +13,7 @@ from denguecast.cli.reading import Source, case_file
 @report.folder_out
 @report.language
 @click.option("--preset", type=click.Choice(["sandoval"]), help="Run the published filter.")
-@click.option(
-    "--incomplete",
-    type=click.IntRange(0),
-    default=0,
-    metavar="K",
-    help="The last K periods still lack reports.",
-)
+@options.incomplete
 @click.option("--mcmc/--no-mcmc", default=True, help="Check the filter by MCMC. [default: do]")
 @batch.check("all of up to five regions, or else none")
 @batch.state

@@ -29,6 +29,8 @@ _HELD = {"weekly": {}, "monthly": {"observation_sd": Prior("lognormal", 0.1, 0.5
 _ROUNDS, _SIZES, _DRAWS = 3, 40, 400
 # Places unlike any in the panels must still be able to have their own values.
 _LEAST_SD = 0.4
+# Where Poisson noise hides a scale its posterior trails off to zero, widening the prior each round.
+_MOST_SD = 1.0
 _TO_NORMAL: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "normal": np.asarray,
     "lognormal": np.log,
@@ -79,4 +81,6 @@ def _matching(key: str, family: str, pooled: Mapping[str, np.ndarray]) -> Prior:
         return Prior(family, 0.0, round(float(np.sqrt(np.mean(values**2))), 2))
     unit = Prior(family, 0.5, 1.0)
     median = unit.at_scores(values.mean() - unit.location)
-    return Prior(family, float(f"{median:.2g}"), round(max(float(values.std()), _LEAST_SD), 2))
+    return Prior(
+        family, float(f"{median:.2g}"), round(float(np.clip(values.std(), _LEAST_SD, _MOST_SD)), 2)
+    )

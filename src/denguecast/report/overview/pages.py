@@ -12,8 +12,8 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from denguecast.forecast.warning.levels import GROWING, AlertLevel
-from denguecast.report.answers import Answer
+from denguecast.forecast.warning.levels import AlertLevel
+from denguecast.report.answers import Answer, trend_of
 from denguecast.report.embedding import TEMPLATES, Table
 from denguecast.report.overview.plots import Plot
 from denguecast.report.overview.rows import Outlook, Row, Verdict
@@ -25,14 +25,6 @@ _TEMPLATES = TEMPLATES.overlay(
     loader=jinja2.FileSystemLoader([_FOLDER, _FOLDER.parents[1] / "templates"]), auto_reload=False
 )
 _LEVEL_TONES = {"normal": "good", "unknown": "plain", "watch": "care"}
-_PROBABLY = 0.7
-_TRENDS = (
-    ("falling", "good"),
-    ("probably_falling", "good"),
-    ("unclear", "plain"),
-    ("probably_growing", "care"),
-    ("growing", "bad"),
-)
 _DOUBTS = ("good", "plain", "care", "bad")
 # Every row is in the page, for searching, but a browser is slow to lay out thousands.
 _ROWS_AT_ONCE = 100
@@ -140,8 +132,7 @@ def _growth(outlook: Outlook) -> tuple[str, str, str]:
     words, chance = outlook.words, outlook.p_growth
     if math.isnan(chance):
         return words("answer.too_few"), words("answer.only_prior"), "plain"
-    passed = (chance > 1 - GROWING, chance > 1 - _PROBABLY, chance >= _PROBABLY, chance >= GROWING)
-    trend, tone = _TRENDS[sum(passed)]
+    trend, tone = trend_of(chance)
     return words(f"answer.{trend}"), words("answer.chance", chance=words.chance(chance)), tone
 
 
