@@ -73,12 +73,15 @@ def _refined(
         is_settled = np.linalg.norm(enkf.nodes @ weights) < _SETTLED
         if done == _MOST_PASSES or (is_settled and (done > 2 or not is_curved)):
             break
-        toward = _smoothed_inputs(record) if is_curved else None
+        toward = _smoothed_means(record)[0] if is_curved else None
         # Where the dynamics are curved, the first pass's evidence is biased.
         scores = scores if is_curved and done == 1 else better
     if toward is not None:
-        # Shifted passes judge the scales well, but they bias the static unknowns.
-        record, _ = _recorded_pass(enkf, scores, periods, counts, None)
+        # Shifted passes follow the counts best, but they bias the static unknowns and so Rt.
+        shifted, (record, _) = record, _recorded_pass(enkf, scores, periods, counts, None)
+        offset = (_smoothed_means(shifted)[1] - _smoothed_means(record)[1])[..., row:]
+        record.mean[..., row:] += offset
+        record.ahead[..., row:] += offset
     return scores, record, weights
 
 
@@ -100,19 +103,17 @@ def _recorded_pass(
     return record, evidence
 
 
-def _smoothed_inputs(record: Record) -> Array:
-    """By period and group, the smoothed means of the process noise and of the state before it."""
+def _smoothed_means(record: Record) -> tuple[Array, Array]:
+    """By period and group, each step's noise and prior state; and the smoothed `record.mean`."""
     groups, count, _, width = record.link.shape
-    inputs, mean = np.zeros((count, groups, width)), record.mean[:, -1]
+    inputs, means = np.zeros((count, groups, width)), record.mean.copy()
     for k in range(count - 1, 0, -1):
-        columns = np.dstack([mean - record.ahead[:, k], record.link[:, k]])
+        columns = np.dstack([means[:, k] - record.ahead[:, k], record.link[:, k]])
         white = whiten(square_root(record.covariance[:, k].copy()), columns)
         scores = white[..., 1:].swapaxes(1, 2) @ white[..., :1]
-        mean = (
-            record.mean[:, k - 1] + (record.root[:, k - 1, :, : width - 1] @ scores[:, 1:])[..., 0]
-        )
-        inputs[k, :, 0], inputs[k, :, 1:] = scores[:, 0, 0], mean[:, : width - 1]
-    return inputs
+        means[:, k - 1] += (record.root[:, k - 1, :, : width - 1] @ scores[:, 1:])[..., 0]
+        inputs[k, :, 0], inputs[k, :, 1:] = scores[:, 0, 0], means[:, k - 1, : width - 1]
+    return inputs, means
 
 
 def sample_backwards(record: Record, draws: int, rng: np.random.Generator) -> Array:
