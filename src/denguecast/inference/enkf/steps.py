@@ -123,14 +123,13 @@ class Filter:
         is_spike = abs(surprise) > _JUMP and not jumped and self.statistical.likelihood != "log1p"
         forecast, evidence = (members, mean, covariance), np.zeros(len(self.weights))
         for series, observed in enumerate(self.statistical.observed):
-            if not math.isnan(counts[series]):
+            if not (math.isnan(counts[series]) or (is_spike and series == 0)):
                 row = first + series
                 prior = mean[:, row], covariance[:, row, row]
                 *posterior, gained = posterior_moments(
                     self.statistical.likelihood, counts[series], *prior, scales[observed.noise]
                 )
-                if not (is_spike and series == 0):
-                    mean, covariance = condition(mean, covariance, row, *posterior)
+                mean, covariance = condition(mean, covariance, row, *posterior)
                 evidence += gained
         scores = state.scores
         if learn and evidence.any():
