@@ -134,6 +134,8 @@ def test_intervals_cover_the_true_rt(weekly):
     for truth, counts in zip(
         prior["prior"]["Rt"][0], prior["prior_predictive"]["cases"][0], strict=True
     ):
+        if counts.sum() > calendar.population:  # a heavy tail's draw, refused as input
+            continue
         result = dc.filter_cases(
             replace(calendar, counts=counts.to_numpy()), assumptions, draws=200
         )

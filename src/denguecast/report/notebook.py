@@ -1,5 +1,6 @@
 """The notebook that goes with the page. No text of the user's is ever written into its cells."""
 
+import asyncio
 import hashlib
 import logging
 import subprocess
@@ -137,7 +138,9 @@ class Execution:
             shutdown_kernel="immediate",
             on_cell_start=self._stop_if_cancelled,
         )
-        client.execute(cwd=str(self._folder), cleanup_kc=True, stderr=subprocess.DEVNULL)
+        # client.execute would leave this thread's event loop open.
+        options = {"cwd": str(self._folder), "cleanup_kc": True, "stderr": subprocess.DEVNULL}
+        asyncio.run(client.async_execute(reset_kc=False, **options))
 
     def cancel(self) -> None:
         self._is_cancelled = True

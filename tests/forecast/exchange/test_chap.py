@@ -76,7 +76,13 @@ def test_every_future_row_comes_back_unchanged_with_finite_samples(run, periods)
     assert out.iloc[:, :2].to_numpy().tolist() == [[p, n] for n in LEVELS for p in periods[30:]]
     samples = out.iloc[:, 2:].to_numpy()
     assert np.isfinite(samples).all()
-    assert np.median(samples[::3], axis=1) == pytest.approx(list(LEVELS.values()), rel=0.5)
+    dates = pd.to_datetime([period[:10] for period in periods[:30]])
+    frequency = "monthly" if periods is MONTHS else "weekly"
+    for rows, counts in zip(
+        np.split(samples, 3), data(periods)["disease_cases"].to_numpy().reshape(3, -1), strict=True
+    ):
+        cases = dc.Cases(dates, counts[:30], frequency, population=5e5)
+        np.testing.assert_allclose(rows, forecast_cases(cases, horizon=3).paths, atol=1)
 
 
 def test_it_is_the_forecast_from_the_whole_history_under_the_settings_of_init(run):
