@@ -44,7 +44,7 @@ wheel: install
 
 validate: install
 	$(BIN)/python validation/real_series.py
-	$(BIN)/python validation/simulated_truth.py
+	$(BIN)/python validation/simulated_truth.py 210
 	$(BIN)/python validation/scaling.py
 
 benchmark: install

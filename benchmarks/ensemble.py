@@ -63,7 +63,7 @@ if __name__ == "__main__":
     times = best_times({"ours": compiled, "scalar": scalar, **rivals})
     each = times["ours"] / MEMBERS
     print(f"{'ensemble step':40}{each * 1e9:10.1f} ns {1:9.0f}x   error {ours:.1e}")
-    print(f"{'the same scheme without SIMD':40}{times['scalar'] / MEMBERS * 1e9:10.1f} ns", end="")
+    print(f"{'our scalar solver':40}{times['scalar'] / MEMBERS * 1e9:10.1f} ns", end="")
     print(f" {times['scalar'] / times['ours']:9.1f}x")
     for name, options in peers.items():
         theirs, miss = times[name] / SAMPLED, error(scipy(64, **options))
