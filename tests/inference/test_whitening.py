@@ -4,23 +4,27 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import linalg, stats
 
-from denguecast.inference.mcmc import autoregression, banded, whitening
+from denguecast.inference.mcmc import autoregression, whitening
 
 
-def dense(rows):
-    blocks, count, width = rows.shape
+def dense(lags):
+    blocks, count, width = lags.shape
     matrix = np.zeros((blocks, count, count + width - 1))
     for t in range(count):
-        matrix[:, t, t : t + width] = rows[:, t]
-    return matrix[:, :, width - 1 :].reshape(-1, count)
+        matrix[:, t, t : t + width] = lags[:, t]
+    return matrix[:, :, width - 1 :]
 
 
-def random_rows(rng, blocks, count, width):
-    rows = rng.normal(size=(blocks, count, width))
-    rows[:, :, -1] += 4
-    return rows * (np.arange(count)[:, None] + np.arange(width) >= width - 1)
+def random_problem(rng, count, width):
+    """A point, the data of a prior and two series, and the prior's own lags and gaps."""
+    lags, gaps = rng.normal(size=(3, count, width)), rng.normal(size=(3, count, 2))
+    lags[:, :, -1] += 4
+    lags *= np.arange(count)[:, None] + np.arange(width) >= width - 1
+    point = [np.array([0.4, 0.7, 0.2, 0.5]), rng.normal(size=2), rng.normal(size=count)]
+    series = lags[1:, :, width // 2 :].copy(), gaps[1:], *rng.uniform(0.5, 2, (2, 2, count))
+    return point, (*whitening.prior_terms(lags[0], gaps[0]), *series), (lags[:1], gaps[0])
 
 
 def assert_gradients(function, point, gradients):
@@ -36,22 +40,31 @@ def assert_gradients(function, point, gradients):
 
 
 @given(st.integers(1, 12), st.integers(1, 6), st.integers(0, 1000))
-def test_a_banded_draw_is_the_dense_one(count, width, seed):
-    rng = np.random.default_rng(seed)
-    rows, targets = random_rows(rng, 2, count, width), rng.normal(size=(2, count))
-    noise, matrix = rng.normal(size=count), dense(rows)
-    drawn, log_jacobian, *_ = banded.draw(rows, targets, noise)
-    factor = np.linalg.cholesky(matrix.T @ matrix)
-    expected = np.linalg.lstsq(matrix, targets.ravel())[0] + np.linalg.solve(factor.T, noise)
-    np.testing.assert_allclose(drawn, expected, atol=1e-9)
+def test_whitening_draws_from_the_dense_posterior(count, width, seed):
+    point, data, (prior_lags, prior_gaps) = random_problem(
+        np.random.default_rng(seed), count, width
+    )
+    (sd, memory, *noises), unknowns, noise = point
+    *_, lags, gaps, information, floor = data
+    apart = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
+    weights = linalg.block_diag(
+        np.linalg.inv(sd**2 / (1 - memory**2) * memory**apart),
+        np.diag((information / (np.square(noises)[:, None] + floor)).ravel()),
+    )
+    design = np.vstack([*dense(prior_lags), *dense(lags)])
+    precision = design.T @ weights @ design
+    mean = np.linalg.solve(
+        precision, design.T @ weights @ np.vstack([prior_gaps, *gaps]) @ unknowns
+    )
+    factor = np.linalg.cholesky(precision)
+    drawn, log_jacobian, *_ = whitening.whiten(*point, *data)
+    np.testing.assert_allclose(drawn, mean + np.linalg.solve(factor.T, noise), atol=1e-9)
     assert log_jacobian == pytest.approx(-np.log(np.diag(factor)).sum())
 
 
 def test_the_whitenings_gradient():
     rng = np.random.default_rng(0)
-    lags = random_rows(rng, 3, 9, 4) * [0, 1, 1, 1]
-    data = (lags, rng.normal(size=(3, 9, 2)), *rng.uniform(0.5, 2, (2, 2, 9)))
-    point = [np.array([0.4, 0.7, 0.2, 0.5]), rng.normal(size=2), rng.normal(size=9)]
+    point, data, _ = random_problem(rng, 9, 4)
     seeds = rng.normal(size=9), np.array(1.7)
 
     def value(*point):

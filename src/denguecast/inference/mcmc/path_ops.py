@@ -29,7 +29,7 @@ class _Kernel(NamedTuple):
 
 
 _KERNELS = {
-    "whiten": _Kernel(whitening.whiten, whitening.whiten_adjoint, 7, (1, 0, 3, 2, 2, 2, 1), 2),
+    "whiten": _Kernel(whitening.whiten, whitening.whiten_adjoint, 9, (1, 0, 2, 2, 1), 2),
     "path": _Kernel(autoregression.log_density, autoregression.log_density_adjoint, 4, (0, 1), 1),
 }
 _DIFFERENTIABLE = 3

@@ -1,9 +1,10 @@
 """NUTS over a compiled density."""
 
-import os
+import ctypes
 import time
 from typing import Any, NamedTuple
 
+import loky
 import numpy as np
 import nutpie
 import xarray as xr
@@ -36,7 +37,7 @@ def sample(density: Density, effort: Effort, seed: int) -> Chains:
     size = len(density.start)
     model = from_pyfunc(
         size,
-        lambda: density,
+        lambda: _on_own_thread(density),
         lambda *seeds: lambda point: {"point": point},
         [np.dtype("float64")],
         [(size,)],
@@ -49,7 +50,7 @@ def sample(density: Density, effort: Effort, seed: int) -> Chains:
         sampler: Any = nutpie.sample(
             model,
             chains=CHAINS,
-            cores=min(CHAINS, os.cpu_count() or 1),
+            cores=min(CHAINS, loky.cpu_count()),
             seed=seed,
             save_warmup=False,
             progress_bar=False,
@@ -69,6 +70,15 @@ def sample(density: Density, effort: Effort, seed: int) -> Chains:
         statistics.rename(logp="lp", depth="tree_depth", mean_tree_accept="acceptance_rate"),
         time.perf_counter() - started,
     )
+
+
+def _on_own_thread(density: Density) -> Density:
+    """nutpie calls this on each chain's thread, which from then on keeps its Python thread state.
+
+    Otherwise one is made and freed for every gradient, which takes as long as a year's gradient.
+    """
+    ctypes.pythonapi.PyGILState_Ensure()
+    return density
 
 
 def _starting_point(density: Density, seed: int) -> Array:

@@ -1,13 +1,13 @@
-"""The steering's posterior in the linearised model, as a banded least-squares problem.
+"""The steering's posterior in the linearised model, whose precision is banded.
 
-Its first block of rows is the AR(1) prior of log transmission, and each further block is one
-series' pseudo-observations. `scales` holds the process sd, the memory, then each series' noise.
+It is the sum of the AR(1) prior of log transmission and of each series' pseudo-observations.
+`scales` holds the process sd, the memory, then each series' noise.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from denguecast.inference.mcmc import banded
 from denguecast.inference.mcmc.guide import Array, Guide
@@ -16,16 +16,23 @@ from denguecast.inference.statistical_model import StatisticalModel
 from denguecast.jit import cached_jit
 
 _jit = cached_jit(fastmath={"contract", "reassoc"})
+_index = np.uint64
 _NEGLIGIBLE_RESPONSE = 0.01
 
 
 class LinearProblem(NamedTuple):
-    """All are indexed by block and period first.
+    """The unknowns are the coefficients, the statics and 1.
 
-    `lags` is the response to the steering. `gaps @ [coefficients, statics, 1]` is what that
-    response should make up. A pseudo-observation's precision is `information / (noise**2 + floor)`.
+    The prior's precision is a quadratic in the memory, over the process variance. `bands` has that
+    quadratic's three terms, and `pulls` has them for the precision times the mean, by unknown.
+
+    The rest are indexed by series and period. `lags` is the response to the steering, oldest first,
+    and `gaps @ unknowns` is what that response should make up. A pseudo-observation's precision is
+    `information / (noise**2 + floor)`.
     """
 
+    bands: Array
+    pulls: Array
     lags: Array
     gaps: Array
     information: Array
@@ -33,89 +40,134 @@ class LinearProblem(NamedTuple):
 
 
 def linear_problem(statistical: StatisticalModel, periods: Periods, guide: Guide) -> LinearProblem:
-    # The extra column leaves room for the AR(1) difference.
-    lags = np.pad(guide.lags, ((0, 0), (0, 0), (1, 0)))
-    lags[1:][np.abs(lags[1:]) < _NEGLIGIBLE_RESPONSE] = 0
     slopes = guide.slopes.copy()
     slopes[0] -= slopes[0].mean(axis=0)  # the level takes up the mean
     anchors = np.array([np.log(v) if n in guide.logged else v for n, v in guide.anchors.items()])
-    regressors = np.zeros((len(lags), *periods.regressors.shape))
+    regressors = np.zeros((len(slopes), *periods.regressors.shape))
     regressors[0] = periods.regressors
     wanted = np.vstack([np.full(len(periods), statistical.log_centre), guide.pseudo])
     gaps = np.dstack([regressors, -slopes, wanted - guide.level + slopes @ anchors])
+    matters = np.quantile(np.abs(guide.lags[1:]), 0.75, axis=1).max(axis=0) > _NEGLIGIBLE_RESPONSE
     noise = np.array([[guide.reference.unknowns[o.noise]] for o in statistical.observed])
     floor = 1 / (np.exp(guide.reference.log_expected) + 3)
-    return LinearProblem(lags, gaps, guide.precision * (noise**2 + floor), floor)
+    return LinearProblem(
+        *prior_terms(guide.lags[0], gaps[0]),
+        np.ascontiguousarray(guide.lags[1:, :, np.argmax(matters) :]),
+        gaps[1:],
+        guide.precision * (noise**2 + floor),
+        floor,
+    )
+
+
+def prior_terms(lags: Array, gaps: Array) -> tuple[Array, Array]:
+    """`bands` and `pulls`, from log transmission's response to the steering and its gaps."""
+    count, pad = lags.shape
+    response = _as_matrix(lags)
+    inner = 1.0 - np.bincount([0, count - 1], minlength=count)
+    neighbours = sparse.eye_array(count, k=1) + sparse.eye_array(count, k=-1)
+    bands = np.zeros((3, count + 2 * pad, pad + 1))
+    pulls = np.zeros((3, gaps.shape[1], count + 2 * pad))
+    for power, term in enumerate([sparse.eye_array(count), -neighbours, sparse.diags_array(inner)]):
+        precision = response.T @ term @ response
+        for k in range(min(pad + 1, count)):
+            bands[power, pad : pad + count - k, k] = precision.diagonal(k)
+        pulls[power, :, pad : pad + count] = (response.T @ (term @ gaps)).T
+    return bands, pulls
 
 
 def summed_response(guide: Guide) -> Array:
     """How each period's steering moves the sum of log transmission over all periods."""
-    count, width = guide.lags[0].shape
-    columns = np.arange(count)[:, None] + np.arange(width)
-    return np.bincount(columns.ravel(), guide.lags[0].ravel())[width - 1 :]
+    return _as_matrix(guide.lags[0]).sum(axis=0)
 
 
-@_jit
-def _weight(scales: Any, information: Any, floor: Any, block: int, t: int) -> float:
-    if block:
-        return math.sqrt(information[block - 1, t] / (scales[block + 1] ** 2 + floor[block - 1, t]))
-    return (1.0 if t else math.sqrt(1 - scales[1] ** 2)) / scales[0]
+def _as_matrix(lags: Array) -> Any:
+    count, width = lags.shape
+    back = range(min(width, count))
+    return sparse.diags_array([lags[k:, -1 - k] for k in back], offsets=[-k for k in back]).tocsr()
 
 
 @_jit
 def whiten(
-    scales: Any, unknowns: Any, noise: Any, lags: Any, gaps: Any, information: Any, floor: Any
+    scales: Any,
+    unknowns: Any,
+    noise: Any,
+    bands: Any,
+    pulls: Any,
+    lags: Any,
+    gaps: Any,
+    information: Any,
+    floor: Any,
 ) -> Any:
     """The change in the steering, the log Jacobian, and what the gradient reuses."""
-    blocks, count, width = lags.shape
-    rows, targets, gap = np.empty(lags.shape), np.empty((blocks, count)), np.zeros((blocks, count))
-    for block in range(blocks):
+    band, pull = np.zeros(bands.shape[1:]), np.zeros(bands.shape[1])
+    for power in range(3):
+        weight = scales[1] ** power / scales[0] ** 2
+        _add(band.reshape(-1), weight, bands[power])
+        for j in range(len(unknowns)):
+            _add(pull, weight * unknowns[j], pulls[power, j])
+
+    series, count, reach = lags.shape
+    gap = np.zeros((series, count))
+    for s in range(series):
         for t in range(count):
-            weight = _weight(scales, information, floor, block, t)
-            total = 0.0
+            weight, total = information[s, t] / (scales[s + 2] ** 2 + floor[s, t]), 0.0
             for j in range(len(unknowns)):
-                total += gaps[block, t, j] * unknowns[j]
-            gap[block, t], targets[block, t] = total, weight * total
-            for j in range(width):
-                rows[block, t, j] = weight * lags[block, t, j]
-            if block == 0 and t > 0:
-                targets[0, t] -= weight * scales[1] * gap[0, t - 1]
-                for j in range(width - 1):
-                    rows[0, t, j] -= weight * scales[1] * lags[0, t - 1, j + 1]
-    change, log_jacobian, factor, half = banded.draw(rows, targets, noise)
-    return change, np.array(log_jacobian), rows, targets, gap, factor, half
+                total += gaps[s, t, j] * unknowns[j]
+            gap[s, t] = total
+            for j in range(reach):
+                at, weighted = _index(t + band.shape[1] - reach + j), weight * lags[s, t, j]
+                pull[at] += weighted * total
+                for k in range(reach - j):
+                    band[at, k] += weighted * lags[s, t, _index(j + k)]
+    change, log_jacobian = banded.draw(band, pull, noise)
+    return change, np.array(log_jacobian), gap, band, pull
 
 
 @_jit
 def whiten_adjoint(inputs: Any, outputs: Any, change_bar: Any, jacobian_bar: Any) -> Any:
-    scales, unknowns, _, lags, gaps, information, floor = inputs
-    change, _, rows, targets, gap, factor, half = outputs
-    rows_bar, targets_bar, noise_bar = banded.draw_adjoint(
-        rows, targets, change, factor, half, change_bar, jacobian_bar.item()
+    scales, unknowns, _, bands, pulls, lags, gaps, information, floor = inputs
+    change, _, gap, factor, half = outputs
+    band_bar, pull_bar, noise_bar = banded.draw_adjoint(
+        change, factor, half, change_bar, jacobian_bar.item()
     )
-    blocks, count, width = lags.shape
     scales_bar, unknowns_bar = np.zeros(len(scales)), np.zeros(len(unknowns))
     sd, memory = scales[0], scales[1]
-    for block in range(blocks):
+    for power in range(3):
+        weight, weight_bar = memory**power / sd**2, _dot(band_bar.reshape(-1), bands[power])
+        for j in range(len(unknowns)):
+            along = _dot(pull_bar, pulls[power, j])
+            weight_bar += along * unknowns[j]
+            unknowns_bar[j] += along * weight
+        scales_bar[0] -= 2 * weight_bar * weight / sd
+        scales_bar[1] += weight_bar * power * memory ** max(power - 1, 0) / sd**2
+
+    series, count, reach = lags.shape
+    for s in range(series):
         for t in range(count):
-            gap_bar = _weight(scales, information, floor, block, t) * targets_bar[block, t]
-            log_weight_bar = targets_bar[block, t] * targets[block, t]
-            for j in range(width):
-                log_weight_bar += rows_bar[block, t, j] * rows[block, t, j]
-            if block:
-                noise = scales[block + 1]
-                scales_bar[block + 1] -= log_weight_bar * noise / (noise**2 + floor[block - 1, t])
-            else:
-                scales_bar[0] -= log_weight_bar / sd
-                if t + 1 < count:
-                    gap_bar -= memory / sd * targets_bar[0, t + 1]
-                if t == 0:
-                    scales_bar[1] -= log_weight_bar * memory / (1 - memory**2)
-                else:
-                    earlier = targets_bar[0, t] * gap[0, t - 1]
-                    for j in range(width - 1):
-                        earlier += rows_bar[0, t, j] * lags[0, t - 1, j + 1]
-                    scales_bar[1] -= earlier / sd
+            variance, along, weight_bar = scales[s + 2] ** 2 + floor[s, t], 0.0, 0.0
+            weight = information[s, t] / variance
+            for j in range(reach):
+                at = _index(t + factor.shape[1] - reach + j)
+                along += pull_bar[at] * lags[s, t, j]
+                for k in range(reach - j):
+                    weight_bar += band_bar[at, k] * lags[s, t, j] * lags[s, t, _index(j + k)]
+            weight_bar += along * gap[s, t]
+            scales_bar[s + 2] -= 2 * weight_bar * weight * scales[s + 2] / variance
             for j in range(len(unknowns)):
-                unknowns_bar[j] += gap_bar * gaps[block, t, j]
+                unknowns_bar[j] += weight * along * gaps[s, t, j]
     return scales_bar, unknowns_bar, noise_bar
+
+
+@_jit
+def _add(total: Any, weight: float, values: Any) -> None:
+    flat = np.ascontiguousarray(values).reshape(-1)
+    for i in range(len(total)):
+        total[i] += weight * flat[i]
+
+
+@_jit
+def _dot(first: Any, second: Any) -> float:
+    flat, total = np.ascontiguousarray(second).reshape(-1), 0.0
+    for i in range(len(first)):
+        total += first[i] * flat[i]
+    return total
