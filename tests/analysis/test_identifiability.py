@@ -84,7 +84,7 @@ def test_a_root_of_a_state_that_starts_at_zero(build):
 
 
 def test_nothing_is_learnt_from_an_epidemic_that_never_starts(sir):
-    assert identifiability(sir.with_values({"I": 0}), observed=["I"]).rank == 0
+    assert identifiability(sir.with_values({"I": 0}), observe=["I"]).rank == 0
 
 
 @pytest.mark.parametrize(

@@ -171,7 +171,7 @@ def test_rates_that_change_each_semester_are_recovered(repository):
         part = simulate(model, np.arange(1, 7), values={"beta_VH": beta, **state})
         path, state = [*path, *part["I_HF"]], part.iloc[-1, 1:].to_dict()
     cases = dc.Cases(pd.date_range("2020-10-01", periods=19, freq="MS"), path, "monthly")
-    result = fit(cases, model, unknown=["beta_VH"], observed="I_HF", every=6, starts=3)
+    result = fit(cases, model, unknown=["beta_VH"], observe="I_HF", every=6, starts=3)
     found = result.estimates.query("name == 'beta_VH'")
     assert found["estimate"].tolist() == pytest.approx(truth, rel=1e-5, abs=0)
     assert found["from"].tolist() == cases.dates[:18:6].tolist()
@@ -182,7 +182,7 @@ def test_rates_that_change_each_semester_are_recovered(repository):
 
 @pytest.mark.parametrize("cost", ["max", "signed-max"])
 def test_the_cost_with_a_maximum_is_as_low_as_a_global_search_finds(series, repository, cost):
-    semester = {"since": "2020-10-01", "until": "2021-04-01", "observed": "severe_cases"}
+    semester = {"since": "2020-10-01", "until": "2021-04-01", "observe": "severe_cases"}
     result = fit(
         series("brazil_monthly"), repository / "models/brazil.toml", cost=cost, starts=3, **semester
     )

@@ -7,12 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from denguecast import InputError
-from denguecast.forecast import concerns as forecast_concerns
 from denguecast.forecast.warning.levels import REASONS, AlertLevel
 from denguecast.inference import concerns
 from denguecast.report.language import LANGUAGES, Words, catalogue
 
-STORED = {"warning": concerns.MESSAGES | forecast_concerns.MESSAGES, "reason": REASONS}
+STORED = {"warning": concerns.MESSAGES, "reason": REASONS}
 
 
 def fields(text, phrases):

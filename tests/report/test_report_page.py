@@ -16,7 +16,7 @@ import pytest
 import denguecast as dc
 from denguecast.model.loading import from_toml
 from denguecast.report import notebook, writing
-from denguecast.report.estimates import is_host_vector
+from denguecast.report.estimates import rt_form
 from denguecast.report.folder import open_run
 from denguecast.report.forecast_figures import plot_forecast
 from denguecast.report.language import Words
@@ -127,9 +127,9 @@ def test_rt_is_squared_only_with_a_host_and_a_vector(simulated):
 
 
 def test_which_models_have_a_host_and_a_vector():
-    assert is_host_vector(dc.load_model("ross_macdonald"))
-    assert is_host_vector(dc.load_model("seir_sei"))
-    assert not is_host_vector(from_toml(SIR, "sir"))
+    assert rt_form(dc.load_model("ross_macdonald")) == ("squared", 2)
+    assert rt_form(dc.load_model("seir_sei")) == ("squared", 2)
+    assert rt_form(from_toml(SIR, "sir")) == ("plain", 1)
 
 
 def test_plots_refuse_what_they_cannot_draw(simulated):

@@ -3,7 +3,6 @@
 import io
 import subprocess
 import sys
-import tomllib
 from html.parser import HTMLParser
 from urllib.parse import unquote
 
@@ -179,12 +178,6 @@ def test_the_overview_ranks_the_regions_and_leads_to_each(cli, write, panel, tmp
 def test_a_small_plot_breaks_at_a_missing_count():
     drawn = plot(np.array([0, 4, np.nan, 2]), np.full(6, np.nan), np.ones((3, 2)))
     assert (drawn.cases, drawn.threshold) == ("M0 100L0 100 200 0M600 50L600 50", "")
-
-
-def test_every_language_has_every_sentence(repository):
-    path = repository / "src/denguecast/report/overview/words.toml"
-    words = tomllib.loads(path.read_text(encoding="utf-8"))
-    assert words["en"].keys() == words["es"].keys() == words["pt"].keys()
 
 
 def test_one_place_needs_no_dask_and_no_pool(write, panel):

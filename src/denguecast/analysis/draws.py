@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from denguecast.analysis.field import Array
+from denguecast.arrays import Array
+from denguecast.dates import parse_day
 from denguecast.errors import InputError
 from denguecast.model.description import Model
 from denguecast.model.loading import from_toml
@@ -79,10 +80,7 @@ def _one_value(path: "xarray.DataArray", date: str | None) -> "tuple[xarray.Data
             return path.reduce(_geometric_mean, "date"), "its geometric mean"
         return path.mean("date"), "its mean"
     days = path["date"].to_numpy().astype("M8[D]")
-    try:
-        day = np.datetime64(str(date)[:10], "D")
-    except ValueError:
-        raise InputError(f"{date!r} is not a date. Write it as YYYY-MM-DD.") from None
+    day = np.datetime64(parse_day(date))
     if not days[0] <= day < days[-1] + max(np.diff(days), default=np.timedelta64(7, "D")):
         raise InputError(f"The posterior's periods start from {days[0]} to {days[-1]}. Choose one.")
     index = np.searchsorted(days, day, side="right") - 1

@@ -6,14 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 from scipy.linalg import null_space
 
 from denguecast.analysis.reproduction import emptied
+from denguecast.arrays import Array
 from denguecast.model.description import Model
 from denguecast.model.expression import names_in
-
-type Array = NDArray[np.float64]
 
 
 class Slopes(NamedTuple):

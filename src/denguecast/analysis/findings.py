@@ -1,13 +1,12 @@
 """What `analyze` finds, as objects and as JSON."""
 
-import json
-import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from denguecast.analysis.equilibria import Equilibrium
 from denguecast.analysis.formula import Formula
 from denguecast.analysis.identifiability import Identifiability
+from denguecast.json_text import to_json
 
 LEVEL = 0.9
 
@@ -71,12 +70,4 @@ class Analysis:
             equilibrium["eigenvalues"] = {"real": roots.real.tolist(), "imag": roots.imag.tolist()}
         if self.identifiability is not None:
             document["identifiability"]["identifiable"] = self.identifiability.identifiable
-        return json.dumps(_finite(document), indent=2)
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return to_json(document)

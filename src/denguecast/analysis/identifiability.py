@@ -63,11 +63,11 @@ class Identifiability:
 def identifiability(
     model: ModelLike,
     unknown: Sequence[str] | None = None,
-    observed: Sequence[str] | None = None,
+    observe: Sequence[str] | None = None,
     *,
     reported: bool = False,
 ) -> Identifiability:
-    """Which of the `unknown` parameters and initial states the `observed` series determine.
+    """Which of the `unknown` parameters and initial states the series in `observe` determine.
 
     By default the unknowns are those with a range, and the series all of the model's. A series may
     also be an expression in the states or flows. With `reported`, each is known only up to a
@@ -76,7 +76,7 @@ def identifiability(
     model = load_model(model)
     names = list(dict.fromkeys(default_unknowns(model) if unknown is None else listed(unknown)))
     _check_unknowns(model, names)
-    series = tuple(listed(observed or all_series(model)))
+    series = tuple(listed(observe or all_series(model)))
     outputs = [model.expand(observed_expression(model, name)) for name in series]
     for index, name in enumerate(series if reported else ()):
         if _is_reported(model, name):

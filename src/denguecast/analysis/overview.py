@@ -10,11 +10,11 @@ from denguecast.analysis.averaging import changes_with_time, without_time
 from denguecast.analysis.disease_free import DiseaseFree
 from denguecast.analysis.draws import is_posterior, read_draws
 from denguecast.analysis.equilibria import Equilibrium, find_equilibria
-from denguecast.analysis.field import Array
 from denguecast.analysis.findings import LEVEL, Analysis, Threshold
 from denguecast.analysis.formula import reproduction_formula
 from denguecast.analysis.identifiability import Identifiability, identifiability
 from denguecast.analysis.thresholds import effective_number, threshold_numbers
+from denguecast.arrays import Array
 from denguecast.errors import InputError
 from denguecast.model.description import Model, Values
 from denguecast.model.expression import names_in
@@ -34,7 +34,7 @@ def analyze(
     *,
     values: Values | None = None,
     unknown: Sequence[str] | None = None,
-    observed: Sequence[str] | None = None,
+    observe: Sequence[str] | None = None,
     times: Sequence[float] | None = None,
     sobol: bool = True,
     date: str | None = None,
@@ -44,13 +44,13 @@ def analyze(
 
     `model` may also be a posterior or its `.nc` file. It is then analysed at the medians, R0 and
     the elasticities get intervals, and a parameter that varies is taken at `date` or else at its
-    geometric mean. `unknown` and `observed` are as for `identifiability`. Rt is given at `times`.
+    geometric mean. `unknown` and `observe` are as for `identifiability`. Rt is given at `times`.
     """
     model, draws, notes = _model_and_draws(model, values or {}, date)
     with progress("Analysing the model"):
         missing: list[str] = []
         # First, so that a mistyped name is refused before the slow parts.
-        identified = _identifiability(model, unknown, observed, missing)
+        identified = _identifiability(model, unknown, observe, missing)
         steady, averaged = without_time(model)
         if averaged and changes_with_time(model):
             notes.append(
@@ -242,12 +242,12 @@ def _far_start(model: Model, found: list[Equilibrium], free: DiseaseFree | None)
 
 
 def _identifiability(
-    model: Model, unknown: Sequence[str] | None, observed: Sequence[str] | None, notes: list[str]
+    model: Model, unknown: Sequence[str] | None, observe: Sequence[str] | None, notes: list[str]
 ) -> Identifiability | None:
     try:
-        return identifiability(model, unknown, observed)
+        return identifiability(model, unknown, observe)
     except InputError as error:
-        if observed is not None or (unknown is not None and model.observed):
+        if observe is not None or (unknown is not None and model.observed):
             raise
         notes.append(f"No identifiability. {error}")
         return None

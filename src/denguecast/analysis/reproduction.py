@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.errors import InputError
 from denguecast.model.description import Flow, Model
 from denguecast.model.expression import TIME, evaluate, names_in
@@ -37,7 +37,7 @@ class NextGeneration:
         stay = self.transition.LUsolve(sympy.eye(len(every)).extract(every, entry))
         return sympy.ImmutableMatrix(self.infection.extract(entry, every) * stay)
 
-    def number(self, values: Mapping[str, Any]) -> NDArray[np.float64]:
+    def number(self, values: Mapping[str, Any]) -> Array:
         """The spectral radius at these constants and states, which may be arrays."""
         values = {TIME.name: 0.0, **values}
         with np.errstate(all="ignore"):
@@ -53,7 +53,18 @@ class NextGeneration:
         links = sum(term != 0 for term in self.transition) - len(loops)
         return max(loops) <= _MAX_LOOP and links <= _MAX_LINKS
 
-    def matrix_at(self, values: Mapping[str, Any]) -> NDArray[np.float64]:
+    @cached_property
+    def alternates(self) -> bool:
+        """Whether every chain of infection takes an even number of steps to come back.
+
+        That is so for a host and a vector, and only then is `number` squared the host's own.
+        """
+        infects, moves = (np.array(m.tolist()) != 0 for m in (self.infection, self.transition))
+        step = infects @ np.linalg.matrix_power(moves, len(moves))
+        odd = range(1, len(moves) + 1, 2)
+        return not any(np.linalg.matrix_power(step, steps).diagonal().any() for steps in odd)
+
+    def matrix_at(self, values: Mapping[str, Any]) -> Array:
         """`infection @ inverse(transition)` as numbers, over all the infected states."""
         infection, transition = _stack(self.infection, values), _stack(self.transition, values)
         solvable = np.linalg.slogdet(np.nan_to_num(transition)).sign[..., None, None] != 0
@@ -161,12 +172,12 @@ def _spectral_radius(block: sympy.ImmutableMatrix, values: Mapping[str, Any]) ->
     return _largest_modulus(_stack(block, values))
 
 
-def _stack(matrix: sympy.ImmutableMatrix, values: Mapping[str, Any]) -> NDArray[np.float64]:
+def _stack(matrix: sympy.ImmutableMatrix, values: Mapping[str, Any]) -> Array:
     entries = np.stack(np.broadcast_arrays(*(evaluate(e, values) for e in matrix)), axis=-1)
     return entries.reshape(*entries.shape[:-1], *matrix.shape)
 
 
-def _largest_modulus(matrices: NDArray[np.float64]) -> NDArray[np.float64]:
+def _largest_modulus(matrices: Array) -> Array:
     finite = np.isfinite(matrices).all(axis=(-2, -1))
     radii = np.abs(np.linalg.eigvals(np.where(finite[..., None, None], matrices, 0))).max(axis=-1)
     return np.where(finite, radii, np.nan)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from denguecast.analysis.disease_free import DiseaseFree
-from denguecast.analysis.field import Array
+from denguecast.arrays import Array
 from denguecast.model.description import Model
 
 # A central difference of order 6, whose error is near 1e-12 at this step.

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from denguecast.analysis.field import Array, Field
+from denguecast.analysis.field import Field
+from denguecast.arrays import Array
 
 _BALANCE = 1e-14
 _MAX_STEPS = 400

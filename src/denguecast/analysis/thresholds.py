@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from denguecast.analysis.averaging import without_time
 from denguecast.analysis.disease_free import DiseaseFree
-from denguecast.analysis.field import Array
 from denguecast.analysis.offspring import offspring_numbers
 from denguecast.analysis.reproduction import next_generation
+from denguecast.arrays import Array
 from denguecast.errors import InputError
 from denguecast.model.description import Model, Values
 from denguecast.model.expression import TIME

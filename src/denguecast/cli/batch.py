@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from denguecast.data.cases import Cases
     from denguecast.workflow.batch.running import Batch
 
-_SOME_FAILED = 3
+SOME_FAILED = 3
 _URGENT_SHOWN = 10
 _OPTIONS = (
     click.option(
@@ -113,4 +113,4 @@ def finish(batch: "Batch", source: Source) -> None:
     batch = replace(batch, failed={**source.failed, **batch.failed})
     click.secho(str(batch), err=True, fg="yellow" if batch.failed else None)
     if batch.failed:
-        click.get_current_context().exit(_SOME_FAILED)
+        click.get_current_context().exit(SOME_FAILED)

@@ -40,6 +40,8 @@ times = click.option(
 seed = click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=1, show_default=True, help="Random seed."
 )
+preset = click.option("--preset", type=click.Choice(["sandoval"]), help="Run the published filter.")
+
 chain_draws = click.option(
     "--draws",
     type=int,

@@ -26,6 +26,11 @@ table_out = click.option(
 )
 
 
+result_out = click.option(
+    "--out", type=click.Path(path_type=Path), required=True, callback=writable, help="A .nc file."
+)
+
+
 def write_table(table: "pd.DataFrame", out: Path | None) -> None:
     from denguecast.tables import to_csv
 

@@ -6,8 +6,8 @@ from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.errors import InputError
 
 type Frequency = Literal["weekly", "monthly"]
@@ -32,13 +32,13 @@ class Cases:
     """
 
     dates: pd.DatetimeIndex
-    counts: NDArray[np.float64]
+    counts: Array
     frequency: Frequency = "weekly"
     region: str = "cases"
     population: float | None = None
-    columns: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    columns: Mapping[str, Array] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    delays: NDArray[np.float64] | None = None
+    delays: Array | None = None
 
     def __post_init__(self) -> None:
         dates = _calendar(self.dates, self.frequency)
@@ -131,7 +131,7 @@ def _calendar(given: Any, frequency: str) -> pd.DatetimeIndex:
     return dates
 
 
-def _series(name: str, given: Any, length: int) -> NDArray[np.float64]:
+def _series(name: str, given: Any, length: int) -> Array:
     try:
         values = np.asarray(given, dtype=np.float64)
     except (TypeError, ValueError):
@@ -143,7 +143,7 @@ def _series(name: str, given: Any, length: int) -> NDArray[np.float64]:
     return values
 
 
-def _triangle(given: Any, length: int) -> NDArray[np.float64]:
+def _triangle(given: Any, length: int) -> Array:
     delays = np.asarray(given, dtype=np.float64)
     if delays.ndim != 2 or len(delays) != length or (delays < 0).any():
         raise InputError("`delays` must hold counts, with a row per date and a column per delay.")

@@ -4,13 +4,14 @@ import re
 
 import numpy as np
 
+from denguecast.arrays import Array
 from denguecast.data import words
 from denguecast.data.labels import parse_label
 from denguecast.data.notes import Notes, several
 from denguecast.data.numbers import DASHES, is_nothing, read_numbers
 from denguecast.data.options import Options
 from denguecast.data.records import Records
-from denguecast.data.table import Column, Floats, Ints, Mask
+from denguecast.data.table import Column, Ints, Mask
 from denguecast.data.timing import Timing
 from denguecast.errors import InputError
 
@@ -24,7 +25,7 @@ class Counts:
         self._records = records
         column = records.columns["count"]
         numbers = read_numbers(column, options.decimal, notes, whole=True)
-        self.values: Floats = numbers.values
+        self.values: Array = numbers.values
         self._undated = np.isnat(timing.date)
         self._read_dashes(column, options, notes)
         self.usable: Mask = ~self._undated
@@ -114,9 +115,7 @@ def _is_prose(text: str) -> bool:
     return bool(first and not parse_label(first[1]) and not parse_label(f"{first[1]} 1"))
 
 
-def _other_series(
-    name: str, column: Column, usable: Mask, options: Options, notes: Notes
-) -> Floats:
+def _other_series(name: str, column: Column, usable: Mask, options: Options, notes: Notes) -> Array:
     numbers = read_numbers(column, options.decimal, Notes(), whole=is_tally(name))
     if (unreadable := numbers.unreadable & usable).any():
         notes.add(
@@ -126,7 +125,7 @@ def _other_series(
     return _celsius(numbers.values, column.name, notes) if name == "temperature" else numbers.values
 
 
-def _celsius(values: Floats, header: str, notes: Notes) -> Floats:
+def _celsius(values: Array, header: str, notes: Notes) -> Array:
     typical = 0 if np.isnan(values).all() else np.nanmedian(values)
     if 260 < typical < 320:
         notes.add(f"{header!r} is converted from kelvins to Celsius.")

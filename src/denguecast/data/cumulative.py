@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from denguecast.arrays import Array
 from denguecast.data import words
 from denguecast.data.notes import Notes, listing
 from denguecast.data.records import Records
-from denguecast.data.table import Days, Floats, Ints
+from denguecast.data.table import Days, Ints
 from denguecast.errors import InputError
 
 # PAHO's PLISA gives running totals under these headers, without saying so.
@@ -14,7 +15,7 @@ _PLISA = ("total of dengue cases b", "total de casos de dengue b")
 _TOO_MANY_FOR_NONE = 20
 
 
-def is_cumulative(records: Records, series: list[tuple[Ints, Floats]], notes: Notes) -> bool:
+def is_cumulative(records: Records, series: list[tuple[Ints, Array]], notes: Notes) -> bool:
     """`series` holds the years and the counts, in order of date, of some of the places."""
     header = words.fold(records.columns["count"].name)
     steps = [(np.diff(counts), np.diff(years) > 0, counts[:-1]) for years, counts in series]
@@ -40,7 +41,7 @@ def is_cumulative(records: Records, series: list[tuple[Ints, Floats]], notes: No
     return True
 
 
-def difference(totals: Floats, years: Ints, starts_year: bool, dates: Days, notes: Notes) -> Floats:
+def difference(totals: Array, years: Ints, starts_year: bool, dates: Days, notes: Notes) -> Array:
     """New cases per period. A report that follows a gap covers several periods, so it is NaN."""
     turn = np.append(starts_year, np.diff(years) > 0)
     if not _restarts(totals, years):
@@ -68,13 +69,13 @@ def difference(totals: Floats, years: Ints, starts_year: bool, dates: Days, note
     return np.where(fallen, np.nan, new)
 
 
-def _restarts(totals: Floats, years: Ints) -> bool:
+def _restarts(totals: Array, years: Ints) -> bool:
     known = ~np.isnan(totals)
     change = np.diff(totals[known])[np.diff(years[known]) > 0]
     return not change.size or bool((change < 0).any())
 
 
-def _is_busy(new: Floats, at: int) -> bool:
+def _is_busy(new: Array, at: int) -> bool:
     """Judged by the periods before, so that a later report never changes an earlier count."""
     earlier = new[:at][new[:at] > 0][-4:] if (new[max(at - 8, 0) : at] > 0).any() else new[:0]
     return bool(earlier.size and np.median(earlier) >= _TOO_MANY_FOR_NONE)

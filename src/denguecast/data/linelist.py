@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from denguecast.arrays import Array
 from denguecast.data import weeks
 from denguecast.data.cases import Frequency
 from denguecast.data.grid import check_span
@@ -9,7 +10,7 @@ from denguecast.data.notes import Notes, listing, several
 from denguecast.data.numbers import is_nothing
 from denguecast.data.options import Options
 from denguecast.data.records import Records
-from denguecast.data.table import Days, Floats, Ints, Mask
+from denguecast.data.table import Days, Ints, Mask
 from denguecast.data.timing import Timing, Unit
 from denguecast.data.weeks import NO_DATE, days
 from denguecast.errors import InputError
@@ -48,7 +49,7 @@ class LineList:
         ):
             notes.add(f"The last case is dated {last}, so the last week may be incomplete.")
 
-    def count(self, rows: Ints) -> tuple[Floats, Floats | None]:
+    def count(self, rows: Ints) -> tuple[Array, Array | None]:
         """The cases per period, and by period and delay."""
         period, size = self._period[rows], len(self.dates)
         counts = np.bincount(period, minlength=size).astype(float)

@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from denguecast.arrays import Array
 from denguecast.data.notes import Notes
-from denguecast.data.table import Column, Floats, Mask
+from denguecast.data.table import Column, Mask
 
 DASHES = ("-", "\u2013", "\u2014")
 _NOTHING = re.compile(
@@ -34,7 +35,7 @@ _WITH_DECIMAL = {
 class Numbers:
     """A column's value in each row: NaN where it has none, and `unreadable` where that is text."""
 
-    values: Floats
+    values: Array
     unreadable: Mask
 
 
@@ -82,7 +83,7 @@ def read_numbers(column: Column, decimal: str | None, notes: Notes, *, whole: bo
 
 
 def _decimal_mark(
-    column: Column, plain: Floats, texts: list[str], either: list[str], whole: bool
+    column: Column, plain: Array, texts: list[str], either: list[str], whole: bool
 ) -> str:
     """The decimal mark of a column that has numbers such as 1,234."""
     mark = either[0][-4]

@@ -4,13 +4,14 @@ import re
 
 import numpy as np
 
+from denguecast.arrays import Array
 from denguecast.data import roles, words
 from denguecast.data.notes import Notes
 from denguecast.data.numbers import is_numeric, read_numbers
 from denguecast.data.options import Options
 from denguecast.data.places import Places
 from denguecast.data.records import Records
-from denguecast.data.table import Column, Days, Floats, Ints, Sheet
+from denguecast.data.table import Column, Days, Ints, Sheet
 
 _THOUSANDS = re.compile(r"\b(x ?1 ?000|thousands?|miles|milhares|1 ?000s)\b")
 
@@ -40,7 +41,7 @@ class Populations:
         return total or None
 
 
-def _people(column: Column, options: Options) -> Floats:
+def _people(column: Column, options: Options) -> Array:
     values = read_numbers(column, options.decimal, Notes(), whole=True).values
     values *= 1000 if _THOUSANDS.search(words.fold(column.name)) else 1
     return np.where((values > 0) & np.isfinite(values), values, np.nan)

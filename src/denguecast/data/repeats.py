@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
+from denguecast.arrays import Array
 from denguecast.data import words
 from denguecast.data.notes import Notes, quoted, several
 from denguecast.data.records import Records
-from denguecast.data.table import Days, Floats, Ints, Mask, combinations
+from denguecast.data.table import Days, Ints, Mask, combinations
 from denguecast.errors import InputError
 
 # The day, and perhaps the time, in the name of a snapshot.
@@ -30,7 +31,7 @@ def parts_of(records: Records) -> tuple[Ints, Ints] | None:
 class Repeats:
     """Settles which of a period's rows count. `choice` is the user's --duplicates."""
 
-    def __init__(self, records: Records, counts: Floats, dates: Days, choice: str | None) -> None:
+    def __init__(self, records: Records, counts: Array, dates: Days, choice: str | None) -> None:
         self._records, self._counts, self._dates, self._choice = records, counts, dates, choice
         stamps = [_STAMP.search(name) for name in records.columns["sheet"].texts]
         digits = [re.sub(r"\D", "", stamp[0]).ljust(14, "0") if stamp else "0" for stamp in stamps]
@@ -91,7 +92,7 @@ class Repeats:
         )
 
 
-def per_period(period: Ints, values: Floats, size: int, *, add: bool) -> Floats:
+def per_period(period: Ints, values: Array, size: int, *, add: bool) -> Array:
     """The sum of each period's values, NaN if one is; or else the mean of those that are known."""
     known = np.ones(len(values), bool) if add else ~np.isnan(values)
     number = np.bincount(period[known], minlength=size)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from denguecast.arrays import Array
 from denguecast.data import cumulative, grid, repeats, weeks
 from denguecast.data.cases import Frequency
 from denguecast.data.counts import Counts, is_tally
@@ -11,7 +12,7 @@ from denguecast.data.notes import Notes, listing, quoted
 from denguecast.data.options import Options
 from denguecast.data.places import Places
 from denguecast.data.records import Records
-from denguecast.data.table import Days, Floats, Ints, Mask, combinations
+from denguecast.data.table import Days, Ints, Mask, combinations
 from denguecast.data.timing import Timing, Unit
 from denguecast.data.weeks import days
 from denguecast.errors import InputError
@@ -22,8 +23,8 @@ _SAMPLED_PLACES = 100
 @dataclass
 class Series:
     dates: Days
-    counts: Floats
-    columns: dict[str, Floats]
+    counts: Array
+    columns: dict[str, Array]
     frequency: Frequency = "weekly"
 
     def __getitem__(self, periods: slice) -> "Series":
@@ -57,7 +58,7 @@ class CountTable:
         )
         self._spans: dict[int, Days] = {}
 
-    def _trend(self, rows: Ints) -> tuple[Ints, Floats]:
+    def _trend(self, rows: Ints) -> tuple[Ints, Array]:
         """The years and counts of the rows in order of date, for one part only."""
         rows = rows[~np.isnan(self.counts.values[rows]) & (self._timing.unit[rows] != Unit.YEAR)]
         if self._parts is not None:

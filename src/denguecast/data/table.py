@@ -15,7 +15,6 @@ from denguecast.data.options import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 from denguecast.errors import InputError
 
 type Ints = NDArray[np.integer]
-type Floats = NDArray[np.float64]
 type Mask = NDArray[np.bool_]
 type Days = NDArray[np.datetime64]
 

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
+from denguecast.dates import Day
 from denguecast.errors import InputError
 from denguecast.forecast import baselines, scores
-from denguecast.forecast.forecasting import Start, origins_of, past_forecasts
+from denguecast.forecast.forecasting import origins_of, past_forecasts
 from denguecast.forecast.hubverse import origins_table, quantiles_of
-from denguecast.forecast.scores import Array
 from denguecast.inference.projection import HORIZON
 from denguecast.inference.specification import Assumptions, specify
 from denguecast.progress import progress
@@ -43,12 +44,16 @@ class Backtest:
     scores: pd.DataFrame
 
     def __str__(self) -> str:
-        table = self.scores[["method", "horizon", "scored", *_SHOWN]]
-        return table.to_string(index=False, float_format="{:.3f}".format)
+        return shown_scores(self.scores)
+
+
+def shown_scores(scores: pd.DataFrame) -> str:
+    table = scores[["method", "horizon", "scored", *_SHOWN]]
+    return table.to_string(index=False, float_format="{:.3f}".format)
 
 
 def backtest(
-    cases: Cases, assumptions: Assumptions | None = None, *, start: Start = None, seed: int = 1
+    cases: Cases, assumptions: Assumptions | None = None, *, start: Day | None = None, seed: int = 1
 ) -> Backtest:
     """Forecast four periods ahead from every period with a count, knowing nothing after it.
 

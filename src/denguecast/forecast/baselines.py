@@ -7,9 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.forecast.hubverse import LEVELS, quantiles_of, quantiles_of_sorted
-from denguecast.forecast.scores import Array
 from denguecast.inference.enkf.sandoval import published_filter
 from denguecast.inference.enkf.sandoval_steps import MEMBERS
 from denguecast.inference.periods import periods_of

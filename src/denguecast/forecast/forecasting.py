@@ -3,18 +3,18 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
 from functools import cache
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
+from denguecast.dates import Day, parse_day
 from denguecast.errors import InputError
 from denguecast.files import PathLike, replacing
 from denguecast.forecast import state as saving
-from denguecast.forecast.concerns import about_recent_steps
 from denguecast.forecast.hubverse import quantile_table
 from denguecast.forecast.late_reports import about_late_reports, completed
 from denguecast.forecast.stage.correction import corrected
@@ -25,6 +25,7 @@ from denguecast.forecast.stage.outlook import LEADS, outlook_of
 from denguecast.forecast.tracking import Track, follow, shared_periods
 from denguecast.inference.concerns import Concern, about_data
 from denguecast.inference.dynamics import reproduction_number
+from denguecast.inference.enkf.diagnostics import about_recent_steps
 from denguecast.inference.enkf.steps import Filter
 from denguecast.inference.periods import PERIODS_PER_YEAR, Periods
 from denguecast.inference.projection import HORIZON, project
@@ -37,8 +38,6 @@ LONGEST_HORIZON = {"weekly": 53, "monthly": 12}
 
 # Reading the model file takes as long as a weekly update.
 _default_assumptions = cache(Assumptions)
-
-type Start = str | date | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +52,10 @@ class Forecast:
 
     cases: Cases
     dates: pd.DatetimeIndex
-    paths: NDArray[np.float64]
-    raw_paths: NDArray[np.float64]
-    reproduction: NDArray[np.float64]
-    completed: NDArray[np.float64]
+    paths: Array
+    raw_paths: Array
+    reproduction: Array
+    completed: Array
     incomplete: int
     concerns: tuple[Concern, ...]
 
@@ -120,7 +119,7 @@ def past_forecasts(
     cases: Cases,
     assumptions: Assumptions | None = None,
     *,
-    start: Start = None,
+    start: Day | None = None,
     horizon: int = HORIZON,
     incomplete: int = 0,
     seed: int = 1,
@@ -144,18 +143,13 @@ def past_forecasts(
         yield forecast
 
 
-def origins_of(cases: Cases, start: Start = None) -> NDArray[np.intp]:
+def origins_of(cases: Cases, start: Day | None = None) -> NDArray[np.intp]:
     """The periods with a count from `start` on, by default after two years if there are any."""
     reported = np.flatnonzero(np.isfinite(cases.counts))
     if start is None:
         later = reported[reported >= 2 * PERIODS_PER_YEAR[cases.frequency]]
         return later if len(later) > 1 else reported
-    try:
-        origins = reported[
-            cases.dates[reported] >= pd.Timestamp(date.fromisoformat(str(start)[:10]))
-        ]
-    except ValueError:
-        raise InputError(f"The start {start!r} is not a date. Write it as YYYY-MM-DD.") from None
+    origins = reported[cases.dates[reported] >= pd.Timestamp(parse_day(start))]
     if not len(origins):
         raise InputError(f"{cases.region} has no count from {start} on. Start earlier.")
     return origins
@@ -198,7 +192,7 @@ def _forecast(
     return forecast, track
 
 
-def _knots(enkf: Filter, known: Cases, periods: Periods, track: Track) -> NDArray[np.float64]:
+def _knots(enkf: Filter, known: Cases, periods: Periods, track: Track) -> Array:
     """The stage's quantiles for the periods after the last count."""
     history, outlook = (
         history_of(known, track.innovations),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
 
 # Literals, because hubs compare them as text and arange gives 0.15000000000000002.
@@ -18,19 +19,17 @@ LEVELS = np.array(
 TARGETS = {"weekly": "wk inc dengue cases", "monthly": "month inc dengue cases"}
 
 
-def quantile_table(cases: Cases, paths: NDArray[np.float64]) -> pd.DataFrame:
+def quantile_table(cases: Cases, paths: Array) -> pd.DataFrame:
     """The table of the periods that follow `cases`, from `paths`: a row of draws for each."""
     return origins_table(cases, [len(cases) - 1], quantiles_of(paths)[None])
 
 
-def quantiles_of(paths: NDArray[np.float64]) -> NDArray[np.float64]:
+def quantiles_of(paths: Array) -> Array:
     """A row per period and a column per level."""
     return quantiles_of_sorted(np.sort(paths))
 
 
-def quantiles_of_sorted(
-    ordered: NDArray[np.float64], levels: NDArray[np.float64] = LEVELS
-) -> NDArray[np.float64]:
+def quantiles_of_sorted(ordered: Array, levels: Array = LEVELS) -> Array:
     """`np.quantile` along the last axis, which is in order already. That is many times faster."""
     position = levels * (ordered.shape[-1] - 1)
     below = position.astype(np.intp)
@@ -39,7 +38,7 @@ def quantiles_of_sorted(
 
 
 def origins_table(
-    cases: Cases, origins: Sequence[int] | NDArray[np.intp], quantiles: NDArray[np.float64]
+    cases: Cases, origins: Sequence[int] | NDArray[np.intp], quantiles: Array
 ) -> pd.DataFrame:
     """The table of `quantiles[origin, horizon, level]`. An origin is the last period known."""
     count, horizon, levels = quantiles.shape

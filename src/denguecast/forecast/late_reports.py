@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.errors import InputError
-from denguecast.forecast.concerns import ForecastConcern
 from denguecast.inference.concerns import Concern
 from denguecast.inference.enkf.steps import Innovation
 from denguecast.inference.periods import PERIODS_PER_YEAR
@@ -42,7 +41,7 @@ def completed(cases: Cases, incomplete: int = 0) -> Cases:
     return cases if counts is cases.counts else replace(cases, counts=counts, delays=None)
 
 
-def reported_shares(delays: NDArray[np.float64], window: int) -> NDArray[np.float64]:
+def reported_shares(delays: Array, window: int) -> Array:
     """The share of each period's cases that has been reported so far, by the chain ladder."""
     periods, width = delays.shape
     onset, delay = np.nonzero(delays)
@@ -58,9 +57,7 @@ def reported_shares(delays: NDArray[np.float64], window: int) -> NDArray[np.floa
     return by_age[np.minimum(ages, width - 1)]
 
 
-def _with_unreported(
-    counts: NDArray[np.float64], delays: NDArray[np.float64], window: int
-) -> NDArray[np.float64]:
+def _with_unreported(counts: Array, delays: Array, window: int) -> Array:
     """Add the reports still to come: a gamma-Poisson estimate, drawn to the periods before."""
     shares, dated, counts = reported_shares(delays, window), delays.sum(axis=1), counts.copy()
     for t in np.flatnonzero((shares < 1) & np.isfinite(counts)):
@@ -92,4 +89,4 @@ def about_late_reports(cases: Cases, innovations: Sequence[Innovation]) -> list[
         return []
     first = last + 1 - len(run)
     details = {"date": f"{cases.dates[first]:%Y-%m-%d}", "periods": len(cases) - first}
-    return [ForecastConcern("late_reports", details)]
+    return [Concern("late_reports", details)]

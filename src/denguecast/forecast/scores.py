@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.forecast.hubverse import LEVELS
-
-type Array = NDArray[np.float64]
 
 PIT_EDGES = np.linspace(0, 1, 11).round(1)
 

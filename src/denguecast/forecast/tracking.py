@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.inference.enkf.steps import Filter, FilterState, Innovation
 from denguecast.inference.periods import Periods
@@ -20,7 +20,7 @@ class Track(NamedTuple):
     `inputs` and `innovations` have a row per period. `states` are the latest states, oldest first.
     """
 
-    inputs: NDArray[np.float64]
+    inputs: Array
     innovations: list[Innovation]
     states: list[FilterState]
 
@@ -39,7 +39,7 @@ def follow(enkf: Filter, cases: Cases, periods: Periods, track: Track | None = N
     return Track(inputs, innovations, states)
 
 
-def inputs_of(enkf: Filter, cases: Cases, periods: Periods) -> NDArray[np.float64]:
+def inputs_of(enkf: Filter, cases: Cases, periods: Periods) -> Array:
     """All that the filter reads of each period up to the last count; the day stands for season."""
     known = np.flatnonzero(np.isfinite(cases.counts))[-1] + 1
     columns = (
@@ -51,7 +51,7 @@ def inputs_of(enkf: Filter, cases: Cases, periods: Periods) -> NDArray[np.float6
     return np.column_stack([column[:known] for column in columns])
 
 
-def shared_periods(old: NDArray[np.float64], new: NDArray[np.float64]) -> int:
+def shared_periods(old: Array, new: Array) -> int:
     """How many leading rows two tables of inputs have in common."""
     old, new = old[: len(new)], new[: len(old)]
     differs = ((old != new) & ~(np.isnan(old) & np.isnan(new))).any(axis=1)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.errors import InputError
 from denguecast.inference.results import ResultLike, open_result, warnings_of
 
@@ -32,10 +32,10 @@ class Gaps(NamedTuple):
     """One quantity's measures, a value per period; distances are in posterior sds."""
 
     dates: pd.DatetimeIndex
-    distance: NDArray[np.float64]
-    sd_ratio: NDArray[np.float64]
-    wasserstein: NDArray[np.float64]
-    interval_overlap: NDArray[np.float64]
+    distance: Array
+    sd_ratio: Array
+    wasserstein: Array
+    interval_overlap: Array
 
     def agrees(self) -> bool:
         low, high = SD_RATIOS

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -36,16 +37,31 @@ MESSAGES = {
     "divergences": "{count} of {draws} draws diverged (at most 0.1% should), so part of the "
     "posterior may be missed. Try narrower priors, the other --likelihood or a shorter series.",
     "unidentifiable": "{sentence}",
+    "late_reports": "The counts from {date} on fall far faster than expected, as they do when "
+    "reports are late. If so, this forecast is too low: run it with --incomplete {periods}.",
+    "few_years": "The epidemic threshold rests on only {years} earlier years, so it may be far too "
+    "high. Five to seven are advised.",
 }
 
 
 @dataclass(frozen=True)
-class Concern:
+class Sentence:
+    """One of a subclass's `texts`, by its code, with the details that fill it in."""
+
+    texts: ClassVar[Mapping[str, str]]
+
     code: str
     details: Mapping[str, object] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return MESSAGES[self.code].format_map(self.details)
+        return self.texts[self.code].format_map(self.details)
+
+    def as_stored(self) -> dict[str, Any]:
+        return {"code": self.code, "details": dict(self.details), "text": str(self)}
+
+
+class Concern(Sentence):
+    texts = MESSAGES
 
 
 def about_data(cases: Cases) -> list[Concern]:

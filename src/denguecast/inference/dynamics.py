@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from denguecast.analysis.reproduction import next_generation
+from denguecast.arrays import Array
 from denguecast.inference.periods import Periods
 from denguecast.inference.statistical_model import StatisticalModel
 from denguecast.kernels.compiled import kernels_for
@@ -20,9 +20,9 @@ _FEWEST_CASES = 1e-12
 class Members(NamedTuple):
     """Draws at the end of a period. `states` has a row per state; all else is a value per draw."""
 
-    states: NDArray[np.float64]
-    deviation: NDArray[np.float64]
-    unknowns: Mapping[str, NDArray[np.float64]]
+    states: Array
+    deviation: Array
+    unknowns: Mapping[str, Array]
 
 
 class Dynamics:
@@ -32,15 +32,15 @@ class Dynamics:
         self._names = system.parameters
         self._kernel = kernels_for(system).ensemble_step
 
-    def start(self, unknowns: Mapping[str, Any], scores: NDArray[np.float64]) -> Members:
+    def start(self, unknowns: Mapping[str, Any], scores: Array) -> Members:
         """Members just before the first period. Standard normal `scores` set their deviation."""
         states = np.array(np.broadcast_arrays(*self.statistical.start(unknowns), scores)[:-1])
         spread = unknowns["transmission_sd"] / np.sqrt(1 - unknowns["transmission_memory"] ** 2)
         return Members(np.maximum(states, 0), spread * scores, unknowns)
 
     def advance(
-        self, members: Members, periods: Periods, k: int, noise: NDArray[np.float64]
-    ) -> tuple[Members, NDArray[np.float64]]:
+        self, members: Members, periods: Periods, k: int, noise: Array
+    ) -> tuple[Members, Array]:
         """The members after period `k`, and their expected counts, a row per series.
 
         `noise` is standard normal. A member whose equations could not be solved comes back as NaN.
@@ -76,7 +76,7 @@ class Dynamics:
 
 def reproduction_number(
     statistical: StatisticalModel, parameters: Mapping[str, Any], states: Any, time: Any
-) -> NDArray[np.float64]:
+) -> Array:
     """Rt from a period's parameters and the states at its end; `states` is indexed by state."""
     named = dict(zip(statistical.model.states, states, strict=True))
     return next_generation(statistical.model).number({**parameters, **named, "t": time})

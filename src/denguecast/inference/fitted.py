@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.inference.dynamics import Members
 from denguecast.inference.information import information
 from denguecast.inference.periods import Periods
@@ -20,10 +20,10 @@ class Paths(NamedTuple):
     `log_states` is the mean over the draws, a row per state.
     """
 
-    transmission: NDArray[np.float64]
-    expected: NDArray[np.float64]
-    reproduction: NDArray[np.float64]
-    log_states: NDArray[np.float64]
+    transmission: Array
+    expected: Array
+    reproduction: Array
+    log_states: Array
     last: Members
 
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.inference.priors import AnyPrior
 
 _SCORES = np.linspace(-6, 6, 241)
@@ -13,9 +13,7 @@ _SCORES = np.linspace(-6, 6, 241)
 _CONTRACTION, _SHIFT = 0.5, 1.0
 
 
-def information(
-    priors: Mapping[str, AnyPrior], posterior: Mapping[str, NDArray[np.float64]]
-) -> xr.Dataset:
+def information(priors: Mapping[str, AnyPrior], posterior: Mapping[str, Array]) -> xr.Dataset:
     """Compared on normal scores, where every prior has mean 0 and variance 1."""
     scores = np.array(
         [np.interp(posterior[n].ravel(), p.at_scores(_SCORES), _SCORES) for n, p in priors.items()]

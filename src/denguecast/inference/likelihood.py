@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
-from numpy.typing import NDArray
+
+from denguecast.arrays import Array
 
 LIKELIHOODS = ("log1p", "negative_binomial")
 DEGREES_OF_FREEDOM = 4
@@ -61,7 +62,7 @@ def log1p_mass(count: Any, expected: Any, sd: Any, library: Any = np) -> Any:
     return interval_mass(*rounding_interval(count, library), centre, scale)
 
 
-def log_mass(likelihood: str, counts: Any, expected: Any, sd: Any) -> NDArray[np.float64]:
+def log_mass(likelihood: str, counts: Any, expected: Any, sd: Any) -> Array:
     """The log probability of each count; NaN where the count is missing."""
     if likelihood == "negative_binomial":
         from scipy.stats import nbinom
@@ -72,11 +73,11 @@ def log_mass(likelihood: str, counts: Any, expected: Any, sd: Any) -> NDArray[np
 
 def draw_counts(
     likelihood: str,
-    expected: NDArray[np.float64],
-    sd: NDArray[np.float64],
+    expected: Array,
+    sd: Array,
     population: float,
     rng: np.random.Generator,
-) -> NDArray[np.float64]:
+) -> Array:
     """Counts, capped at the population because the log1p likelihood has no finite mean."""
     if likelihood == "negative_binomial":
         rates = rng.gamma(np.broadcast_to(1 / sd**2, expected.shape)) * sd**2 * expected

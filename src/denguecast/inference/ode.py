@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 import sympy
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from denguecast.arrays import Array
 from denguecast.errors import InputError, suggest
 from denguecast.inference.ode_op import Solve
 from denguecast.kernels.compiled import DEFAULT_CONTROL, Control
@@ -87,7 +88,7 @@ class _UnknownName(InputError, KeyError):
 class _Path(Mapping[str, Any]):
     """The kernel integrates each flow without its constant factor, so that most share a total."""
 
-    def __init__(self, model: Model, values: Mapping[str, Any], edges: NDArray[np.float64]) -> None:
+    def __init__(self, model: Model, values: Mapping[str, Any], edges: Array) -> None:
         moving = [TIME, *map(sympy.Symbol, model.states)]
         parts = {n: rate.as_independent(*moving, as_Add=False) for n, rate in model.rates.items()}
         shapes = list(dict.fromkeys(shape for _, shape in parts.values() if not shape.is_number))

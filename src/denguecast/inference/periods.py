@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.errors import InputError, suggest
 from denguecast.model.description import DAYS_PER_UNIT, Model
@@ -45,9 +45,9 @@ class Periods:
     """
 
     dates: pd.DatetimeIndex
-    edges: NDArray[np.float64]
-    regressors: NDArray[np.float64]
-    forcing: Mapping[str, NDArray[np.float64]]
+    edges: Array
+    regressors: Array
+    forcing: Mapping[str, Array]
 
     def __len__(self) -> int:
         return len(self.regressors)
@@ -83,7 +83,7 @@ def periods_of(
     )
 
 
-def column_of(cases: Cases, column: str) -> NDArray[np.float64]:
+def column_of(cases: Cases, column: str) -> Array:
     if column not in cases.columns:
         raise InputError(
             f"The data for {cases.region} have no column {column!r}. "
@@ -92,7 +92,7 @@ def column_of(cases: Cases, column: str) -> NDArray[np.float64]:
     return cases.columns[column]
 
 
-def _standardised(cases: Cases, covariate: Covariate, ahead: int) -> NDArray[np.float64]:
+def _standardised(cases: Cases, covariate: Covariate, ahead: int) -> Array:
     """Scaled by its first year of values, so that later data never change earlier rows."""
     values = column_of(cases, covariate.column)
     first_year = values[np.isfinite(values)][: PERIODS_PER_YEAR[cases.frequency]]
@@ -104,6 +104,6 @@ def _standardised(cases: Cases, covariate: Covariate, ahead: int) -> NDArray[np.
     return _held((values - first_year.mean()) / first_year.std(), covariate.lag, ahead, 0.0)
 
 
-def _held(values: NDArray[np.float64], lag: int, ahead: int, before: float) -> NDArray[np.float64]:
+def _held(values: Array, lag: int, ahead: int, before: float) -> Array:
     padded = pd.Series(values).reindex(range(-lag, len(values) + ahead - lag))
     return padded.ffill().fillna(before).to_numpy()

@@ -2,8 +2,8 @@
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.inference.dynamics import Dynamics
 from denguecast.inference.fitted import Paths, projected
@@ -43,7 +43,7 @@ def prior_predictive(
 def predictive_groups(
     statistical: StatisticalModel,
     periods: Periods,
-    counts: NDArray[np.float64],
+    counts: Array,
     paths: Paths,
     chains: int,
     rng: np.random.Generator,

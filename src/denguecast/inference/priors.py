@@ -8,8 +8,8 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.errors import InputError
 from denguecast.model.prior import Prior
 
@@ -27,7 +27,7 @@ class DistributionPrior:
     """A PyMC distribution, with the quantiles of its draws."""
 
     distribution: Any
-    quantiles: NDArray[np.float64]
+    quantiles: Array
 
     def __str__(self) -> str:
         low, high = self.at_scores(np.array([-1.645, 1.645]))
@@ -38,7 +38,7 @@ class DistributionPrior:
     def median(self) -> float:
         return float(np.interp(0, _SCORES, self.quantiles))
 
-    def at_scores(self, scores: NDArray[np.float64]) -> NDArray[np.float64]:
+    def at_scores(self, scores: Array) -> Array:
         return np.interp(scores, _SCORES, self.quantiles)
 
 

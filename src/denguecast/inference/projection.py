@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.inference.dynamics import Dynamics, Members, reproduction_number
 from denguecast.inference.likelihood import draw_counts
 from denguecast.inference.periods import Periods
@@ -15,9 +15,9 @@ HORIZON = 4
 class Projection(NamedTuple):
     """A row per period and a column per draw; `counts` and `expected` have the series first."""
 
-    counts: NDArray[np.float64]
-    expected: NDArray[np.float64]
-    reproduction: NDArray[np.float64]
+    counts: Array
+    expected: Array
+    reproduction: Array
 
 
 def project(

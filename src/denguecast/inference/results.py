@@ -69,7 +69,6 @@ def assemble(
             if n not in {"cases", *observed} and "/" not in n and n != "date"
         },
     }
-    stored = [{"code": c.code, "details": c.details, "text": str(c)} for c in concerns]
     root = xr.Dataset(
         attrs={
             "format_version": FORMAT_VERSION,
@@ -79,7 +78,7 @@ def assemble(
             "population": model.values[model.population or ""],
             "model": to_toml(model),
             "settings": json.dumps(settings),
-            "warnings": json.dumps(stored),
+            "warnings": json.dumps([concern.as_stored() for concern in concerns]),
             **attrs,
         }
     )

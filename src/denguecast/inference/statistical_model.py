@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.inference.initial_state import Seeding
 from denguecast.inference.periods import Covariate, Periods, column_of, periods_of
@@ -88,7 +88,7 @@ class StatisticalModel:
     def periods(self, cases: Cases, ahead: int = 0) -> Periods:
         return periods_of(cases, self.model, self.covariates, ahead)
 
-    def counts(self, cases: Cases) -> NDArray[np.float64]:
+    def counts(self, cases: Cases) -> Array:
         """A row per period and a column per observed series."""
         others = [column_of(cases, observed.column) for observed in self.observed[1:]]
         return np.rint(np.column_stack([cases.counts, *others]))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import inf, isfinite, log
 
 import numpy as np
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.errors import InputError, suggest
 
 _SUPPORTS = {"normal": (-inf, inf), "lognormal": (0, inf), "logitnormal": (0, 1)}
@@ -40,7 +40,7 @@ class Prior:
             return self.median
         return log(self.median if self.family == "lognormal" else self.median / (1 - self.median))
 
-    def at_scores(self, scores: NDArray[np.float64]) -> NDArray[np.float64]:
+    def at_scores(self, scores: Array) -> Array:
         """The quantiles that match these standard normal ones."""
         linear = self.location + self.sd * scores
         if self.family == "normal":

@@ -1,27 +1,42 @@
 """The four answers that open a report, and the warnings that go with them."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from denguecast.forecast.backtesting import OWN
+from denguecast.forecast.forecasting import Forecast
+from denguecast.forecast.warning.alert import Alert
 from denguecast.forecast.warning.levels import GROWING, about_channel
 from denguecast.inference.results import warnings_of
-from denguecast.report.estimates import FAILURES, method_of, rt_form
+from denguecast.model.description import Model
+from denguecast.report.estimates import FAILURES, method_of, model_of, rt_form
 from denguecast.report.language import Words
 
 if TYPE_CHECKING:
     from denguecast.report.folder import Run
 
+LEVELS = (0.05, 0.5, 0.95)
 _PROBABLY = 0.7
 _ALERT_TONES = {"normal": "good", "watch": "care", "warning": "bad", "epidemic": "bad"}
 # Past forecasts count against this one if enough were scored and they were clearly poor.
 _FEWEST_SCORED, _WORST_RATIO, _LEAST_COVERAGE = 20, 1.1, 0.75
 
 
-class Answer(NamedTuple):
+type Summary = Mapping[str, Any]
+
+
+class Verdict(NamedTuple):
     """`tone` is good, plain, care or bad."""
 
+    headline: str
+    detail: str
+    tone: str
+
+
+class Answer(NamedTuple):
     name: str
     question: str
     headline: str
@@ -29,9 +44,50 @@ class Answer(NamedTuple):
     tone: str
 
 
+def summarise(forecast: Forecast, alert: Alert) -> dict[str, Any]:
+    """What the first screen says. `total` and `Rt` are the 5%, 50% and 95% quantiles."""
+    cases, horizon = forecast.cases, len(forecast.dates)
+    before = forecast.completed[-horizon:]
+    is_known = len(before) == horizon and np.isfinite(before).all()
+    return {
+        "total": np.quantile(forecast.paths.sum(axis=0), LEVELS).tolist(),
+        "previous_total": float(before.sum()) if is_known else None,
+        "Rt": np.nanquantile(forecast.reproduction, LEVELS).tolist(),
+        "p_growth": alert.p_growth,
+        "level": alert.level.code,
+        "reason": alert.reason.as_stored(),
+        "warnings": [concern.as_stored() for concern in forecast.concerns],
+        "incomplete": int(forecast.incomplete),
+        "late_reports": round(np.nansum(forecast.completed - cases.counts)),
+        "notes": list(cases.notes),
+    }
+
+
 def answers(run: "Run", words: Words) -> list[Answer]:
-    parts = {"cases": _cases, "growth": _growth, "alert": _alert, "trust": _trust}
-    return [Answer(n, words(f"question.{n}"), *part(run, words)) for n, part in parts.items()]
+    model, years = model_of(run.results[-1]), run.alerts["years"].min()
+    return answers_from(run.record, model, years, trust(run, words), words)
+
+
+def answers_from(
+    summary: Summary, model: Model, years: int, verdict: Verdict, words: Words
+) -> list[Answer]:
+    """`years` are those behind the epidemic threshold."""
+    parts = {
+        "cases": _cases(summary, words),
+        "growth": _growth(summary, model, words),
+        "alert": _alert(summary, years, words),
+        "trust": verdict,
+    }
+    return [Answer(name, words(f"question.{name}"), *part) for name, part in parts.items()]
+
+
+def tone_of(level: str) -> str:
+    return _ALERT_TONES.get(level, "plain")
+
+
+def rests_on_prior(summary: Summary) -> bool:
+    """With very few cases the chance of growth only repeats the prior."""
+    return any(warning["code"] == "few_cases" for warning in summary["warnings"])
 
 
 def failures(run: "Run", words: Words) -> list[str]:
@@ -81,61 +137,58 @@ def _warnings(run: "Run") -> list[dict[str, Any]]:
     return list(found.values())
 
 
-def _cases(run: "Run", words: Words) -> tuple[str, str, str]:
-    low, median, high = (words.rounded(round(value), 2) for value in run.record["total"])
+def _cases(summary: Summary, words: Words) -> Verdict:
+    low, median, high = (words.rounded(round(value), 2) for value in summary["total"])
     detail = words("answer.range", low=low, high=high)
-    if (before := run.record["previous_total"]) is not None:
+    if (before := summary["previous_total"]) is not None:
         detail += " " + words("answer.before", total=words.number(before))
-    return words("answer.about", total=median), detail, "plain"
+    return Verdict(words("answer.about", total=median), detail, "plain")
 
 
-def trend_of(chance: float) -> tuple[str, str]:
-    """The verdict and its tone, from the probability that Rt is above 1."""
-    verdicts = (
+def _growth(summary: Summary, model: Model, words: Words) -> Verdict:
+    if rests_on_prior(summary):
+        return Verdict(words("answer.too_few"), words("answer.only_prior"), "plain")
+    chance = summary["p_growth"]
+    trends = (
         (chance >= GROWING, "growing", "bad"),
         (chance >= _PROBABLY, "probably_growing", "care"),
         (chance > 1 - _PROBABLY, "unclear", "plain"),
         (chance > 1 - GROWING, "probably_falling", "good"),
         (True, "falling", "good"),
     )
-    return next((verdict, tone) for holds, verdict, tone in verdicts if holds)
-
-
-def _growth(run: "Run", words: Words) -> tuple[str, str, str]:
-    if any(warning["code"] == "few_cases" for warning in run.record["warnings"]):
-        return words("answer.too_few"), words("answer.only_prior"), "plain"
-    chance = run.record["p_growth"]
-    verdict, tone = trend_of(chance)
-    form, power = rt_form(run.results[-1])
-    low, median, high = (words.number(value**power, 2) for value in run.record["Rt"])
+    trend, tone = next((trend, tone) for holds, trend, tone in trends if holds)
+    form, power = rt_form(model)
+    low, median, high = (words.number(value**power, 2) for value in summary["Rt"])
     rt = words(f"answer.rt_{form}", rt=median, low=low, high=high)
-    return (
-        words(f"answer.{verdict}"),
-        f"{words('answer.chance', chance=words.chance(chance))} {rt}",
-        tone,
-    )
+    detail = f"{words('answer.chance', chance=words.chance(chance))} {rt}"
+    return Verdict(words(f"answer.{trend}"), detail, tone)
 
 
-def _alert(run: "Run", words: Words) -> tuple[str, str, str]:
-    level = run.record["level"]
-    detail = words.stored("reason", run.record["reason"])
-    years = run.alerts["years"].min()
+def _alert(summary: Summary, years: int, words: Words) -> Verdict:
+    level, detail = summary["level"], words.stored("reason", summary["reason"])
     if level in ("normal", "watch") and about_channel(years):
         detail += " " + words("answer.few_years", years=years)
-    return words.get(f"level.{level}", level), detail, _ALERT_TONES.get(level, "plain")
+    return Verdict(words.get(f"level.{level}", level), detail, tone_of(level))
 
 
-def _trust(run: "Run", words: Words) -> tuple[str, str, str]:
-    if failures(run, words):
-        return words("answer.untrusted"), words("answer.failed"), "bad"
-    doubts = [words("answer.see_cautions")] if cautions(run, words) else []
-    if not is_checked(run):
-        why = words("answer.no_mcmc" if run.posterior is None else "answer.preset")
-        return words("answer.unchecked"), " ".join([why, *doubts]), "care"
+def trust(run: "Run", words: Words) -> Verdict:
+    doubts = cautions(run, words)
+    if (failed := failures(run, words)) or not is_checked(run):
+        why = "no_mcmc" if run.posterior is None else "preset"
+        return unconfirmed(failed, doubts, why, words)
     if doubts:
-        return words("answer.with_care"), f"{words('answer.converged')} {doubts[0]}", "care"
+        detail = f"{words('answer.converged')} {words('answer.see_cautions')}"
+        return Verdict(words("answer.with_care"), detail, "care")
     detail = words("answer.confirmed")
     if run.skill is not None:
         coverage = overall_skill(run.skill)["coverage_90"][OWN]
         detail += " " + words("answer.coverage", coverage=words.percent(coverage))
-    return words("answer.trusted"), detail, "good"
+    return Verdict(words("answer.trusted"), detail, "good")
+
+
+def unconfirmed(failed: list[str], doubts: list[str], why: str, words: Words) -> Verdict:
+    """The verdict on a run that failed, or else that the MCMC did not check for a reason `why`."""
+    if failed:
+        return Verdict(words("answer.untrusted"), words("answer.failed"), "bad")
+    detail = [words(f"answer.{why}"), *[words("answer.see_cautions")] * bool(doubts)]
+    return Verdict(words("answer.unchecked"), " ".join(detail), "care")

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from denguecast.analysis.reproduction import next_generation
+from denguecast.arrays import Array
 from denguecast.inference.results import warnings_of
 from denguecast.model.description import Model
 from denguecast.model.loading import from_toml
@@ -40,32 +41,16 @@ def has_failed(result: xr.DataTree) -> bool:
     return any(warning["code"] in FAILURES for warning in warnings_of(result))
 
 
-def is_host_vector(model: Model) -> bool:
-    """Whether every chain of infection takes an even number of steps to come back.
-
-    Only then is the square of the next-generation number the human-to-human one.
-    """
-    generation = next_generation(model)
-    infects, moves = (
-        np.array(matrix.tolist()) != 0 for matrix in (generation.infection, generation.transition)
-    )
-    size = len(moves)
-    step = infects @ np.linalg.matrix_power(moves, size)
-    return not any(
-        np.linalg.matrix_power(step, odd).diagonal().any() for odd in range(1, size + 1, 2)
-    )
-
-
-def rt_form(result: xr.DataTree) -> tuple[str, int]:
+def rt_form(model: Model) -> tuple[str, int]:
     """The name of the form of Rt that people expect, and the power of the stored Rt that it is."""
-    return ("squared", 2) if is_host_vector(model_of(result)) else ("plain", 1)
+    return ("squared", 2) if next_generation(model).alternates else ("plain", 1)
 
 
 def dates_of(values: xr.DataArray | xr.Dataset) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(values["date"].to_numpy())
 
 
-def quantiles(draws: xr.DataArray | xr.DataTree, levels: ArrayLike) -> NDArray[np.float64]:
+def quantiles(draws: xr.DataArray | xr.DataTree, levels: ArrayLike) -> Array:
     """A row per level, over chains and draws."""
     return np.quantile(draws.to_numpy(), np.asarray(levels), axis=(0, 1))
 

@@ -11,7 +11,7 @@ from denguecast.report import page_tables as tables
 from denguecast.report import result_figures as figures
 from denguecast.report.answers import answers, cautions, failures
 from denguecast.report.embedding import TEMPLATES, Picture, Table, picture
-from denguecast.report.estimates import method_of, parameter_paths, rt_form, settings_of
+from denguecast.report.estimates import method_of, model_of, parameter_paths, rt_form, settings_of
 from denguecast.report.folder import Run
 from denguecast.report.forecast_figures import plot_forecast, skill_figure
 from denguecast.report.language import Words
@@ -53,6 +53,7 @@ def render_page(run: Run, words: Words) -> str:
         cautions=cautions(run, words),
         sections=[Section(part.__name__, blocks) for part in parts if (blocks := part())],
         record=run.record,
+        version=run.record["denguecast_version"],
         model=run.results[-1].attrs["model"],
     )
 
@@ -74,7 +75,7 @@ class _Sections:
     def fit(self) -> list[Block]:
         words = self._words
         result = self._run.results[-1] if self._is_preset else self._run.filtered
-        form, _ = rt_form(result)
+        form, _ = rt_form(model_of(result))
         jumps = [words.stored("warning", w) for w in warnings_of(result) if w["code"] == "jump"]
         return [
             *([words("text.preset_fit")] if method_of(result) == "preset" else []),

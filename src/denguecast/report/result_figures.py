@@ -173,10 +173,10 @@ def _path(result: xr.DataTree, name: str, words: Words) -> tuple[xr.DataArray, s
     paths = [str(n) for n, values in posterior.data_vars.items() if "date" in values.dims]
     if name not in paths:
         raise InputError(f"This result has no path of {name!r}. {suggest(name, paths)}")
-    if name == "Rt":
-        form, power = rt_form(result)
-        return posterior[name] ** power, words(f"axis.rt_{form}")
     model = model_of(result)
+    if name == "Rt":
+        form, power = rt_form(model)
+        return posterior[name] ** power, words(f"axis.rt_{form}")
     unit = words(f"unit.{model.time_unit}")
     rate = f"{name}\n({unit})" if name in (model.transmission, "beta_v") else name
     return posterior[name], words.get(f"path.{name}", rate)

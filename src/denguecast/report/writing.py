@@ -12,7 +12,7 @@ from denguecast.report.folder import NOTEBOOK, PAGE, Run, open_run
 from denguecast.report.notebook import build_notebook, is_edited, writing_notebook
 from denguecast.report.page import render_page
 from denguecast.report.result_figures import words_for
-from denguecast.report.staging import replacing_files
+from denguecast.staging import replacing_files
 
 logger = logging.getLogger(__name__)
 

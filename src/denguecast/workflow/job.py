@@ -14,12 +14,13 @@ import pandas as pd
 import xarray as xr
 
 from denguecast.data.cases import Cases
+from denguecast.errors import InputError
 from denguecast.files import PathLike
 from denguecast.forecast.backtesting import backtest
-from denguecast.forecast.forecasting import Forecast, forecast_cases
+from denguecast.forecast.forecasting import forecast_cases
 from denguecast.forecast.hubverse import quantile_table
 from denguecast.forecast.late_reports import completed
-from denguecast.forecast.warning.alert import Alert, alerts_from
+from denguecast.forecast.warning.alert import alerts_from
 from denguecast.forecast.warning.channel import endemic_channel
 from denguecast.inference.comparison import compare
 from denguecast.inference.enkf.filtering import filter_cases
@@ -27,17 +28,17 @@ from denguecast.inference.periods import PERIODS_PER_YEAR
 from denguecast.inference.predictive import prior_predictive
 from denguecast.inference.specification import Assumptions
 from denguecast.model.loading import load_model
+from denguecast.report.answers import summarise
 from denguecast.report.folder import FILES, Run, open_run, save_run
 from denguecast.report.language import catalogue
-from denguecast.report.staging import check_folder, replacing_files
 from denguecast.report.writing import keep_edited_notebook, write_pages
+from denguecast.staging import check_folder, replacing_files
 
 logger = logging.getLogger(__name__)
 
 # Past skill is scored over the last years, leaving out forecasts made from the first few counts.
 _SKILL_YEARS, _FEWEST_COUNTS = 2, 8
 _PRIOR_DRAWS = 200
-_LEVELS = (0.05, 0.5, 0.95)
 
 
 def run(
@@ -51,6 +52,7 @@ def run(
     mcmc: bool = True,
     notebook: bool = True,
     draws: int | None = None,
+    state: PathLike | None = None,
     seed: int = 1,
     command: Sequence[str] | None = None,
 ) -> Run:
@@ -58,12 +60,13 @@ def run(
 
     `lang` is the report's language: "en", "es" or "pt". `preset` is as in `filter_cases`; the
     forecast and the MCMC keep the default model. The last `incomplete` periods still lack reports.
-    Without `mcmc` the report says that the filter is unchecked. `draws` is as in `calibrate`.
+    Without `mcmc` the report says that the filter is unchecked. `draws` is as in `calibrate`,
+    and `state` as in `forecast_cases`.
     `command` holds the words of the command line that the report gives for doing this again.
 
     Earlier results in `out` are replaced all together, once the new ones are whole.
     """
-    job = Job(assumptions, lang, preset, incomplete, mcmc, notebook, draws, seed, command)
+    job = Job(assumptions, lang, preset, incomplete, mcmc, notebook, draws, seed, command, state)
     return job.run(cases, Path(out))
 
 
@@ -80,11 +83,13 @@ class Job:
     draws: int | None = None
     seed: int = 1
     command: Sequence[str] | None = None
+    state: PathLike | None = None
     simulated: bool = False
 
     def run(self, cases: Cases, out: Path) -> Run:
         catalogue(self.lang)
         check_folder(out, FILES)
+        check_state_apart(self.state, out, FILES)
         computed = self._compute(cases, out)
         with replacing_files(out, FILES) as scratch:
             save_run(scratch, *computed)
@@ -101,7 +106,9 @@ class Job:
         """What is quick comes first, so that bad input is refused before any sampling."""
         known, shared = completed(cases, self.incomplete), self._shared_assumptions()
         results = [filter_cases(known, self.assumptions, preset=self.preset, seed=self.seed)]
-        forecast = forecast_cases(cases, shared, incomplete=self.incomplete, seed=self.seed)
+        forecast = forecast_cases(
+            cases, shared, incomplete=self.incomplete, state=self.state, seed=self.seed
+        )
         alert = alerts_from(forecast)
         tables = {
             "forecast": forecast.to_hubverse(),
@@ -124,7 +131,7 @@ class Job:
         for result in results:
             result.attrs |= {"simulated": 1} if self.simulated else {}
         settings = {"lang": self.lang, "command": self._reproduction(out), "skill_start": start}
-        return results, tables, settings | _summary(forecast, alert)
+        return results, tables, settings | summarise(forecast, alert)
 
     def _shared_assumptions(self) -> Assumptions | None:
         """Those of the forecast and the MCMC, whose model lacks some of a preset's values."""
@@ -143,31 +150,13 @@ class Job:
         return f"denguecast.run({', '.join(given + changed)})"
 
 
+def check_state_apart(state: PathLike | None, folder: Path, names: Sequence[str]) -> None:
+    if state and Path(state).resolve() in [(folder / name).resolve() for name in ("", *names)]:
+        raise InputError(f"The results would overwrite {state}. Give the state a name of its own.")
+
+
 def _skill_start(cases: Cases) -> str | None:
     """The first origin of the backtest, if two counts in a row leave something to score."""
     reported = np.flatnonzero(np.isfinite(cases.counts))[_FEWEST_COUNTS - 1 :]
     recent = reported[reported >= len(cases) - 1 - _SKILL_YEARS * PERIODS_PER_YEAR[cases.frequency]]
     return f"{cases.dates[recent[0]]:%Y-%m-%d}" if (np.diff(recent) == 1).any() else None
-
-
-def _summary(forecast: Forecast, alert: Alert) -> dict[str, Any]:
-    """What the report's first screen says. `total` and `Rt` are the 5%, 50% and 95% quantiles."""
-    cases, horizon = forecast.cases, len(forecast.dates)
-    before = forecast.completed[-horizon:]
-    is_known = len(before) == horizon and np.isfinite(before).all()
-    return {
-        "total": np.quantile(forecast.paths.sum(axis=0), _LEVELS).tolist(),
-        "previous_total": float(before.sum()) if is_known else None,
-        "Rt": np.nanquantile(forecast.reproduction, _LEVELS).tolist(),
-        "p_growth": alert.p_growth,
-        "level": alert.level.code,
-        "reason": _as_stored(alert.reason),
-        "warnings": [_as_stored(concern) for concern in forecast.concerns],
-        "incomplete": int(forecast.incomplete),
-        "late_reports": round(np.nansum(forecast.completed - cases.counts)),
-        "notes": list(cases.notes),
-    }
-
-
-def _as_stored(message: Any) -> dict[str, Any]:
-    return {"code": message.code, "details": dict(message.details), "text": str(message)}

@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 import denguecast as dc
-from denguecast.forecast.concerns import ForecastConcern
 from denguecast.forecast.forecasting import Forecast, forecast_cases
 from denguecast.forecast.late_reports import completed
 from denguecast.forecast.warning.alert import alerts, alerts_from
 from denguecast.forecast.warning.levels import AlertLevel
+from denguecast.inference.concerns import Concern
 
 # Five years of these give a centre of 26 and a threshold of 56, and the present is in March.
 HISTORY = [*np.repeat([10, 20, 30, 40], 52), *[50] * 53, *[25] * 8]
@@ -68,7 +68,7 @@ def test_probabilities_are_shares_of_the_draws():
 
 
 def test_a_fall_that_looks_like_late_reports_is_no_all_clear():
-    late = ForecastConcern("late_reports", {"date": "2015-03-01", "periods": 1})
+    late = Concern("late_reports", {"date": "2015-03-01", "periods": 1})
     alert = alerts_from(replace(forecast([*HISTORY, 2]), concerns=(late,)))
     assert alert.level is AlertLevel.UNKNOWN
     assert "--incomplete 1" in alert.to_frame()["warnings"][0]

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from denguecast.arrays import Array
+
 MAX_DEGREE = 12
 _UNIT = 4  # the weight of the input that matters most
 _TYPICAL_RATIO = 0.3  # between the terms of successive degrees, on a piece that is about to pass
@@ -87,7 +89,7 @@ def up_to_degree(degree: int, inputs: int) -> Basis:
     return _shared((1,) * inputs, degree)
 
 
-def affordable_basis(curvature: NDArray[np.float64], pairs: float) -> Basis:
+def affordable_basis(curvature: Array, pairs: float) -> Basis:
     """The largest basis within `pairs` products, with higher powers where `curvature` is more."""
     rarity = -np.log(_TYPICAL_RATIO * np.maximum(curvature / curvature.sum(), 1e-9))
     wanted = np.rint(_UNIT * rarity / rarity.min()).astype(int)

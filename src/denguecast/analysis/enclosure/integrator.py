@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from denguecast.analysis.enclosure import taylor_model as tm
 from denguecast.analysis.enclosure.ball import up
@@ -14,13 +13,12 @@ from denguecast.analysis.enclosure.polynomial_range import least
 from denguecast.analysis.enclosure.step import ORDER, ROWS, Space, expand, step
 from denguecast.analysis.enclosure.tape import CLEAR, FIRST_STATE, PRODUCT, UNIT, Program, Tape
 from denguecast.analysis.enclosure.zonotope import Zonotope
+from denguecast.arrays import Array
 
 _DECAYED = 1e-8  # a state below this share of its peak needs no relative accuracy
 _EMPTY = 1e-80  # so small because an absent strain's error grows as the strain would
 # Work is counted, not timed, so that the bounds do not depend on the machine or its load.
 _TERM_SECONDS, _RANGE_SECONDS, _STEP_SECONDS, _RUN_SECONDS = 1.2e-9, 5e-6, 60e-6, 2e-3
-
-type Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -31,11 +29,11 @@ class Run:
     between `outer` and `inner`. They are infinite at times after `reached`.
     """
 
-    outer: Floats
-    inner: Floats
+    outer: Array
+    inner: Array
     reached: float
-    peak: Floats
-    curvature: Floats
+    peak: Array
+    curvature: Array
     steps: int
     work: float
 
@@ -44,7 +42,7 @@ def integrate(
     tape: Tape,
     piece: Sequence[Interval],
     basis: Basis,
-    times: Floats,
+    times: Array,
     *,
     tolerance: float,
     budget: float,
@@ -119,7 +117,7 @@ class _Solution:
             self.shares += _shares(self.states)
         return True
 
-    def minima(self, tolerance: float) -> tuple[Floats, Floats]:
+    def minima(self, tolerance: float) -> tuple[Array, Array]:
         basis, radii = self.basis, self.remainder.radii
         found = np.empty((3, len(radii), 2))
         for i, polynomial in enumerate(self.states[:, : tm.REMAINDER]):
@@ -131,13 +129,13 @@ class _Solution:
         outer, inner = below - radii[:, None], above + radii[:, None]
         return np.nextafter(outer, -np.inf), np.nextafter(inner, np.inf)
 
-    def curvature(self) -> Floats:
+    def curvature(self) -> Array:
         """How much of the polynomials' nonlinearity is due to each input."""
         exponents = self.basis.exponents
         return exponents @ (self.shares * (exponents.sum(axis=0) > 1))
 
 
-def _shares(models: Floats) -> Floats:
+def _shares(models: Array) -> Array:
     """Each monomial's share of a model's size, summed over the models."""
     sizes = np.abs(models[:, : tm.REMAINDER])
     return np.nan_to_num(sizes / sizes.sum(axis=1, keepdims=True)).sum(axis=0)

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from denguecast.analysis.enclosure.ball import EPSILON, up
 from denguecast.analysis.enclosure.basis import MAX_DEGREE
+from denguecast.arrays import Array
 from denguecast.jit import cached_jit
 
-type Floats = NDArray[np.float64]
 type Table = NDArray[np.int64]
 
 _MAX_BOXES = 100
@@ -28,7 +28,7 @@ _SUBSTITUTIONS = np.array(
 
 @cached_jit
 def least(
-    polynomial: Floats, exponents: Table, lowered: Table, linear: Table, gap: float
+    polynomial: Array, exponents: Table, lowered: Table, linear: Table, gap: float
 ) -> tuple[float, float, int]:
     """Bounds below and above the minimum, and the number of boxes that it took.
 
@@ -60,7 +60,7 @@ def least(
 
 
 @cached_jit
-def _move_to_faces(box: Floats, exponents: Table, lowered: Table, linear: Table) -> int:
+def _move_to_faces(box: Array, exponents: Table, lowered: Table, linear: Table) -> int:
     """Fix inputs whose slope has one sign. Return the most curved of the rest, or -1."""
     while True:
         widest, most, moved = -1, 0.0, False
@@ -79,7 +79,7 @@ def _move_to_faces(box: Floats, exponents: Table, lowered: Table, linear: Table)
 
 
 @cached_jit
-def _lower_bound(box: Floats, exponents: Table) -> float:
+def _lower_bound(box: Array, exponents: Table) -> float:
     fall = box[-1]
     for m in range(1, len(box) - 1):
         is_square = box[m] >= 0
@@ -91,7 +91,7 @@ def _lower_bound(box: Floats, exponents: Table) -> float:
 
 
 @cached_jit
-def _substitute(box: Floats, powers: Table, lowered: Table, part: int) -> None:
+def _substitute(box: Array, powers: Table, lowered: Table, part: int) -> None:
     """Restrict one input to `part` of its interval, and scale that part back to [-1, 1]."""
     size = 0.0
     # Terms move only to earlier monomials, which have been dealt with, so this works in place.

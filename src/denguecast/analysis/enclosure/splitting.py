@@ -7,18 +7,16 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
 from denguecast.analysis.enclosure.basis import Basis, affordable_basis, up_to_degree
 from denguecast.analysis.enclosure.integrator import Run, integrate, seconds_per_pair
 from denguecast.analysis.enclosure.interval import Interval
 from denguecast.analysis.enclosure.tape import Tape
+from denguecast.arrays import Array
 
 _FEWEST_PIECES = 4  # that the budget must pay for
 _RESOLUTION = 1e-11  # of a state's peak: no split can remove less
 _THINNEST = 1e-12  # of an interval
-
-type Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -26,9 +24,9 @@ class Piece:
     """Part of the box, and the best bounds on it: its own, or those of a piece around it."""
 
     intervals: tuple[Interval, ...]
-    outer: Floats
+    outer: Array
     reached: float
-    curvature: Floats
+    curvature: Array
     work: float
 
 
@@ -49,7 +47,7 @@ class Splitting:
     """
 
     def __init__(
-        self, tape: Tape, box: tuple[Interval, ...], times: Floats, tolerance: float, budget: float
+        self, tape: Tape, box: tuple[Interval, ...], times: Array, tolerance: float, budget: float
     ) -> None:
         self.tape, self.box, self.times = tape, box, times
         self.tolerance, self.budget, self.spent = tolerance, budget, 0.0
@@ -86,7 +84,7 @@ class Splitting:
             pool.shutdown(cancel_futures=True)
 
     @property
-    def outer(self) -> Floats:
+    def outer(self) -> Array:
         return reduce(np.minimum, (piece.outer for piece in self.pieces))
 
     @property
@@ -101,7 +99,7 @@ class Splitting:
         with np.errstate(divide="ignore"):
             return float((surplus[surplus > 0] / true_width[surplus > 0]).max(initial=0))
 
-    def culprits(self) -> Floats:
+    def culprits(self) -> Array:
         """Each input's part in the trouble of the piece that stopped first."""
         piece = self.weakest
         return self._curvature(piece) / self._fractions(piece)
@@ -184,11 +182,11 @@ class Splitting:
         count = len(run.inner)
         self.inner[:count] = np.fmin(self.inner[:count], run.inner)
 
-    def _curvature(self, piece: Piece) -> Floats:
+    def _curvature(self, piece: Piece) -> Array:
         """Where nothing is curved, the input that has been cut least counts most."""
         return piece.curvature + 1e-30 * self._fractions(piece)
 
-    def _fractions(self, piece: Piece) -> Floats:
+    def _fractions(self, piece: Piece) -> Array:
         pairs = zip(piece.intervals, self.box, strict=True)
         return np.array([float(part.radius / whole.radius) for part, whole in pairs])
 

@@ -25,6 +25,7 @@ from denguecast.analysis.enclosure.tape import (
     SCALE,
     Program,
 )
+from denguecast.arrays import Array
 from denguecast.jit import cached_jit
 
 ORDER = 14  # of the error term; the polynomial in time has one degree less
@@ -33,8 +34,6 @@ _TOLERANCE = 1e-11  # of a step's error, relative to the state
 _SHORTEST = 1e-9  # of a step, relative to the time since the start
 _NEGLIGIBLE = 0.2  # of a node's remainder
 _ROW_WORK, _COMPOSE_TERMS = 12, 8  # typical figures, for counting work only
-
-type Floats = NDArray[np.float64]
 
 
 class Space(NamedTuple):
@@ -89,12 +88,12 @@ def step(
     plain: Space,
     flow: Program,
     tangent: Program,
-    remainder: Floats,
-    floor: Floats,
+    remainder: Array,
+    floor: Array,
     now: float,
     stop: float,
     length: float,
-) -> tuple[float, float, Floats, Floats, int]:
+) -> tuple[float, float, Array, Array, int]:
     """Move the fine polynomials from `now` towards `stop`, by about `length` or less.
 
     Returns the time reached (`now` on failure), the next length to try, each state's new error,
@@ -143,8 +142,8 @@ def _truncation(
     flow: Program,
     now: float,
     span: Ball,
-    floor: Floats,
-    errors: Floats,
+    floor: Array,
+    errors: Array,
 ) -> float:
     """Put bounds on the series' tails in `errors`, and return the worst over what is allowed.
 
@@ -180,7 +179,7 @@ def _truncation(
 
 
 @cached_jit
-def _jacobian(coarse: Space, tangent: Program, span: Ball, jacobian: Floats) -> int:
+def _jacobian(coarse: Space, tangent: Program, span: Ball, jacobian: Array) -> int:
     """The derivative of the summed series by the states at the start, a column at a time."""
     states, work = jacobian.shape[1], 0
     for j in range(states):

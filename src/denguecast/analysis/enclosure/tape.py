@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from denguecast.analysis.enclosure.box import Box, exactly
 from denguecast.analysis.enclosure.interval import ONE, ZERO, Interval
 from denguecast.analysis.enclosure.taylor_model import COS, EXP, LOG, RECIPROCAL, SIN
+from denguecast.arrays import Array
 from denguecast.errors import InputError
 from denguecast.model.expression import TIME
 
@@ -37,7 +38,7 @@ class Program(NamedTuple):
     """Rows of (code, out, a, b), and for each the centre and radius of its factor."""
 
     operations: NDArray[np.int64]
-    factors: NDArray[np.float64]
+    factors: Array
 
 
 class _Operation(NamedTuple):

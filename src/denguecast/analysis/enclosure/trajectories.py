@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 import sympy
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from denguecast.analysis.enclosure.box import Box, Ranges
 from denguecast.analysis.enclosure.credible import open_box
@@ -17,6 +17,7 @@ from denguecast.analysis.enclosure.extremes import Formula
 from denguecast.analysis.enclosure.interval import printable
 from denguecast.analysis.enclosure.splitting import Splitting
 from denguecast.analysis.enclosure.tape import record
+from denguecast.arrays import Array
 from denguecast.errors import InputError, SolverError
 from denguecast.kernels.times import interval_edges
 from denguecast.model.description import Model
@@ -128,9 +129,7 @@ def _total(model: Model, text: str) -> sympy.Expr:
         raise InputError(f"Cannot add up {text!r}: {error}") from None
 
 
-def _tightened(
-    bounds: NDArray[np.float64], box: Box, starts: list[sympy.Expr]
-) -> list[tuple[float, float]]:
+def _tightened(bounds: Array, box: Box, starts: list[sympy.Expr]) -> list[tuple[float, float]]:
     """Exact arithmetic at time 0, so that a state which starts at 10 is bounded by 10 and 10."""
     exact = [Formula([start], box.inputs, box.fixed).range() for start in starts]
     pairs = zip(bounds, exact, strict=True)

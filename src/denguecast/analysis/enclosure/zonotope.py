@@ -5,13 +5,11 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from denguecast.analysis.enclosure.ball import EPSILON, INFLATION, TINY
+from denguecast.arrays import Array
 
 _GENERATORS_PER_STATE = 64
-
-type Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -22,14 +20,14 @@ class Zonotope:
     would have to be wrapped in a larger box at every step.
     """
 
-    generators: Floats
+    generators: Array
 
     @cached_property
-    def radii(self) -> Floats:
+    def radii(self) -> Array:
         """The half-widths of the smallest box around the set."""
         return _up(np.abs(self.generators).sum(axis=1))
 
-    def carried(self, jacobian: Floats, errors: Floats) -> Self:
+    def carried(self, jacobian: Array, errors: Array) -> Self:
         """The image under every matrix within `jacobian` (centre, radius), plus a box of errors."""
         centre, radius = jacobian
         rounding = (len(errors) + 1) * EPSILON * np.abs(centre)
@@ -45,5 +43,5 @@ class Zonotope:
         return type(self)(np.hstack([generators, np.diag(errors)]))
 
 
-def _up(values: Floats) -> Floats:
+def _up(values: Array) -> Array:
     return values * INFLATION + TINY

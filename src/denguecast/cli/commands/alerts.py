@@ -65,11 +65,8 @@ def command(
 
         write_table(endemic_channel(cases, epidemic_years=epidemic_years), out)
     else:
-        from denguecast.forecast.forecasting import forecast_cases
-        from denguecast.forecast.warning.channel import check_years
-        from denguecast.workflow.regions.alerts import logged_alert
+        from denguecast import alerts
 
-        check_years(epidemic_years)
-        alert = logged_alert(forecast_cases(cases, assumed.build(), **settings), epidemic_years)
+        alert = alerts(cases, assumed.build(), epidemic_years=epidemic_years, **settings)
         click.echo(alert.headline, err=True)
         write_table(alert.to_frame(), out)

@@ -18,7 +18,6 @@ from denguecast.cli.lists import names, numbers
 )
 @click.option(
     "--observe",
-    "observed",
     metavar="NAME,...",
     multiple=True,
     callback=names,

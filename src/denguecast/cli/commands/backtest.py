@@ -46,7 +46,7 @@ def command(
       denguecast backtest cases.csv --population 500000 --out backtest.csv
     """
     from denguecast.files import check_writable
-    from denguecast.forecast.backtesting import Backtest, backtest
+    from denguecast.forecast.backtesting import backtest, shown_scores
 
     if baselines:
         check_writable(baselines / "flat.csv")
@@ -56,7 +56,7 @@ def command(
 
         settings |= {"scores": scores, "baselines": baselines, **spread.options}
         done = backtest_regions(regions, batch.or_stdout(out), assumptions, **settings)
-        click.echo(str(Backtest(None, {}, done.summary)), err=out is None)
+        click.echo(shown_scores(done.summary), err=out is None)
         batch.finish(done, source)
         return
     result = backtest(cases, assumptions, **settings)

@@ -5,14 +5,12 @@ import click
 
 from denguecast.cli import batch, options
 from denguecast.cli.assumptions import Assumed, assumption_options
-from denguecast.cli.output import writable
+from denguecast.cli.output import result_out
 from denguecast.cli.reading import Source, case_file
 
 
 @click.command("calibrate")
-@click.option(
-    "--out", type=click.Path(path_type=Path), required=True, callback=writable, help="A .nc file."
-)
+@result_out
 @batch.check("all")
 @options.chain_draws
 @options.seed

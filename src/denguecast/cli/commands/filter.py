@@ -5,15 +5,13 @@ import click
 
 from denguecast.cli import batch, options
 from denguecast.cli.assumptions import Assumed, assumption_options
-from denguecast.cli.output import writable
+from denguecast.cli.output import result_out
 from denguecast.cli.reading import Source, case_file
 
 
 @click.command("filter")
-@click.option(
-    "--out", type=click.Path(path_type=Path), required=True, callback=writable, help="A .nc file."
-)
-@click.option("--preset", type=click.Choice(["sandoval"]), help="Run the published filter.")
+@result_out
+@options.preset
 @click.option("--members", type=int, help="The size of the ensemble. [default: what is needed]")
 @click.option("--draws", type=int, default=1000, show_default=True, help="Paths to store.")
 @options.seed

@@ -23,7 +23,6 @@ from denguecast.cli.reading import Source, case_file
 )
 @click.option(
     "--observe",
-    "observed",
     metavar="NAME",
     help="The series, state or flow that the data measure. [default: the model's first series]",
 )

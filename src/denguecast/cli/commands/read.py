@@ -2,10 +2,9 @@ from pathlib import Path
 
 import click
 
+from denguecast.cli.batch import SOME_FAILED
 from denguecast.cli.output import table_out, write_table
 from denguecast.cli.reading import Source, case_file
-
-_SOME_FAILED = 3
 
 
 @click.command()
@@ -25,4 +24,4 @@ def command(source: Source, out: Path | None) -> None:
     regions = source.all()
     write_table(case_table(regions, named=len(regions) + len(source.failed) > 1), out)
     if source.failed:
-        raise SystemExit(_SOME_FAILED)
+        raise SystemExit(SOME_FAILED)

@@ -12,7 +12,7 @@ from denguecast.cli.reading import Source, case_file
 @click.command("run")
 @report.folder_out
 @report.language
-@click.option("--preset", type=click.Choice(["sandoval"]), help="Run the published filter.")
+@options.preset
 @options.incomplete
 @click.option("--mcmc/--no-mcmc", default=True, help="Check the filter by MCMC. [default: do]")
 @batch.check("all of up to five regions, or else none")
@@ -43,12 +43,13 @@ def command(
     """
     regions, assumptions = spread.read(source), assumed.build()
     words = ["denguecast", "run", *source.arguments(), *assumed.arguments(), *_arguments(settings)]
-    if (cases := spread.single(source, regions)) is not None:
+    if (cases := spread.single(source, regions, state)) is not None:
         from denguecast.workflow.job import run
 
-        if check or state:
-            click.echo("--check and --state are not used, since there is one place.", err=True)
-        finished = run(cases, out, assumptions, command=[*words, "--out", str(out)], **settings)
+        if check:
+            click.echo("--check is not used, since there is one place.", err=True)
+        words += ["--out", str(out)]
+        finished = run(cases, out, assumptions, state=state, command=words, **settings)
         report.announce(finished, out, settings["lang"])
         return
     from denguecast.workflow.regions.runs import run_regions

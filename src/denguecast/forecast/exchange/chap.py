@@ -16,8 +16,8 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.errors import InputError
 from denguecast.files import PathLike, check_writable, write_text
@@ -164,7 +164,7 @@ class _Settings:
         return locations
 
 
-def _samples(cases: Cases, rows: pd.DataFrame, settings: _Settings) -> NDArray[np.float64]:
+def _samples(cases: Cases, rows: pd.DataFrame, settings: _Settings) -> Array:
     ahead = cases.next_dates(LONGEST_HORIZON[cases.frequency])
     steps = ahead.get_indexer(rows.index)
     if (steps < 0).any():

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from denguecast.arrays import Array
 from denguecast.forecast.backtesting import outcomes
 from denguecast.forecast.learning.examples import Run
 from denguecast.forecast.stage.features import features_of
-from denguecast.forecast.stage.history import Array, history_of
+from denguecast.forecast.stage.history import history_of
 from denguecast.forecast.stage.network import (
     KNOTS,
     MIDDLE,

@@ -5,8 +5,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.forecast.scenarios.measures import (
     Constants,
     Measure,
@@ -17,8 +17,6 @@ from denguecast.forecast.scenarios.measures import (
 from denguecast.forecast.scenarios.outset import Outset
 from denguecast.inference.dynamics import TOLERANCE, Dynamics, reproduction_number
 from denguecast.kernels.compiled import kernels_for
-
-type Array = NDArray[np.float64]
 
 
 class Arm(NamedTuple):

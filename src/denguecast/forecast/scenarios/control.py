@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denguecast.analysis.reproduction import next_generation
-from denguecast.forecast.scenarios.arms import Array, Future
+from denguecast.arrays import Array
+from denguecast.forecast.scenarios.arms import Future
 from denguecast.forecast.scenarios.measures import (
     Constants,
     Measure,

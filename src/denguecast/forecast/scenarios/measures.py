@@ -5,8 +5,8 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.errors import InputError, suggest
 from denguecast.inference.statistical_model import StatisticalModel
 from denguecast.model.description import EFFORT, Intervention, Model, Values
@@ -71,8 +71,8 @@ def changed_constants(
 
 
 def changed_states(
-    model: Model, measures: Sequence[Measure], constants: Constants, states: NDArray[np.float64]
-) -> NDArray[np.float64]:
+    model: Model, measures: Sequence[Measure], constants: Constants, states: Array
+) -> Array:
     """The states just after the measures begin."""
     named = dict(zip(model.states, states, strict=True))
     for measure in measures:

@@ -1,13 +1,13 @@
 """A scenario's result, as tables, as text and as JSON."""
 
-import json
 import math
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
+
+from denguecast.json_text import to_json
 
 _LABELS = {
     "cases_without": "Reported cases without it",
@@ -68,7 +68,7 @@ class Scenario:
             "notes": self.notes,
             "warnings": self.warnings,
         }
-        return json.dumps(_plain(content), indent=2)
+        return to_json(content)
 
     def _summary_lines(self) -> Iterator[str]:
         dates = self.paths["date"].unique()
@@ -98,13 +98,3 @@ def _number(value: float) -> str:
     if math.isinf(value):
         return "out of reach"
     return f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 3) + 0:.3g}"
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _plain(part) for key, part in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(part) for part in value]
-    if isinstance(value, pd.Timestamp):
-        return f"{value:%Y-%m-%d}"
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from denguecast.arrays import Array
+from denguecast.dates import Day
 from denguecast.errors import SolverError
-from denguecast.forecast.scenarios.arms import Arm, Array, Future
+from denguecast.forecast.scenarios.arms import Arm, Future
 from denguecast.forecast.scenarios.control import Control, assumed_parameters
 from denguecast.forecast.scenarios.measures import Chosen, Measure, measures_of
 from denguecast.forecast.scenarios.outcome import Scenario
 from denguecast.forecast.scenarios.outset import Outset, outset_of
-from denguecast.forecast.scenarios.timing import Day, Timing, timing_of
+from denguecast.forecast.scenarios.timing import Timing, timing_of
 from denguecast.inference.results import ResultLike
 from denguecast.model.description import Values
 from denguecast.progress import progress

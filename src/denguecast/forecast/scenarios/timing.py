@@ -1,6 +1,5 @@
 """When a campaign runs, checked against the periods ahead."""
 
-import datetime
 from numbers import Integral
 from typing import NamedTuple
 
@@ -8,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from denguecast.data.cases import Cases
+from denguecast.dates import Day, parse_day
 from denguecast.errors import InputError
 from denguecast.inference.periods import PERIODS_PER_YEAR
 
 _MOST_YEARS = 5
-
-type Day = str | datetime.date
 
 
 class Timing(NamedTuple):
@@ -34,7 +32,7 @@ def timing_of(cases: Cases, start: Day | None, days: int | None, horizon: int | 
     if days is not None and (not isinstance(days, Integral) or days < 1):
         raise InputError(f"The campaign lasts {days!r} days. Give a whole number from 1.")
     edges = [edge.toordinal() for edge in cases.next_dates(horizon + 1)]
-    first = edges[0] if start is None else _ordinal(start)
+    first = edges[0] if start is None else parse_day(start).toordinal()
     if not edges[0] <= first < edges[-1]:
         remedy = "fit only the data before it" if first < edges[0] else "give a longer --horizon"
         raise InputError(
@@ -45,14 +43,6 @@ def timing_of(cases: Cases, start: Day | None, days: int | None, horizon: int | 
     after = min(wanted, edges[-1])
     begin, end = np.interp([first, after], edges, np.arange(horizon + 1))
     return Timing(horizon, _day(first), _day(after - 1), (begin, end), after < wanted)
-
-
-def _ordinal(day: Day) -> int:
-    try:
-        text = day if isinstance(day, str) else str(day)[:10]
-        return datetime.date.fromisoformat(text).toordinal()
-    except ValueError:
-        raise InputError(f"The start {day!r} is not a date. Write it as YYYY-MM-DD.") from None
 
 
 def _day(ordinal: int) -> pd.Timestamp:

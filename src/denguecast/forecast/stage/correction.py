@@ -5,8 +5,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from denguecast.arrays import Array
 from denguecast.forecast.stage.network import KNOT_SCORES
-from denguecast.inference.enkf.gaussian import Array
 
 # Small counts are whole, since their quantiles are. Larger ones are left as they come.
 _WHOLE_BELOW = 10

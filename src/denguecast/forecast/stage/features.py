@@ -5,8 +5,9 @@ Changes are measured in the filter's own uncertainty, so that a village can teac
 
 import numpy as np
 
+from denguecast.arrays import Array
 from denguecast.forecast.stage import seasons
-from denguecast.forecast.stage.history import Array, History, Origins, change, delayed
+from denguecast.forecast.stage.history import History, Origins, change, delayed
 from denguecast.forecast.stage.outlook import Outlook
 from denguecast.inference.projection import HORIZON
 

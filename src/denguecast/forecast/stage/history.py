@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
-from denguecast.inference.enkf.gaussian import Array
 from denguecast.inference.enkf.steps import Innovation
 from denguecast.inference.periods import PERIODS_PER_YEAR
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from denguecast.arrays import Array
 from denguecast.files import replacing
 from denguecast.forecast.stage.outlook import LEADS, Outlook
-from denguecast.inference.enkf.gaussian import Array
 
 KNOTS = np.array([0.01, 0.05, 0.12, 0.25, 0.5, 0.75, 0.88, 0.95, 0.99])
 KNOT_SCORES = np.array([NormalDist().inv_cdf(level) for level in KNOTS])

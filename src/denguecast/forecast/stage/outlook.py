@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denguecast.inference.enkf.gaussian import Array, exact_scores
+from denguecast.arrays import Array
+from denguecast.inference.enkf.gaussian import exact_scores
 from denguecast.inference.enkf.steps import Filter, FilterState
 from denguecast.inference.periods import Periods
 

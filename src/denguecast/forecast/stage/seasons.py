@@ -3,7 +3,8 @@
 import numpy as np
 from dateutil.easter import easter
 
-from denguecast.forecast.stage.history import Array, History, Origins, change, delayed
+from denguecast.arrays import Array
+from denguecast.forecast.stage.history import History, Origins, change, delayed
 
 YEAR = 365.2425
 _YEARS = np.arange(1, 11)

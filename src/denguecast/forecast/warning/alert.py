@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from denguecast.data.cases import Cases
+from denguecast.files import PathLike
 from denguecast.forecast.forecasting import Forecast, forecast_cases
 from denguecast.forecast.warning import channel
 from denguecast.forecast.warning.levels import AlertLevel, Reason, Signs, about_channel, decide
@@ -60,14 +61,20 @@ def alerts(
     *,
     incomplete: int = 0,
     epidemic_years: Collection[int] | None = None,
+    state: PathLike | None = None,
     seed: int = 1,
 ) -> Alert:
     """Forecast the cases and set them against the endemic channel.
 
-    The last `incomplete` periods still lack reports. `epidemic_years` is as in `endemic_channel`.
+    `epidemic_years` is as in `endemic_channel`, and the rest as in `forecast_cases`.
     """
     channel.check_years(epidemic_years)
-    forecast = forecast_cases(cases, assumptions, incomplete=incomplete, seed=seed)
+    forecast = forecast_cases(cases, assumptions, incomplete=incomplete, state=state, seed=seed)
+    return logged_alert(forecast, epidemic_years)
+
+
+def logged_alert(forecast: Forecast, epidemic_years: Collection[int] | None) -> Alert:
+    """The forecast's alert, with a warning for each concern that it adds to the forecast's."""
     alert = alerts_from(forecast, epidemic_years=epidemic_years)
     for concern in alert.concerns[len(forecast.concerns) :]:
         logger.warning("%s", concern)

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.data.table import Ints
 from denguecast.data.weeks import days, year_of
@@ -30,10 +31,10 @@ _EPIDEMIC_RATIO = 3.0
 class Limits(NamedTuple):
     """A value per date, in cases. All but `years` are NaN where there are too few years."""
 
-    lower: NDArray[np.float64]
-    centre: NDArray[np.float64]
-    upper: NDArray[np.float64]
-    threshold: NDArray[np.float64]
+    lower: Array
+    centre: Array
+    upper: Array
+    threshold: Array
     years: NDArray[np.int64]
 
 
@@ -115,7 +116,7 @@ def _calendar_place(dates: pd.DatetimeIndex, frequency: str) -> tuple[Ints, Ints
     return year_of(middles), (middles - new_year).astype(np.int64) // 7
 
 
-def _by_year(cases: Cases) -> tuple[int, NDArray[np.float64]]:
+def _by_year(cases: Cases) -> tuple[int, Array]:
     """The first year, and the counts with a row per year. Week 53 has no column."""
     years, slots = _calendar_place(cases.dates, cases.frequency)
     history = np.full((years[-1] - years[0] + 1, 53), np.nan)
@@ -124,7 +125,7 @@ def _by_year(cases: Cases) -> tuple[int, NDArray[np.float64]]:
 
 
 def _ordinary_years(
-    earlier: NDArray[np.float64], first: int, epidemic_years: Collection[int] | None
+    earlier: Array, first: int, epidemic_years: Collection[int] | None
 ) -> NDArray[np.int64]:
     """The rows that make the next year's channel."""
     rows = np.flatnonzero(np.isfinite(earlier).any(axis=1))

@@ -1,14 +1,12 @@
 """The alert levels, and the rule that picks one."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from denguecast.forecast.warning.channel import ADVISED_YEARS, FEWEST_YEARS, LOWEST_THRESHOLD
-from denguecast.inference.concerns import Concern
+from denguecast.inference.concerns import Concern, Sentence
 
 LIKELY, POSSIBLE, GROWING = 0.5, 0.3, 0.9
 
@@ -52,29 +50,15 @@ REASONS = {
     "below": "Cases are below the epidemic threshold and likely to stay so (at most {crossing}% "
     "to be above it in any coming period).",
 }
-MESSAGES = {
-    "few_years": "The epidemic threshold rests on only {years} earlier years, so it may be far too "
-    "high. Five to seven are advised.",
-}
-
-
-class ChannelConcern(Concern):
-    def __str__(self) -> str:
-        return MESSAGES[self.code].format_map(self.details)
 
 
 def about_channel(years: int) -> list[Concern]:
     is_thin = FEWEST_YEARS <= years < ADVISED_YEARS
-    return [ChannelConcern("few_years", {"years": years})] if is_thin else []
+    return [Concern("few_years", {"years": years})] if is_thin else []
 
 
-@dataclass(frozen=True)
-class Reason:
-    code: str
-    details: Mapping[str, object] = field(default_factory=dict)
-
-    def __str__(self) -> str:
-        return REASONS[self.code].format_map(self.details)
+class Reason(Sentence):
+    texts = REASONS
 
 
 class Signs(NamedTuple):

@@ -10,7 +10,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from denguecast.inference.enkf.gaussian import Array
+from denguecast.arrays import Array
 from denguecast.jit import cached_jit
 
 _LONGEST_STEP = 4.0

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from denguecast.analysis.reproduction import next_generation
-from denguecast.inference.enkf.gaussian import Array
+from denguecast.arrays import Array
 from denguecast.inference.initial_state import pools
 from denguecast.inference.priors import AnyPrior
 from denguecast.inference.statistical_model import StatisticalModel

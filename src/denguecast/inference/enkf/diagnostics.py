@@ -5,18 +5,28 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from denguecast.data.cases import Cases
 from denguecast.inference.concerns import Concern
 from denguecast.inference.enkf.steps import Innovation
+from denguecast.inference.periods import PERIODS_PER_YEAR
 
 _WIDE_MISS, _MOST_MISSES = 4.0, 0.25
 _LONG_RUN, _MOST_ABOVE = 40, 0.9
+_JUMP_MATTERS = 4
+
+
+def about_recent_steps(cases: Cases, innovations: Sequence[Innovation]) -> list[Concern]:
+    """The troubles that still bear on a forecast: those of the last year, and the latest jumps."""
+    latest = cases.dates[max(len(innovations) - _JUMP_MATTERS, 0) : len(innovations)]
+    return about_steps(latest, innovations[-PERIODS_PER_YEAR[cases.frequency] :])
 
 
 def about_steps(dates: pd.DatetimeIndex, innovations: Sequence[Innovation]) -> list[Concern]:
     """From `innovations` that end with `dates`. Jumps before those dates are passed over."""
     concerns = []
-    jumps = dates[[step.jumped for step in innovations[-len(dates) :]]].strftime("%Y-%m-%d")
-    if len(jumps):
+    jumped = [step.jumped for step in innovations[-len(dates) :]]
+    if any(jumped):
+        jumps = dates[jumped].strftime("%Y-%m-%d")
         shown = ", ".join(["..."] * (len(jumps) > 4) + list(jumps[-4:]))
         concerns.append(Concern("jump", {"dates": shown}))
     if failures := sum(innovation.failed for innovation in innovations):

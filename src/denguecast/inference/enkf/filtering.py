@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.errors import InputError, suggest
 from denguecast.inference.concerns import about_data
 from denguecast.inference.enkf import sandoval
 from denguecast.inference.enkf.diagnostics import about_steps
-from denguecast.inference.enkf.gaussian import Array
 from denguecast.inference.enkf.smoother import smooth
 from denguecast.inference.enkf.steps import Filter, FilterState, Innovation
 from denguecast.inference.fitted import common_groups, describe

@@ -4,11 +4,9 @@ import math
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.jit import cached_jit
-
-type Array = NDArray[np.float64]
 
 # Conserved totals, and states that follow from others, have no variance of their own.
 _NO_VARIANCE = 1e-11

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from denguecast.inference.enkf.gaussian import Array
+from denguecast.arrays import Array
 from denguecast.inference.likelihood import (
     interval_mass,
     log1p_scale,

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from denguecast.analysis.reproduction import next_generation
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.errors import InputError
 from denguecast.inference.concerns import about_data
-from denguecast.inference.enkf.gaussian import Array
 from denguecast.inference.enkf.sandoval_steps import (
     BOUNDS,
     MEMBERS,

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
+from denguecast.arrays import Array
 from denguecast.errors import SolverError
 from denguecast.inference.dynamics import TOLERANCE
-from denguecast.inference.enkf.gaussian import Array
 from denguecast.kernels.compiled import kernels_for
 from denguecast.kernels.system import System
 from denguecast.model.description import Model

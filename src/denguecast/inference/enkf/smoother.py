@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from denguecast.arrays import Array
 from denguecast.inference.dynamics import reproduction_number
 from denguecast.inference.enkf import bank
-from denguecast.inference.enkf.gaussian import Array, square_root, whiten
+from denguecast.inference.enkf.gaussian import square_root, whiten
 from denguecast.inference.enkf.steps import Filter, FilterState, allocate
 from denguecast.inference.fitted import Paths
 from denguecast.inference.periods import Periods

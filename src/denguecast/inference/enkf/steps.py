@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.inference.dynamics import Dynamics, Members
 from denguecast.inference.enkf import bank
 from denguecast.inference.enkf.coordinates import Coordinates, Quantiles
 from denguecast.inference.enkf.gaussian import (
-    Array,
     condition,
     exact_scores,
     lay_out,

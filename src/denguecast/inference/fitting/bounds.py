@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from denguecast.analysis.field import Array
 from denguecast.analysis.identifiability import listed
+from denguecast.arrays import Array
 from denguecast.errors import InputError
 from denguecast.model.description import Model
 

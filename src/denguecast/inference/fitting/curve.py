@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from denguecast.analysis.field import Array, Terms, columns
+from denguecast.analysis.field import Terms, columns
+from denguecast.arrays import Array
 from denguecast.inference.fitting.tangent import propagate, stage_points
 from denguecast.kernels.compiled import Control, kernels_for
 from denguecast.kernels.system import System

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import sympy
 
-from denguecast.analysis.field import Array
 from denguecast.analysis.identifiability import (
     Identifiability,
     all_series,
@@ -19,6 +18,7 @@ from denguecast.analysis.identifiability import (
     listed,
     observed_expression,
 )
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.errors import InputError, suggest
 from denguecast.inference.fitting import results
@@ -45,7 +45,7 @@ def fit(
     *,
     unknown: Unknown | None = None,
     values: Values | None = None,
-    observed: str | None = None,
+    observe: str | None = None,
     since: str | None = None,
     until: str | None = None,
     prevalence: int | None = None,
@@ -59,7 +59,7 @@ def fit(
     """Fit parameters and initial states to the cases from `since` to `until`.
 
     `unknown` lists names, or maps them to ranges; by default it is whatever has a range and is not
-    in `values`. `observed` is one of the model's series, or an expression in its states or flows.
+    in `values`. `observe` is one of the model's series, or an expression in its states or flows.
     `prevalence` turns the counts into the number ill on each day, for an illness of so many days.
     With `every`, the unknowns take new values after that many periods.
 
@@ -74,7 +74,7 @@ def fit(
     model = model.with_values(values)
     if unknown is None:
         unknown = [name for name in default_unknowns(model) if name not in values]
-    series = all_series(model)[0] if observed is None else observed
+    series = all_series(model)[0] if observe is None else observe
     expression = observed_expression(model, series)
     if prevalence is not None and counts_flow(model, expression):
         raise InputError("Prevalence is a state, but a flow is observed. Observe a state instead.")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denguecast.analysis.field import Array
+from denguecast.arrays import Array
 from denguecast.jit import cached_jit
 
 # The residuals at a point, and a function for their Jacobian, which a rejected step never needs.

@@ -7,9 +7,10 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from denguecast.analysis.field import Array
 from denguecast.analysis.identifiability import all_series
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
+from denguecast.dates import parse_day
 from denguecast.errors import InputError
 from denguecast.model.description import DAYS_PER_UNIT, Model
 
@@ -60,9 +61,9 @@ def observations(
         starts, values = _daily_prevalence(starts, values, prevalence)
     chosen = ~np.isnan(values)
     if since is not None:
-        chosen &= starts[1:] > _day(since)
+        chosen &= starts[1:] > pd.Timestamp(parse_day(since))
     if until is not None:
-        chosen &= starts[:-1] <= _day(until)
+        chosen &= starts[:-1] <= pd.Timestamp(parse_day(until))
     if not chosen.any():
         raise InputError(
             f"There is nothing to fit. The periods start from {cases.dates[0]:%Y-%m-%d} to "
@@ -100,10 +101,3 @@ def _daily_prevalence(
     # Those who fell ill before the first period are unknown, not absent.
     ill[: int(days) - 1] = np.nan
     return pd.date_range(starts[0], starts[-1]), ill
-
-
-def _day(text: str) -> pd.Timestamp:
-    try:
-        return pd.to_datetime(str(text)[:10], format="%Y-%m-%d").normalize()
-    except (ValueError, AttributeError):
-        raise InputError(f"{text!r} is not a date. Write it as YYYY-MM-DD.") from None

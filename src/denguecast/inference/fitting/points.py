@@ -1,6 +1,6 @@
 """Laboratory points, from any table that the case reader can open."""
 
-from denguecast.analysis.field import Array
+from denguecast.arrays import Array
 from denguecast.data.filters import named
 from denguecast.data.layout import find_tables
 from denguecast.data.notes import Notes

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from denguecast.analysis.field import Array
+from denguecast.arrays import Array
 from denguecast.errors import InputError
 
 MAX_DEGREE = 12

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from denguecast.analysis.field import Array
+from denguecast.arrays import Array
 from denguecast.inference.fitting.bounds import Bounds
 from denguecast.inference.fitting.curve import Curve, Span
 from denguecast.inference.fitting.marquardt import Minimum, least_squares

@@ -10,9 +10,9 @@ import pandas as pd
 
 from denguecast.analysis.averaging import without_time
 from denguecast.analysis.disease_free import DiseaseFree
-from denguecast.analysis.field import Array
 from denguecast.analysis.identifiability import Identifiability
 from denguecast.analysis.reproduction import next_generation
+from denguecast.arrays import Array
 from denguecast.errors import InputError
 from denguecast.inference.fitting.observations import Observations
 from denguecast.inference.fitting.profile import End

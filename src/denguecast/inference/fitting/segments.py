@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from denguecast.analysis.field import Array
+from denguecast.arrays import Array
 from denguecast.errors import InputError, SolverError
 from denguecast.inference.fitting.bounds import Bounds
 from denguecast.inference.fitting.curve import Curve, Solved, Span

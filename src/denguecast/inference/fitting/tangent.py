@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from denguecast.analysis.field import Array
+from denguecast.arrays import Array
 from denguecast.jit import cached_jit
 from denguecast.kernels import runge_kutta as rk
 

@@ -10,6 +10,7 @@ import pymc as pm
 import xarray as xr
 
 from denguecast.analysis.identifiability import identifiability
+from denguecast.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.inference.concerns import Concern, about_data
 from denguecast.inference.dynamics import Dynamics, Members, reproduction_number
@@ -21,7 +22,7 @@ from denguecast.inference.information import uninformed_note
 from denguecast.inference.mcmc import graph
 from denguecast.inference.mcmc.density import Density
 from denguecast.inference.mcmc.diagnostics import Diagnostics, diagnose
-from denguecast.inference.mcmc.guide import Array, make_guide, reference_of
+from denguecast.inference.mcmc.guide import make_guide, reference_of
 from denguecast.inference.mcmc.sampling import CHAINS, Chains, Effort, sample
 from denguecast.inference.periods import Periods
 from denguecast.inference.predictive import predictive_groups

@@ -10,12 +10,13 @@ import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 from pymc.initial_point import make_initial_point_fn
 from pytensor.compile import SharedVariable
 from pytensor.graph import graph_replace
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import graph_inputs
+
+from denguecast.arrays import Array
 
 # Graphs met in this process, with their compiled functions: rewriting one takes seconds.
 _compiled: list[tuple[list[Any], list[Any], Any]] = []
@@ -47,11 +48,11 @@ class Density:
         )
         self(self.start)  # compiles
 
-    def __call__(self, point: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+    def __call__(self, point: Array) -> tuple[float, Array]:
         packed = self._function(point, *self._arguments)[0]
         return packed[0], packed[1 : len(point) + 1]
 
-    def quantities(self, points: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+    def quantities(self, points: Array) -> dict[str, Array]:
         """The model's named variables, a row per point."""
         results = [self._function(point, *self._arguments) for point in points]
         packed, sizes = np.array([result[0] for result in results]), iter(results[0][1])

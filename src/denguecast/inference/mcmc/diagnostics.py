@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from arviz_stats.base import array_stats
 
+from denguecast.arrays import Array
 from denguecast.inference.concerns import Concern
-from denguecast.inference.mcmc.guide import Array
 
 MOST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.001
 

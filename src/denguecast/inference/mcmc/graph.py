@@ -20,9 +20,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from denguecast.arrays import Array
 from denguecast.inference.initial_state import Seeding
 from denguecast.inference.likelihood import draw_counts, log1p_mass
-from denguecast.inference.mcmc.guide import Array, Guide
+from denguecast.inference.mcmc.guide import Guide
 from denguecast.inference.mcmc.path_ops import path_density, whitened
 from denguecast.inference.mcmc.whitening import linear_problem, summed_response
 from denguecast.inference.ode import solve

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from denguecast.arrays import Array
 from denguecast.errors import SolverError
 from denguecast.inference.fitted import Paths
 from denguecast.inference.likelihood import log_mass
@@ -18,8 +18,6 @@ from denguecast.inference.statistical_model import StatisticalModel
 from denguecast.kernels.compiled import Control, kernels_for
 from denguecast.kernels.system import GAIN
 from denguecast.model.expression import evaluate
-
-type Array = NDArray[np.float64]
 
 _CONTROL = tuple(Control(1e-6, record=False))
 _NUDGE = 1e-3

@@ -10,9 +10,9 @@ import nutpie
 import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
+from denguecast.arrays import Array
 from denguecast.errors import SolverError
 from denguecast.inference.mcmc.density import Density
-from denguecast.inference.mcmc.guide import Array
 from denguecast.progress import progress
 
 CHAINS = 4

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from denguecast.arrays import Array
 from denguecast.inference.mcmc import banded
-from denguecast.inference.mcmc.guide import Array, Guide
+from denguecast.inference.mcmc.guide import Guide
 from denguecast.inference.periods import Periods
 from denguecast.inference.statistical_model import StatisticalModel
 from denguecast.jit import cached_jit

@@ -4,9 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-type Array = NDArray[np.float64]
+from denguecast.arrays import Array
 
 # The templates' viewBox. It is stretched to fit, and the text is laid over it in HTML.
 WIDTH, HEIGHT = 1000, 100

@@ -1,6 +1,6 @@
 """What the overview says of one region."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,23 +8,10 @@ from denguecast.forecast.forecasting import Forecast
 from denguecast.forecast.warning import channel
 from denguecast.forecast.warning.alert import Alert
 from denguecast.inference.periods import PERIODS_PER_YEAR
-from denguecast.report.answers import answers
+from denguecast.report.answers import LEVELS, Verdict, rests_on_prior, summarise
 from denguecast.report.estimates import FAILURES
+from denguecast.report.language import Words
 from denguecast.report.overview.plots import Plot, plot
-from denguecast.report.overview.words import OverviewWords
-
-if TYPE_CHECKING:
-    from denguecast.report.folder import Run
-
-_LEVELS = (0.05, 0.5, 0.95)
-
-
-class Verdict(NamedTuple):
-    """Whether a region's results can be trusted. `tone` is good, plain, care or bad."""
-
-    headline: str
-    detail: str
-    tone: str
 
 
 class Row(NamedTuple):
@@ -40,27 +27,19 @@ class Row(NamedTuple):
     verdict: Verdict
 
 
-class Outlook:
+class Situation:
     """A region's forecast and alert, with what both its page and its row need of them."""
 
     def __init__(self, forecast: Forecast, alert: Alert, lang: str) -> None:
         self.forecast, self.alert, self.cases = forecast, alert, forecast.cases
-        self.words = OverviewWords(lang, self.cases.frequency)
-        self.quantiles = np.quantile(forecast.paths, _LEVELS, axis=1)
-        self.total = np.quantile(forecast.paths.sum(axis=0), _LEVELS)
+        self.words, self.summary = Words(lang, self.cases.frequency), summarise(forecast, alert)
+        self.quantiles = np.quantile(forecast.paths, LEVELS, axis=1)
         self.year = PERIODS_PER_YEAR[self.cases.frequency]
         self.dates = self.cases.dates[-2 * self.year :].append(forecast.dates)
         self.threshold = channel.limits(self.cases, self.dates).threshold
-        # With so few cases the chance of growth would only repeat the prior.
-        is_prior = any(concern.code == "few_cases" for concern in alert.concerns)
-        self.p_growth = np.nan if is_prior else alert.p_growth
-        said = [(c.code in FAILURES, self.say("warning", c)) for c in alert.concerns]
-        self.failures = [text for is_failure, text in said if is_failure]
-        self.cautions = [text for is_failure, text in said if not is_failure]
-
-    def say(self, section: str, message: Any) -> str:
-        stored = {"code": message.code, "details": message.details, "text": str(message)}
-        return self.words.stored(section, stored)
+        said = {c.code: self.words.stored("warning", c.as_stored()) for c in alert.concerns}
+        self.failures = [text for code, text in said.items() if code in FAILURES]
+        self.cautions = [text for code, text in said.items() if code not in FAILURES]
 
     def plot(self, years: int) -> Plot:
         counts = self.cases.counts[-years * self.year :]
@@ -77,9 +56,10 @@ class Outlook:
         return Verdict(unchecked, "", "plain")
 
 
-def row_of(outlook: Outlook) -> Row:
-    cases, alert, words = outlook.cases, outlook.alert, outlook.words
-    low, median, high = outlook.total.tolist()
+def row_of(situation: Situation) -> Row:
+    cases, alert, words = situation.cases, situation.alert, situation.words
+    low, median, high = situation.summary["total"]
+    growth = np.nan if rests_on_prior(situation.summary) else alert.p_growth
     latest, rate = float(cases.counts[-1]), 1e5 * median / (cases.population or np.nan)
     crossing = float(np.fmax.reduce(alert.table["p_crossing"].to_numpy()))
     shown = (words.number(latest), words.number(median), words.number(rate, 1))
@@ -87,16 +67,9 @@ def row_of(outlook: Outlook) -> Row:
         alert.level.code,
         cases.frequency,
         f"{cases.dates[-1]:%Y-%m-%d}",
-        [latest, median, rate, crossing, outlook.p_growth],
-        [*shown, words.chance(crossing), words.chance(outlook.p_growth)],
+        [latest, median, rate, crossing, growth],
+        [*shown, words.chance(crossing), words.chance(growth)],
         words.span(low, high),
-        outlook.plot(years=1),
-        outlook.verdict(),
+        situation.plot(years=1),
+        situation.verdict(),
     )
-
-
-def verdict_of(run: "Run", lang: str) -> Verdict:
-    """What the region's full report answers."""
-    words = OverviewWords(lang, run.filtered.attrs["frequency"])
-    trust = next(answer for answer in answers(run, words) if answer.name == "trust")
-    return Verdict(trust.headline, trust.detail, trust.tone)

@@ -1,7 +1,6 @@
 """Every region's alert, and their ranking."""
 
 import json
-import logging
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ import pandas as pd
 from denguecast.data.cases import Cases
 from denguecast.files import PathLike
 from denguecast.forecast.forecasting import Forecast
-from denguecast.forecast.warning.alert import Alert, alerts_from
+from denguecast.forecast.warning.alert import Alert, logged_alert
 from denguecast.forecast.warning.channel import check_years, endemic_channel
 from denguecast.forecast.warning.levels import AlertLevel
 from denguecast.inference.specification import Assumptions
@@ -20,8 +19,6 @@ from denguecast.workflow.batch.running import Batch, Finished, Regions, named, r
 from denguecast.workflow.batch.task import Parts, Task
 from denguecast.workflow.regions.forecasts import Forecasting
 from denguecast.workflow.regions.tables import Out, as_part, path_of, write_joined
-
-logger = logging.getLogger(__name__)
 
 ALERTS, STANDING = "alerts.csv", "standing.json"
 
@@ -54,14 +51,6 @@ def alert_regions(
         finished = runner.do(task, named(regions), "Setting alert levels")
         write_joined(out, finished.parts(ALERTS))
         return runner.conclude(finished, None if channel else ranking(finished))
-
-
-def logged_alert(forecast: Forecast, epidemic_years: Collection[int] | None) -> Alert:
-    """The forecast's alert, with a warning for each concern that it adds to the forecast's."""
-    alert = alerts_from(forecast, epidemic_years=epidemic_years)
-    for concern in alert.concerns[len(forecast.concerns) :]:
-        logger.warning("%s", concern)
-    return alert
 
 
 def ranking(finished: Finished) -> pd.DataFrame:

@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from denguecast.data.cases import Cases
+from denguecast.dates import Day
 from denguecast.files import PathLike, check_writable
 from denguecast.forecast.backtesting import OWN, backtest
-from denguecast.forecast.forecasting import Start
 from denguecast.inference.specification import Assumptions
 from denguecast.workflow.batch.running import Batch, Finished, Regions, named, running
 from denguecast.workflow.batch.task import Parts, Task
@@ -26,7 +26,7 @@ def backtest_regions(
     out: Out,
     assumptions: Assumptions | None = None,
     *,
-    start: Start = None,
+    start: Day | None = None,
     scores: PathLike | None = None,
     baselines: PathLike | None = None,
     seed: int = 1,
@@ -61,7 +61,7 @@ class _Backtest(Task):
     seconds = 0.01
 
     assumptions: Assumptions
-    start: Start
+    start: Day | None
     seed: int
     keeps_baselines: bool
 

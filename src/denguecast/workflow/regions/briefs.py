@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from denguecast.forecast.forecasting import Forecast
 from denguecast.forecast.warning.alert import Alert
+from denguecast.model.loading import load_model
 from denguecast.report.overview.pages import render_region
-from denguecast.report.overview.rows import Outlook, row_of
+from denguecast.report.overview.rows import Situation, row_of
 from denguecast.workflow.batch.task import Parts
 from denguecast.workflow.regions.forecasts import FORECAST
 from denguecast.workflow.regions.selection import Screening
@@ -20,9 +21,9 @@ class Brief(Screening):
     lang: str
 
     def further(self, forecast: Forecast, alert: Alert, saved: bytes) -> Parts:
-        outlook = Outlook(forecast, alert, self.lang)
+        situation = Situation(forecast, alert, self.lang)
         return super().further(forecast, alert, saved) | {
             FORECAST: quantile_part(forecast),
-            "report.html": render_region(outlook).encode(),
-            ROW: json.dumps(row_of(outlook)).encode(),
+            "report.html": render_region(situation, load_model(self.assumptions.model)).encode(),
+            ROW: json.dumps(row_of(situation)).encode(),
         }

@@ -20,7 +20,7 @@ from denguecast.inference.enkf.filtering import filter_cases
 from denguecast.inference.results import FORMAT_VERSION, save_result, warnings_of
 from denguecast.inference.specification import Assumptions
 from denguecast.model.loading import load_model, to_toml
-from denguecast.report.staging import replacing_files
+from denguecast.staging import replacing_files
 from denguecast.version import __version__
 from denguecast.workflow.batch.running import Batch, Finished, Regions, Runner, named, running
 from denguecast.workflow.batch.task import Parts, Task

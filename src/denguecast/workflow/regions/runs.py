@@ -17,16 +17,17 @@ from denguecast.files import PathLike, write_text
 from denguecast.inference.enkf.filtering import PRESETS
 from denguecast.inference.specification import Assumptions, check_size
 from denguecast.progress import progress
+from denguecast.report.answers import Verdict, trust
 from denguecast.report.folder import FILES, NOTEBOOK, PAGE
-from denguecast.report.language import catalogue
+from denguecast.report.language import Words, catalogue
 from denguecast.report.overview.pages import render_overview
-from denguecast.report.overview.rows import Row, Verdict, verdict_of
-from denguecast.report.staging import check_folder, replacing_files
+from denguecast.report.overview.rows import Row
 from denguecast.report.writing import keep_edited_notebook
+from denguecast.staging import check_folder, replacing_files
 from denguecast.tables import to_csv
 from denguecast.workflow.batch.running import Batch, Finished, Regions, named, running
 from denguecast.workflow.batch.task import Parts, Task
-from denguecast.workflow.job import Job
+from denguecast.workflow.job import Job, check_state_apart
 from denguecast.workflow.regions.alerts import ALERTS, ranking
 from denguecast.workflow.regions.briefs import ROW, Brief
 from denguecast.workflow.regions.forecasts import FORECAST
@@ -105,7 +106,7 @@ class _Full(Task):
     def __call__(self, cases: Cases, state: bytes | None) -> Parts:
         job = replace(self.job, command=self._command(cases))
         with tempfile.TemporaryDirectory(prefix="denguecast-") as scratch:
-            verdict = verdict_of(job.run(cases, Path(scratch)), job.lang)
+            verdict = trust(job.run(cases, Path(scratch)), Words(job.lang, cases.frequency))
             parts = {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
         return parts | {_VERDICT: json.dumps(verdict).encode()}
 
@@ -132,8 +133,7 @@ def _check_options(
     if job.mcmc and job.draws is not None:
         check_size(_CHAINS * job.draws, 1, least=_CHAINS * 10)
     check_folder(folder, [*FILES, _RANKING, *(f"{name}/{PAGE}" for name in names.values())])
-    if state and Path(state).resolve() in [(folder / n).resolve() for n in ("", *FILES, _RANKING)]:
-        raise InputError(f"The results would overwrite {state}. Give the state a name of its own.")
+    check_state_apart(state, folder, [*FILES, _RANKING])
 
 
 @contextmanager
