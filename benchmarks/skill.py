@@ -1,8 +1,8 @@
 """Forecast skill on places, and years, that were left out of the priors and of the stage.
 
-python benchmarks/skill.py [--cache DIR]
+python benchmarks/skill.py [--frequency weekly|monthly] [--cache DIR]
 
-It takes about five minutes of one core. A quarter of the panels' groups (a group is a country or
+It takes about seven minutes of one core. A quarter of the panels' groups (a group is a country or
 a department) teach the priors and are never scored. The stage is cross-validated over groups, and
 each outside series is scored by the fit without the group that holds it. `--cache` keeps the
 filter's passes, for experiments on the stage; empty it when the filter changes.
@@ -14,23 +14,26 @@ import logging
 import pickle
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from denguecast.data.reader import read_cases, read_regions
 from denguecast.forecast import baselines, scores
+from denguecast.forecast.backtesting import outcomes
 from denguecast.forecast.hubverse import LEVELS
 from denguecast.forecast.learning import examples, panels, priors, training
 from denguecast.forecast.stage.correction import between_knots, to_counts
+from denguecast.forecast.stage.features import Features
 from denguecast.forecast.stage.network import KNOT_SCORES
 from denguecast.forecast.stage.outlook import LEADS
+from denguecast.forecast.stage.spread import UNTRIED, is_judged
 from denguecast.inference.periods import PERIODS_PER_YEAR
 from denguecast.inference.projection import HORIZON
 
 DATA = Path(__file__).parents[2] / "shared/data"
 FOLDS, LATER = 4, "2020-01-01"
-MEMBERS = 2  # a third of the shipped committee, to save time
 HOMES = {
     "honduras": "Honduras",
     "honduras_2024_2025": "Honduras",
@@ -42,6 +45,20 @@ HOMES = {
     "brazil_monthly": "Brazil",
 }
 ELSEWHERE = ("Thailand", "Sri Lanka", "Nepal", "Bangladesh", "Mexico")
+
+
+class Entry(NamedTuple):
+    """A series' pass of the filter and its rival's forecasts. Kind None is only learned from."""
+
+    kind: str | None
+    fold: int | None
+    teaches: bool
+    run: examples.Run
+    features: Features
+    rivals: tuple | None
+
+    def examples(self):
+        return training.examples_of(self.run, self.features)
 
 
 def outside(frequency):
@@ -72,7 +89,6 @@ def kind_of(cases, is_first):
 
 
 def passes(frequency):
-    """Each series' kind, fold, filter run and rival forecasts. Kind None is only learned from."""
     # The national series holds every municipality, so no fold could leave those out with it in.
     places = [c for c in panels.read_panels(DATA / "panels") if c.region != "Colombia"]
     by_size = sorted(places, key=lambda cases: -np.nanmean(cases.counts))
@@ -92,8 +108,10 @@ def passes(frequency):
         seen.add(cases.region)
         entries.append((kind, fold, True, examples.run_filter(cases, assumptions)))
     for kind, home, cases in outside(frequency):
-        entries.append((kind, folds[home], False, examples.run_filter(cases, assumptions, 1.0)))
-    return [(*entry, entry[0] and rival(entry[-1])) for entry in entries]
+        entries.append((kind, folds[home], False, examples.run_filter(cases, assumptions)))
+    return [
+        Entry(kind, *rest, run, run.features(), kind and rival(run)) for kind, *rest, run in entries
+    ]
 
 
 def rival(run):
@@ -107,15 +125,26 @@ def rival(run):
     return np.flatnonzero(rows), np.minimum(quantiles, run.cases.population)
 
 
-def score(stage, run, known, rows, theirs):
-    truth = known.truth[rows, :HORIZON]
+def issued(stage, run, features):
+    """Each origin's knots, with the spread that the place's record called for by then."""
+    knots = dict(zip(run.origins, stage.knots(features, run.outlook), strict=True))
+    spread, year = UNTRIED, PERIODS_PER_YEAR[run.cases.frequency]
+    for t, count in enumerate(run.cases.counts):
+        judged = is_judged(run.innovations["predicted"][t], count)
+        spread = spread.after(count, knots[t] if judged else None, year)
+        if t in knots:
+            yield spread.applied(knots[t])
+
+
+def score(stage, run, features, rows, theirs):
+    truth = outcomes(run.cases, run.origins[rows])
     has = np.isfinite(truth)
-    if has.sum() < 60:
+    if has.sum() < 60 or not np.nansum(truth):  # without a case, the rival's error is zero
         return None
-    normal = known.logs[..., None] + known.scale[..., None] * KNOT_SCORES
+    normal = run.outlook.logs[..., None] + run.outlook.scale[..., None] * KNOT_SCORES
     ours, alone = (
         to_counts(knots[rows, :HORIZON] @ between_knots(LEVELS), run.cases.population)
-        for knots in (stage.quantiles(known.features, run.outlook), normal)
+        for knots in (np.array([*issued(stage, run, features)]), normal)
     )
     mae = np.nanmean(np.abs(scores.at_level(ours[:, 0], 0.5) - truth[:, 0]))
     ours, alone, theirs, truth = ours[has], alone[has], theirs[has], truth[has]
@@ -132,33 +161,29 @@ def score(stage, run, known, rows, theirs):
     }
 
 
-def cross_validate(entries, known, frequency):
+def cross_validate(entries, frequency):
     for fold in range(FOLDS):
-        taught = [
-            k
-            for k, (_, f, teaches, *_) in zip(known, entries, strict=True)
-            if teaches and f != fold
-        ]
-        stage = training.train(taught, frequency, MEMBERS)
-        for examples_, (kind, its_fold, _, run, rivals) in zip(known, entries, strict=True):
-            if kind and its_fold == fold and (row := score(stage, run, examples_, *rivals)):
+        taught = [entry.examples() for entry in entries if entry.teaches and entry.fold != fold]
+        stage = training.train(taught, frequency)
+        for kind, its_fold, _, run, features, rivals in entries:
+            if kind and its_fold == fold and (row := score(stage, run, features, *rivals)):
                 yield {"kind": kind, **row}
 
 
-def later_years(entries, known, frequency):
+def later_years(entries, frequency):
     """One fit, on outcomes before 2020, scored on the countries' origins from then on."""
     taught = []
-    for examples_, (_, _, teaches, run, _) in zip(known, entries, strict=True):
-        cut = run.cases.dates.searchsorted(LATER)
-        early = (run.origins + LEADS < cut) | (cut == len(run.cases))
-        if teaches and early.any():
-            taught.append(training.Examples(*(field[early] for field in examples_)))
-    stage = training.train(taught, frequency, MEMBERS)
-    for examples_, (kind, _, _, run, rivals) in zip(known, entries, strict=True):
+    for entry in entries:
+        cut = entry.run.cases.dates.searchsorted(LATER)
+        early = (entry.run.origins + LEADS < cut) | (cut == len(entry.run.cases))
+        if entry.teaches and early.any():
+            taught.append(training.Examples(*(field[early] for field in entry.examples())))
+    stage = training.train(taught, frequency)
+    for kind, _, _, run, features, rivals in entries:
         if kind == "countries":
             rows, theirs = rivals
             late = run.cases.dates[run.origins[rows]] >= LATER
-            if row := score(stage, run, examples_, rows[late], theirs[late]):
+            if row := score(stage, run, features, rows[late], theirs[late]):
                 yield {"kind": "countries, later years", **row}
 
 
@@ -184,10 +209,7 @@ def report(frequency, cache):
     if file and not file.exists():
         cache.mkdir(parents=True, exist_ok=True)
         file.write_bytes(pickle.dumps(entries))
-    known = [training.examples_of(run) for *_, run, _ in entries]
-    table = pd.DataFrame(
-        [*cross_validate(entries, known, frequency), *later_years(entries, known, frequency)]
-    )
+    table = pd.DataFrame([*cross_validate(entries, frequency), *later_years(entries, frequency)])
     is_long = table["kind"].isin(["series", "countries", "towns, departments"])
     large = table[is_long & (table["median"] >= 20) & (table["place"] != "honduras_2024_2025")]
     within = large["cover_50"].between(0.45, 0.55), large["cover_90"].between(0.87, 0.93)
@@ -207,6 +229,8 @@ def report(frequency, cache):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--cache", type=Path)
+    parser.add_argument("--frequency", choices=list(PERIODS_PER_YEAR))
+    options = parser.parse_args()
     logging.disable()
-    for frequency in PERIODS_PER_YEAR:
-        report(frequency, parser.parse_args().cache)
+    for frequency in [options.frequency] if options.frequency else PERIODS_PER_YEAR:
+        report(frequency, options.cache)

@@ -1,4 +1,5 @@
 import json
+import runpy
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from denguecast.forecast.learning import __main__ as command
 from denguecast.forecast.learning import examples, panels, priors, training
 from denguecast.forecast.stage import network
 from denguecast.forecast.stage.correction import between_knots, to_counts
+from denguecast.forecast.stage.features import Features
 from denguecast.forecast.stage.outlook import LEADS
 from denguecast.inference.specification import Assumptions
 
@@ -22,17 +24,18 @@ def honduras(shared):
 
 
 @pytest.mark.parametrize("frequency", ["weekly", "monthly"])
-def test_the_stage_is_trained_and_scored_on_what_a_forecast_sees(honduras, frequency):
+def test_the_stage_is_trained_and_scored_on_what_a_forecast_sees(honduras, frequency, repository):
     """Learning reads whole series at once, so any glimpse of the future would show here."""
     cases = honduras[:180] if frequency == "weekly" else panels.by_month(honduras[:300])
-    run = examples.run_filter(cases, Assumptions(), 1.0)
-    stage = network.shipped_stage(frequency)
-    knots = stage.quantiles(training.examples_of(run).features, run.outlook)
+    run = examples.run_filter(cases, Assumptions())
+    issued = runpy.run_path(str(repository / "benchmarks/skill.py"))["issued"]
+    knots = list(issued(network.shipped_stage(frequency), run, run.features()))
     for row in [*range(0, len(knots), len(knots) // 8), 52, 53]:
         forecast = forecast_cases(cases[: run.origins[row] + 1], horizon=LEADS)
         learned = to_counts(knots[row] @ between_knots(LEVELS), cases.population)
-        middle = len(LEVELS) // 2
-        assert quantiles_of(forecast.paths)[:, middle] == pytest.approx(learned[:, middle], 1e-3)
+        # The outermost levels fall between draws that lie far apart.
+        assert quantiles_of(forecast.paths)[:, 3:-3] == pytest.approx(learned[:, 3:-3], 0.01)
+        assert quantiles_of(forecast.paths)[:, 11] == pytest.approx(learned[:, 11], 1e-3)
 
 
 def test_the_gradient_is_that_of_the_loss():
@@ -60,7 +63,8 @@ def test_training_finds_a_bias_and_a_spread_and_survives_saving(tmp_path):
     logs = 8 + 0.1 * sign + 0.2 * 1.5**sign * rng.standard_normal(ones.shape)
     known = training.Examples(sign.repeat(8, 1), np.expm1(logs), outlook.logs, outlook.scale)
     network.save_stage(training.train([known], "weekly", members=1), tmp_path / "stage.npz")
-    knots = network.load_stage(tmp_path / "stage.npz").quantiles(known.features, outlook)
+    features = Features(known.features, ones[:, :4], years=0 * sign)
+    knots = network.load_stage(tmp_path / "stage.npz").knots(features, outlook)
     true = 8 + 0.1 * sign + 0.2 * 1.5**sign * network.KNOT_SCORES
     np.testing.assert_allclose(knots[:50, 0, 1:-1], true[:50, 1:-1], atol=0.05)
 

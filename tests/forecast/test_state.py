@@ -40,15 +40,24 @@ def changed(values, at, to):
     return np.where(np.arange(len(values)) == at, to, values)
 
 
-def test_a_weekly_update_takes_only_the_latest_steps(cases, saved, monkeypatch):
+def test_a_weekly_update_takes_only_what_is_new_or_revised(cases, saved, monkeypatch):
     steps, step = [], Filter.step
     monkeypatch.setattr(Filter, "step", lambda *given: steps.append(1) or step(*given))
+    update_forecast(replace(cases, counts=changed(cases.counts, 78, 99))[:81], WEATHER, saved)
+    assert len(steps) == 9
     for length in (81, 82, 83):
         steps.clear()
         _, saved, note = update_forecast(cases[:length], WEATHER, saved)
-        assert len(steps) == 9
+        assert len(steps) == 1
         assert "New periods: 1" in note
-    assert len(saved) < 40_000
+    assert len(saved) < 60_000
+
+
+def test_a_covariate_revised_before_its_lag_has_passed_is_noticed(cases):
+    lagged = Assumptions(covariates=["temperature:20"])
+    warmer = {"temperature": changed(cases.columns["temperature"], 66, 35)}
+    saved = update_forecast(cases[:80], lagged, None)[1]
+    assert "revised" in resume(replace(cases, columns=warmer), lagged, saved)[0]
 
 
 @settings(max_examples=12)

@@ -110,8 +110,10 @@ def test_steps_are_pure_and_their_state_can_be_stored(weekly):
     half, _ = run(Filter(statistical), periods, counts[:17])
     stored = pickle.dumps(half)
     for state in (half, half, pickle.loads(stored)):
-        resumed, _ = run(Filter(statistical), periods, counts, state)
-        for ours, theirs in zip(resumed, whole, strict=True):
+        enkf = Filter(statistical)
+        for row in counts[17:]:
+            state, _ = enkf.step(state, periods, row)
+        for ours, theirs in zip(state, whole, strict=True):
             np.testing.assert_array_equal(ours, theirs)
 
 

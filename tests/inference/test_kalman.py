@@ -15,7 +15,7 @@ from denguecast.inference.enkf.gaussian import (
     square_root,
 )
 from denguecast.inference.enkf.observation import posterior_moments
-from denguecast.inference.enkf.smoother import Record, sample_backwards
+from denguecast.inference.enkf.smoother import Record, mirror, sample_backwards
 from denguecast.inference.likelihood import draw_counts, log_mass
 
 # The last quantity is conserved, so every covariance is singular, as the real filter's are.
@@ -77,7 +77,9 @@ class ExactNormals:
 
 def test_the_smoother_is_the_kalman_smoother():
     size = 3 * len(DATA)
-    paths = sample_backwards(ensemble_pass(8), 2 * size, ExactNormals()).reshape(size, -1)
+    record, paths = ensemble_pass(8), np.empty((size, 2 * size))
+    offsets = record.root @ sample_backwards(record, 2 * size, ExactNormals())
+    mirror(record.mean.ravel(), offsets.reshape(size, -1), paths)
     mean, covariance = exact_posterior(len(DATA))
     np.testing.assert_allclose(paths.mean(axis=1), mean, atol=1e-9)
     np.testing.assert_allclose(np.cov(paths, bias=True), covariance, atol=1e-9)

@@ -66,7 +66,10 @@ class NextGeneration:
 
     def matrix_at(self, values: Mapping[str, Any]) -> Array:
         """`infection @ inverse(transition)` as numbers, over all the infected states."""
-        infection, transition = _stack(self.infection, values), _stack(self.transition, values)
+        infection, transition = (
+            evaluated(self.infection, values),
+            evaluated(self.transition, values),
+        )
         solvable = np.linalg.slogdet(np.nan_to_num(transition)).sign[..., None, None] != 0
         stay = np.linalg.inv(np.where(solvable, transition, np.eye(len(self.infected))))
         return infection @ np.where(solvable, stay, np.nan)
@@ -78,9 +81,8 @@ class NextGeneration:
 
 
 def next_generation(model: Model) -> NextGeneration:
-    flows = (Flow(f.source, f.target, model.rates[n], f.infects) for n, f in model.flows.items())
     try:
-        return _next_generation(tuple(model.states), tuple(flows), model.infected)
+        return _next_generation(tuple(model.states), model.expanded_flows, model.infected)
     except InputError as error:
         raise InputError(f"{model.origin}: {error}") from None
 
@@ -167,13 +169,22 @@ def _spectral_radius(block: sympy.ImmutableMatrix, values: Mapping[str, Any]) ->
     if block.rows == 1:
         return np.abs(evaluate(block[0], values))
     if block.rows == 2:
-        a, b, c, d = (evaluate(entry, values) for entry in block)
+        a, b, c, d = (evaluate(entry, values) for entry in _entries(block))
         return (a + d) / 2 + np.sqrt((a - d) ** 2 / 4 + b * c)
-    return _largest_modulus(_stack(block, values))
+    return _largest_modulus(evaluated(block, values))
 
 
-def _stack(matrix: sympy.ImmutableMatrix, values: Mapping[str, Any]) -> Array:
-    entries = np.stack(np.broadcast_arrays(*(evaluate(e, values) for e in matrix)), axis=-1)
+@lru_cache(maxsize=256)
+def _entries(matrix: sympy.ImmutableMatrix) -> list[sympy.Expr]:
+    """Reading them out of a SymPy matrix takes longer than evaluating them."""
+    return list(matrix)
+
+
+def evaluated(matrix: sympy.ImmutableMatrix, values: Mapping[str, Any]) -> Array:
+    """The matrix as numbers, on the last two axes."""
+    entries = np.stack(
+        np.broadcast_arrays(*(evaluate(e, values) for e in _entries(matrix))), axis=-1
+    )
     return entries.reshape(*entries.shape[:-1], *matrix.shape)
 
 

@@ -83,8 +83,11 @@ class Cases:
 
     def next_dates(self, periods: int) -> pd.DatetimeIndex:
         """The first days of the periods that follow the last one."""
-        step = "MS" if self.frequency == "monthly" else "7D"
-        return pd.date_range(self.dates[-1], periods=periods + 1, freq=step)[1:]
+        last, ahead = self.dates.to_numpy()[-1], np.arange(1, periods + 1)
+        if self.frequency == "monthly":
+            months = last.astype("M8[M]") + ahead.astype("m8[M]")
+            return pd.DatetimeIndex(months.astype(last.dtype))
+        return pd.DatetimeIndex(last + (7 * ahead).astype("m8[D]"))
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({"date": self.dates, "cases": self.counts, **self.columns})

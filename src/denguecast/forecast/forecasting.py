@@ -18,16 +18,13 @@ from denguecast.forecast import state as saving
 from denguecast.forecast.hubverse import quantile_table
 from denguecast.forecast.late_reports import about_late_reports, completed
 from denguecast.forecast.stage.correction import corrected
-from denguecast.forecast.stage.features import features_of
-from denguecast.forecast.stage.history import history_of
-from denguecast.forecast.stage.network import shipped_stage
-from denguecast.forecast.stage.outlook import LEADS, outlook_of
+from denguecast.forecast.stage.outlook import LEADS
 from denguecast.forecast.tracking import Track, follow, shared_periods
 from denguecast.inference.concerns import Concern, about_data
 from denguecast.inference.dynamics import reproduction_number
 from denguecast.inference.enkf.diagnostics import about_recent_steps
 from denguecast.inference.enkf.steps import Filter
-from denguecast.inference.periods import PERIODS_PER_YEAR, Periods
+from denguecast.inference.periods import PERIODS_PER_YEAR
 from denguecast.inference.projection import HORIZON, project
 from denguecast.inference.specification import Assumptions, specify
 
@@ -48,6 +45,7 @@ class Forecast:
     same before the learned stage. `reproduction` holds draws of the last period's Rt, in the
     next-generation form. `completed` are the counts as the filter took them: with late reports
     added, and none for the last `incomplete` periods. `concerns` are reasons not to trust it.
+    `innovations` are the filter's one-step misses up to the last count, in standard deviations.
     """
 
     cases: Cases
@@ -58,6 +56,7 @@ class Forecast:
     completed: Array
     incomplete: int
     concerns: tuple[Concern, ...]
+    innovations: Array
 
     def to_hubverse(self) -> pd.DataFrame:
         return quantile_table(self.cases, self.paths)
@@ -166,8 +165,8 @@ def _forecast(
 ) -> tuple[Forecast, Track]:
     """The paths set out from the last count, so they first cross any periods without one."""
     periods = enkf.statistical.periods(known, max(horizon, LEADS))
-    track = follow(enkf, known, periods, track)
-    state, rng = track.states[-1], np.random.default_rng([seed, len(cases)])
+    track, knots = follow(enkf, known, periods, track)
+    state, rng = track.checkpoints[-1].state, np.random.default_rng([seed, len(cases)])
     last, silence = state.periods - 1, len(cases) - state.periods
     members = enkf.draw(state, DRAWS, rng)
     ahead = project(enkf.dynamics, members, periods.between(last + 1, len(cases) + horizon), rng)
@@ -178,28 +177,19 @@ def _forecast(
         end = periods.edges[last + 1]
         reproduction = reproduction_number(enkf.statistical, values, members.states, end)
     raw = ahead.counts[0]
-    paths = corrected(raw, _knots(enkf, known, periods, track), enkf.statistical.population, rng)
+    paths = corrected(raw, knots, enkf.statistical.population, rng)
     forecast = Forecast(
         cases,
-        periods.dates[len(cases) : len(cases) + horizon],
+        cases.next_dates(horizon),
         paths[silence:],
         raw[silence:],
         reproduction,
         known.counts,
         incomplete,
         _concerns(known, track),
+        track.innovations["value"] / track.innovations["sd"],
     )
     return forecast, track
-
-
-def _knots(enkf: Filter, known: Cases, periods: Periods, track: Track) -> Array:
-    """The stage's quantiles for the periods after the last count."""
-    history, outlook = (
-        history_of(known, track.innovations),
-        outlook_of(enkf, track.states[-1], periods),
-    )
-    features = features_of(history, np.array([len(track.inputs) - 1]), outlook)
-    return shipped_stage(known.frequency).quantiles(features, outlook)[0]
 
 
 def _concerns(known: Cases, track: Track) -> tuple[Concern, ...]:
@@ -226,7 +216,7 @@ def _resumed(cases: Cases, before: Track | None, track: Track) -> str | None:
     if shared == len(before.inputs):
         return f"Resumed from the saved state. New periods: {len(track.inputs) - shared}."
     day = cases.dates[min(shared, len(cases) - 1)]
-    again = "from there" if shared >= before.states[0].periods else "from the start"
+    again = "from there" if shared >= before.checkpoints[0].state.periods else "from the start"
     return f"The data were revised from {day:%Y-%m-%d} on, so the filter ran again {again}."
 
 

@@ -1,6 +1,5 @@
 """The newest counts are incomplete, and a filter would read that as a collapse."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ from denguecast.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.errors import InputError
 from denguecast.inference.concerns import Concern
-from denguecast.inference.enkf.steps import Innovation
+from denguecast.inference.enkf.steps import Innovation, Innovations
 from denguecast.inference.periods import PERIODS_PER_YEAR
 
 # Delays are estimated from the latest reports: at least a year of them, and at least this many.
@@ -69,13 +68,14 @@ def _with_unreported(counts: Array, delays: Array, window: int) -> Array:
     return counts
 
 
-def about_late_reports(cases: Cases, innovations: Sequence[Innovation]) -> list[Concern]:
+def about_late_reports(cases: Cases, innovations: Innovations) -> list[Concern]:
     """A concern if the series ends in a run of counts far below the filter's predictions.
 
     `innovations` reach to the last count.
     """
     last, run = len(innovations) - 1, []
-    for innovation in innovations[::-1][: _LONGEST_FALL[cases.frequency]]:
+    for row in innovations[::-1][: _LONGEST_FALL[cases.frequency]].tolist():
+        innovation = Innovation(*row)
         if not innovation.value < 0:
             break
         run.append(innovation)

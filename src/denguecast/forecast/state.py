@@ -8,23 +8,26 @@ import hashlib
 import json
 import math
 import zlib
-from functools import cache
-from importlib.metadata import version
+from collections.abc import Mapping
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import sympy
 
 from denguecast.errors import InputError
 from denguecast.files import PathLike, check_writable
-from denguecast.forecast.tracking import Track
-from denguecast.inference.enkf import steps
-from denguecast.inference.enkf.steps import FilterState, Innovation
+from denguecast.forecast.stage.spread import Spread
+from denguecast.forecast.tracking import Checkpoint, Track
+from denguecast.inference.enkf.steps import INNOVATIONS, FilterState, Innovation
 from denguecast.inference.statistical_model import StatisticalModel
+from denguecast.version import __version__
 
 VERSION = 1
 _KIND = b"denguecast forecast state "
 _MOST_BYTES = 64_000_000
+_AGES = ("oldest", "latest")
 
 
 class UnusableStateError(Exception):
@@ -32,35 +35,34 @@ class UnusableStateError(Exception):
 
 
 def fingerprint(statistical: StatisticalModel, frequency: str) -> str:
-    """It changes with the model, its values, the priors, the likelihood and the filter's code."""
+    """It changes with the model, its values, the priors, the likelihood, the code and the stage."""
     model = statistical.model
     priors = statistical.priors.items()
     parts = (
         (_code_fingerprint(), frequency, statistical.likelihood, statistical.transmission),
         (model.time_unit, model.reporting, model.infected, list(model.states), model.covariates),
-        (statistical.observed, statistical.covariates, statistical.fixed, statistical.log_centre),
-        (_tree(model.parameters), _tree(model.states), statistical.seeding is None),
-        [(n, f.source, f.target, f.infects, _tree(f.rate)) for n, f in model.flows.items()],
+        (statistical.covariates, statistical.fixed, statistical.log_centre),
+        (_texts(model.parameters), _texts(model.states), statistical.seeding is None),
+        [(observed.column, _text(observed.expression)) for observed in statistical.observed],
+        [(n, f.source, f.target, f.infects, _text(f.rate)) for n, f in model.flows.items()],
         [(name, prior.at_scores(np.linspace(-4, 4, 9)).tolist()) for name, prior in priors],
     )
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
 def to_bytes(track: Track, mark: str) -> bytes:
-    """Only the oldest state is kept: the few steps after it take less time than room."""
-    state = track.states[0]
-    arrays = {
-        "inputs": track.inputs.T,
-        **{f"state.{name}": np.asarray(value) for name, value in state._asdict().items()},
-        **{
-            f"innovation.{name}": np.array([row[k] for row in track.innovations[: state.periods]])
-            for k, name in enumerate(Innovation._fields)
-        },
-    }
+    """Only the oldest and the latest checkpoint are kept: the steps between take little time."""
+    arrays = {"inputs": track.inputs.T, **{n: track.innovations[n] for n in Innovation._fields}}
+    for age, (state, spread) in zip(
+        _AGES, (track.checkpoints[0], track.checkpoints[-1]), strict=True
+    ):
+        fields = state._asdict() | spread._asdict()
+        arrays |= {f"{age}.{name}": np.asarray(value) for name, value in fields.items()}
     shapes = {name: [array.shape, array.dtype.kind] for name, array in arrays.items()}
     header = json.dumps({"fingerprint": mark, "arrays": shapes}).encode() + b"\n"
     body = b"".join(array.astype("<f8").tobytes() for array in arrays.values())
-    return b"%s%d\n" % (_KIND, VERSION) + zlib.compress(header + body, 1)
+    stream = zlib.compressobj(1, strategy=zlib.Z_RLE)  # only the runs of zeros compress
+    return b"%s%d\n" % (_KIND, VERSION) + stream.compress(header + body) + stream.flush()
 
 
 def from_bytes(saved: bytes, mark: str) -> Track:
@@ -74,12 +76,17 @@ def from_bytes(saved: bytes, mark: str) -> Track:
         if header["fingerprint"] != mark:
             raise UnusableStateError("it is of another place, model, prior or package version")
         arrays = _unpack(header["arrays"], np.frombuffer(body, "<f8"))
-        state = FilterState(*(arrays[f"state.{name}"] for name in FilterState._fields))
-        columns = (arrays[f"innovation.{name}"].tolist() for name in Innovation._fields)
-        innovations = list(map(Innovation, *columns))
+        innovations = np.rec.fromarrays([arrays[n] for n in Innovation._fields], INNOVATIONS)
+        checkpoints = [
+            Checkpoint(
+                FilterState(*(arrays[f"{age}.{name}"] for name in FilterState._fields)),
+                Spread(*(arrays[f"{age}.{name}"] for name in Spread._fields)),
+            )
+            for age in _AGES
+        ]
+        return Track(arrays["inputs"].T, innovations, checkpoints)
     except (zlib.error, ValueError, KeyError, TypeError, AttributeError):
         raise UnusableStateError("it is damaged") from None
-    return Track(arrays["inputs"].T, innovations, [state])
 
 
 def read_state(path: PathLike) -> bytes | None:
@@ -109,20 +116,19 @@ def _unpack(shapes: dict[str, Any], values: Any) -> dict[str, Any]:
     return arrays
 
 
-def _tree(expression: Any) -> object:
-    """An expression, or a mapping of them, as nested lists. Printing it takes far longer."""
-    if hasattr(expression, "items"):
-        return [(name, _tree(value)) for name, value in expression.items()]
-    if expression.is_Rational:
-        return expression.p, expression.q
-    if expression.is_Atom:
-        return expression.name if expression.is_Symbol else str(expression)
-    return [type(expression).__name__, *map(_tree, expression.args)]
+def _texts(expressions: Mapping[str, sympy.Expr]) -> list[tuple[str, str]]:
+    return [(name, _text(expression)) for name, expression in expressions.items()]
+
+
+@lru_cache(maxsize=4096)
+def _text(expression: sympy.Expr) -> str:
+    """Printing is slow, and from place to place only the population is new."""
+    return str(expression)
 
 
 @cache
 def _code_fingerprint() -> str:
-    inference = Path(steps.__file__).parents[1]
-    sources = sorted([*inference.glob("*.py"), *inference.glob("enkf/*.py")])
-    code = b"".join(source.read_bytes() for source in sources)
-    return version("denguecast") + hashlib.sha256(code).hexdigest()
+    package = Path(__file__).parents[1]
+    patterns = ("inference/*.py", "inference/enkf/*.py", "forecast/stage/*.*")
+    sources = sorted(source for pattern in patterns for source in package.glob(pattern))
+    return __version__ + hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()

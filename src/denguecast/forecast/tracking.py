@@ -1,51 +1,97 @@
 """A filter that follows one place as its series grows and its past counts are revised."""
 
+from collections.abc import Mapping
+from itertools import batched
 from typing import NamedTuple
 
 import numpy as np
 
 from denguecast.arrays import Array
 from denguecast.data.cases import Cases
-from denguecast.inference.enkf.steps import Filter, FilterState, Innovation
+from denguecast.forecast.stage.features import features_of
+from denguecast.forecast.stage.history import History, history_of
+from denguecast.forecast.stage.network import shipped_stage
+from denguecast.forecast.stage.outlook import Outlook, outlook_of, stacked
+from denguecast.forecast.stage.spread import UNTRIED, Spread, is_judged
+from denguecast.inference.enkf.steps import INNOVATIONS, Filter, FilterState, Innovations
 from denguecast.inference.periods import Periods
-from denguecast.inference.priors import SEASONS
 
-# The newest counts are revised week after week, so the filter can always go this far back.
+# The newest counts are revised week after week, so the filter can go at least this far back.
 REVISABLE = 8
+_ORIGINS_AT_ONCE = 128
+
+
+class Checkpoint(NamedTuple):
+    state: FilterState
+    spread: Spread
 
 
 class Track(NamedTuple):
-    """The filter's course up to a series' last count.
+    """The course of the filter and of the stage's spread, up to a series' last count.
 
-    `inputs` and `innovations` have a row per period. `states` are the latest states, oldest first.
+    `inputs` and `innovations` have a row per period. `checkpoints` are the latest, oldest first.
     """
 
     inputs: Array
-    innovations: list[Innovation]
-    states: list[FilterState]
+    innovations: Innovations
+    checkpoints: list[Checkpoint]
 
 
-def follow(enkf: Filter, cases: Cases, periods: Periods, track: Track | None = None) -> Track:
-    """Filter `cases` up to their last count, reusing as much of an earlier `track` as holds."""
+def follow(
+    enkf: Filter, cases: Cases, periods: Periods, track: Track | None
+) -> tuple[Track, Array]:
+    """Filter `cases` up to their last count, reusing as much of an earlier `track` as holds.
+
+    With the track come the stage's knots for the periods after that count.
+    """
     counts, inputs = enkf.statistical.counts(cases), inputs_of(enkf, cases, periods)
-    shared = 0 if track is None else shared_periods(track.inputs, inputs)
-    states = [state for state in track.states if state.periods <= shared] if track else []
-    states = states or [enkf.start()]
-    innovations = track.innovations[: states[-1].periods] if track else []
-    for row in counts[states[-1].periods : len(inputs)]:
-        state, step = enkf.step(states[-1], periods, row)
-        states = [*states[-REVISABLE:], state]
-        innovations.append(step.innovation)
-    return Track(inputs, innovations, states)
+    last, innovations, kept = len(inputs) - 1, np.empty(len(inputs), INNOVATIONS), []
+    if track is not None:
+        reusable = min(shared_periods(track.inputs, inputs), last)
+        innovations[:reusable] = track.innovations[:reusable]
+        kept = [point for point in track.checkpoints if point.state.periods <= reusable]
+    kept = kept or [Checkpoint(enkf.start(), UNTRIED)]
+    state, spread = kept[-1]
+
+    fresh, states, outlooks, judged = range(state.periods, last + 1), {}, {}, set()
+    for t in fresh:
+        state, step = enkf.step(state, periods, counts[t])
+        innovations[t] = step.innovation
+        if t >= last - REVISABLE:
+            states[t] = state
+        if is_judged(step.innovation.predicted, counts[t, 0]):
+            judged.add(t)
+        if t in judged or t == last:
+            outlooks[t] = outlook_of(enkf, state, periods)
+
+    history = history_of(cases, innovations)
+    knots = _knots(cases.frequency, history, outlooks)
+    for t in fresh:
+        spread = spread.after(counts[t, 0], knots[t] if t in judged else None, history.per_year)
+        if t in states:
+            kept.append(Checkpoint(states[t], spread))
+    return Track(inputs, innovations, kept[-REVISABLE - 1 :]), spread.applied(knots[last])
+
+
+def _knots(frequency: str, history: History, outlooks: Mapping[int, Outlook]) -> dict[int, Array]:
+    """The last origin goes alone, so that not even its rounding depends on which others are new."""
+    *earlier, last = outlooks
+    knots: dict[int, Array] = {}
+    for origins in [*batched(earlier, _ORIGINS_AT_ONCE), (last,)]:
+        outlook = stacked(outlooks[t] for t in origins)
+        features = features_of(history, np.array(origins), outlook)
+        knots.update(zip(origins, shipped_stage(frequency).knots(features, outlook), strict=True))
+    return knots
 
 
 def inputs_of(enkf: Filter, cases: Cases, periods: Periods) -> Array:
-    """All that the filter reads of each period up to the last count; the day stands for season."""
+    """All that is read of each period up to the last count; the day stands for its season."""
     known = np.flatnonzero(np.isfinite(cases.counts))[-1] + 1
     columns = (
         cases.dates.to_numpy().astype("M8[D]").astype(float),
         enkf.statistical.counts(cases),
-        periods.regressors[:, 1 + len(SEASONS) :],
+        periods.effects,
+        *(cases.columns[covariate.column] for covariate in enkf.statistical.covariates),
         *periods.forcing.values(),
     )
     return np.column_stack([column[:known] for column in columns])

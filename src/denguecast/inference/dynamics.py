@@ -29,7 +29,10 @@ class Dynamics:
     def __init__(self, statistical: StatisticalModel) -> None:
         self.statistical = statistical
         system = statistical.system()
-        self._names = system.parameters
+        self._constants = np.array([[statistical.model.values[n]] for n in system.parameters])
+        self._varying = {
+            name: row for row, name in enumerate(system.parameters) if name in statistical.varying
+        }
         self._kernel = kernels_for(system).ensemble_step
 
     def start(self, unknowns: Mapping[str, Any], scores: Array) -> Members:
@@ -51,12 +54,13 @@ class Dynamics:
             + unknowns["transmission_sd"] * noise
         )
         values = self.parameters(unknowns, deviation, periods, k)
-        parameters = np.empty((len(self._names), len(deviation)))
-        for row, name in enumerate(self._names):
+        parameters = self._constants.repeat(len(deviation), axis=1)
+        for name, row in self._varying.items():
             parameters[row] = values[name]
         start, end = periods.edges[k], periods.edges[k + 1]
         states, totals = self._kernel(members.states, parameters, start, end, TOLERANCE)
-        values.update(zip(statistical.model.states, states, strict=True), t=end)
+        if not all(observed.is_flow for observed in statistical.observed):
+            values.update(zip(statistical.model.states, states, strict=True), t=end)
         expected = np.maximum(statistical.expected(unknowns, totals, values), _FEWEST_CASES)
         return Members(states, deviation, unknowns), expected
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from denguecast.analysis.reproduction import next_generation
+from denguecast.analysis.reproduction import evaluated, next_generation
 from denguecast.errors import InputError
 from denguecast.model.description import Model
 from denguecast.model.expression import evaluate
@@ -58,15 +58,13 @@ def seeding(model: Model, observed: sympy.Expr, values: Mapping[str, Any]) -> Se
     """
     generation = next_generation(model)
     at_start = {"t": 0.0, **model.evaluate(values)}
-    infection, transition = (
-        np.reshape([evaluate(entry, at_start) for entry in matrix], matrix.shape)
-        for matrix in (generation.infection, generation.transition)
-    )
+    infection = evaluated(generation.infection, at_start)
+    offspring = np.linalg.solve(evaluated(generation.transition, at_start), infection)
     # Starting from the file's own values keeps its mix of serotypes, which an eigenvector loses.
     shares = np.array([at_start[name] for name in generation.infected], dtype=float)
     shares = shares if shares.any() else np.ones_like(shares)
     for _ in range(_GENERATIONS):
-        shares = (shares + np.linalg.solve(transition, infection @ shares)) / 2
+        shares = (shares + offspring @ shares) / 2
     share_of = dict(zip(generation.infected, shares, strict=True))
     room = min(
         _MOST_INFECTED * sum(at_start[name] for name in pool) / taken

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from denguecast.arrays import Array
 from denguecast.data.cases import Cases
@@ -38,26 +40,50 @@ class Covariate:
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """Period `k` starts on `dates[k]` and runs from `edges[k]` to `edges[k + 1]` in model time.
+    """Period `k` starts on `dates[k]`, lasts `days[k]`, and spans `edges[k : k + 2]` in model time.
 
-    `regressors` has a row per period: 1, two yearly harmonics, then the covariates. `forcing` holds
-    the model's parameters that are read from the data.
+    `effects` has a column per covariate, which acts so many `lags` late. `forcing` holds the
+    model's parameters that are read from the data.
     """
 
-    dates: pd.DatetimeIndex
+    dates: NDArray[np.datetime64]
+    days: Array
     edges: Array
-    regressors: Array
+    effects: Array
+    lags: NDArray[np.intp]
     forcing: Mapping[str, Array]
 
     def __len__(self) -> int:
-        return len(self.regressors)
+        return len(self.days)
+
+    @cached_property
+    def regressors(self) -> Array:
+        """A row per period: 1, two yearly harmonics, then the effects."""
+        angle = 2 * np.pi * (self.dates.astype("M8[D]").astype(float) + self.days / 2) / _YEAR
+        harmonics = [wave(order * angle) for order in (1, 2) for wave in (np.cos, np.sin)]
+        return np.column_stack([np.ones(len(self)), *harmonics, self.effects])
 
     def between(self, start: int, stop: int) -> "Periods":
         return Periods(
             self.dates[start:stop],
+            self.days[start:stop],
             self.edges[start : stop + 1],
-            self.regressors[start:stop],
+            self.effects[start:stop],
+            self.lags,
             {name: values[start:stop] for name, values in self.forcing.items()},
+        )
+
+    def foreseen(self, known: int, ahead: int) -> "Periods":
+        """The `ahead` periods after the first `known`, from nothing that came later."""
+        last, stop = known - 1, known + ahead
+        rows = last + np.minimum(np.arange(1, ahead + 1)[:, None], self.lags)
+        return Periods(
+            self.dates[last] + self.days[last : stop - 1].cumsum().astype("m8[D]"),
+            self.days[known:stop],
+            self.edges[known : stop + 1],
+            self.effects[rows, np.arange(len(self.lags))],
+            self.lags,
+            {name: np.full(ahead, values[last]) for name, values in self.forcing.items()},
         )
 
 
@@ -65,17 +91,18 @@ def periods_of(
     cases: Cases, model: Model, covariates: Sequence[Covariate], ahead: int = 0
 ) -> Periods:
     """The periods of `cases` and `ahead` more. Across a gap a covariate keeps its value."""
-    dates = cases.dates.append(cases.next_dates(ahead))
+    dates = np.concatenate([cases.dates.to_numpy(), cases.next_dates(ahead).to_numpy()])
     # Every week lasts seven days, even where a publisher's calendar stretches the year's last.
-    days = np.asarray(dates.days_in_month if cases.frequency == "monthly" else [7] * len(dates))
-    middles = dates.to_numpy().astype("datetime64[D]").astype(float) + days / 2
-    angle = 2 * np.pi * middles / _YEAR
-    harmonics = [wave(order * angle) for order in (1, 2) for wave in (np.cos, np.sin)]
+    days = np.full(len(dates), 7.0)
+    if cases.frequency == "monthly":
+        days = pd.DatetimeIndex(dates).days_in_month.to_numpy(float)
     effects = [_standardised(cases, covariate, ahead) for covariate in covariates]
     return Periods(
         dates,
+        days,
         np.concatenate([[0.0], np.cumsum(days)]) / DAYS_PER_UNIT[model.time_unit],
-        np.column_stack([np.ones(len(dates)), *harmonics, *effects]),
+        np.reshape(effects, (len(effects), len(dates))).T,
+        np.array([covariate.lag for covariate in covariates], np.intp),
         {
             name: _held(column_of(cases, column), 0, ahead, model.values[name])
             for name, column in model.covariates.items()

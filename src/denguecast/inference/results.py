@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from denguecast.data.cases import Cases
 from denguecast.errors import InputError
@@ -26,7 +27,7 @@ type ResultLike = xr.DataTree | PathLike
 
 
 def draws_dataset(
-    variables: Mapping[str, Any], chains: int, dates: pd.DatetimeIndex, **coords: Any
+    variables: Mapping[str, Any], chains: int, dates: ArrayLike, **coords: Any
 ) -> xr.Dataset:
     """Arrays with the draws, chain after chain, on their last axis. A path's first is the date."""
     arrays = {}

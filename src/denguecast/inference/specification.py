@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from denguecast.analysis.reproduction import next_generation
 from denguecast.data.cases import Cases
@@ -13,9 +12,9 @@ from denguecast.errors import InputError, suggest
 from denguecast.inference import priors as defaults
 from denguecast.inference.initial_state import seeding, threshold
 from denguecast.inference.likelihood import LIKELIHOODS
-from denguecast.inference.periods import PERIODS_PER_YEAR, Covariate, periods_of
+from denguecast.inference.periods import PERIODS_PER_YEAR, Covariate, column_of
 from denguecast.inference.statistical_model import Observed, StatisticalModel
-from denguecast.model.description import Model, Values
+from denguecast.model.description import DAYS_PER_UNIT, Model, Values
 from denguecast.model.expression import names_in
 from denguecast.model.loading import ModelLike, load_model
 from denguecast.model.prior import Prior
@@ -63,6 +62,8 @@ def specify(cases: Cases, assumptions: Assumptions | None = None) -> Statistical
     fixed = _fixed_reporting(model, observed, values)
     model, population = with_population(model, cases, values)
     check_counts(cases, population)
+    for column in model.covariates.values():
+        column_of(cases, column)  # refuses one that the data lack
     transmission = _transmission(model)
     covariates = tuple(map(Covariate.parse, assumptions.covariates))
     is_seeded = values.keys().isdisjoint(next_generation(model).infected)
@@ -71,14 +72,15 @@ def specify(cases: Cases, assumptions: Assumptions | None = None) -> Statistical
     priors = {name: prior for name, prior in priors.items() if name not in fixed}
     priors = _with_own_priors(priors, assumptions.priors, model, values)
 
-    first = periods_of(cases[:1], model, ())
+    days = cases.dates[0].days_in_month if cases.frequency == "monthly" else 7
     typical = {name: prior.median for name, prior in priors.items() if name in model.constants}
     typical[transmission] = threshold(model, transmission, typical)
     centre = model.values[transmission] if transmission in values else typical[transmission]
     if centre <= 0:
         raise InputError(f"{transmission} must be above 0 to be fitted. Set it higher.")
     observed = _observed(model, assumptions.observe)
-    per_period = observed[0].expression * (first.edges[1] if observed[0].is_flow else 1)
+    duration = days / DAYS_PER_UNIT[model.time_unit]
+    per_period = observed[0].expression * (duration if observed[0].is_flow else 1)
     return StatisticalModel(
         model=model,
         transmission=transmission,
@@ -124,7 +126,7 @@ def check_counts(cases: Cases, population: float) -> None:
     if np.isnan(cases.counts).all():
         raise InputError(f"{cases.region} has no reported count. Check the file and the region.")
     year = PERIODS_PER_YEAR[cases.frequency]
-    totals = pd.Series(np.nan_to_num(cases.counts)).rolling(year, min_periods=1).sum().to_numpy()
+    totals = np.convolve(np.nan_to_num(cases.counts), np.ones(year))[: len(cases)]
     if totals.max() > population:
         last = int(np.argmax(totals > population))
         raise InputError(

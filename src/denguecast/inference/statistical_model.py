@@ -71,18 +71,17 @@ class StatisticalModel:
         listed = (*self.coefficients, *self.scales)
         return (*self.coefficients, *(name for name in self.priors if name not in listed))
 
+    @cached_property
+    def varying(self) -> set[str]:
+        """The ODE model's constants that differ from draw to draw or from period to period."""
+        return self._given.union(self._derived)
+
     def system(self, steered: bool = False) -> System:
         flows = [o.expression for o in self.observed if o.is_flow] or [sympy.S.One]
         beta = sympy.Symbol(self.transmission)
         if steered:
-            unknown = (
-                self.transmission,
-                self.model.reporting or "",
-                *self._estimated,
-                *self._derived,
-            )
             system = System.of(self.model, [*flows, beta], self.transmission)
-            return system.differentiable_in(unknown)
+            return system.differentiable_in(self.varying.difference(self.model.covariates))
         return System.of(self.model, flows)
 
     def periods(self, cases: Cases, ahead: int = 0) -> Periods:
@@ -145,11 +144,11 @@ class StatisticalModel:
         return {name: self.model.values[name] for name in self.model.constants}
 
     @cached_property
+    def _given(self) -> set[str]:
+        model = self.model
+        return {*self._estimated, self.transmission, model.reporting or "", *model.covariates}
+
+    @cached_property
     def _derived(self) -> list[str]:
-        roots = {
-            *self._estimated,
-            self.transmission,
-            self.model.reporting or "",
-            *self.model.covariates,
-        }
-        return [name for name in self.model.depending_on(roots) if name in self.model.constants]
+        following = self.model.depending_on(self._given)
+        return [name for name in following if name in self.model.constants]

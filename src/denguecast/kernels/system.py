@@ -34,11 +34,10 @@ class System:
         cls, model: Model, tracked: Sequence[sympy.Expr] | None = None, steered: str | None = None
     ) -> "System":
         """By default every flow is tracked."""
-        rates = model.rates
         return cls(
             tuple(model.states),
-            tuple(Flow(f.source, f.target, rates[n], f.infects) for n, f in model.flows.items()),
-            tuple(rates.values() if tracked is None else map(model.expand, tracked)),
+            model.expanded_flows,
+            tuple(model.rates.values() if tracked is None else map(model.expand, tracked)),
             steered,
         )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, Self
 
@@ -16,6 +16,7 @@ from denguecast.model.prior import Prior
 DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
 MAX_TERMS = 20_000
 EFFORT = "effort"
+_STRUCTURE = ("_uses", "_order", "_expansions", "constants", "rates", "expanded_flows")
 
 type Values = Mapping[str, float | str]
 
@@ -91,6 +92,9 @@ class Model:
             priors={name: prior for name, prior in self.priors.items() if name not in values},
             covariates={name: col for name, col in self.covariates.items() if name not in values},
         )
+        if not any(self._uses[name] or names_in(changed._definitions[name]) for name in values):
+            # Numbers in the place of numbers leave the structure as it was.
+            vars(changed).update({name: getattr(self, name) for name in _STRUCTURE})
         changed.check()
         return changed
 
@@ -106,8 +110,7 @@ class Model:
         """Refuse cycles, definitions that grow without bound, and values that are not finite."""
         terms: dict[str, int] = {}
         for name in self._order:
-            nodes = sympy.preorder_traversal(self._definitions[name])
-            terms[name] = sum(terms.get(getattr(node, "name", ""), 1) for node in nodes)
+            terms[name] = sum(terms.get(node, 1) for node in _nodes(self._definitions[name]))
             if terms[name] > MAX_TERMS:
                 raise self.error(name, f"written out, it has over {MAX_TERMS} terms. Simplify it.")
         for name, value in self.values.items():
@@ -164,6 +167,10 @@ class Model:
         return {name: self._expansions[sympy.Symbol(name)] for name in self.flows}
 
     @cached_property
+    def expanded_flows(self) -> tuple[Flow, ...]:
+        return tuple(replace(flow, rate=self.rates[name]) for name, flow in self.flows.items())
+
+    @cached_property
     def derivatives(self) -> dict[str, sympy.Expr]:
         """Each state's rate of change, expanded."""
         change = dict.fromkeys(self.states, sympy.S.Zero)
@@ -187,7 +194,7 @@ class Model:
         return {**self.parameters, **self.states, **{n: f.rate for n, f in self.flows.items()}}
 
     @cached_property
-    def _uses(self) -> dict[str, set[str]]:
+    def _uses(self) -> dict[str, frozenset[str]]:
         return {name: names_in(expression) for name, expression in self._definitions.items()}
 
     @cached_property
@@ -201,3 +208,9 @@ class Model:
                 cycle[0],
                 f"its definition is a cycle ({' -> '.join(cycle)}). Give one of these a number.",
             ) from None
+
+
+@lru_cache(maxsize=4096)
+def _nodes(expression: sympy.Expr) -> tuple[str, ...]:
+    """The name at each node of the tree, which is empty for all but symbols."""
+    return tuple(getattr(node, "name", "") for node in sympy.preorder_traversal(expression))

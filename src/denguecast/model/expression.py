@@ -6,7 +6,7 @@ import operator
 import re
 from collections.abc import Callable, Collection, Mapping
 from decimal import Decimal
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
+_COMBINATIONS = {sympy.Add: operator.add, sympy.Mul: operator.mul, sympy.Pow: operator.pow}
+_REMEMBERED = 20_000
 _GRAMMAR = f"Use numbers, names, + - * / **, brackets and {', '.join(FUNCTIONS)}."
 
 
@@ -56,24 +58,29 @@ def parse(value: object, names: Collection[str]) -> sympy.Expr:
     return _Parser(value, names).expression()
 
 
-def names_in(expression: sympy.Expr) -> set[str]:
-    return {symbol.name for symbol in expression.free_symbols}
+@lru_cache(maxsize=_REMEMBERED)
+def names_in(expression: sympy.Expr) -> frozenset[str]:
+    return frozenset(symbol.name for symbol in expression.free_symbols)
 
 
 def evaluate(expression: sympy.Expr, values: Mapping[str, Any], library: Any = np) -> Any:
     """The value of `expression`, with functions from `library`: NumPy or `pytensor.tensor`."""
+    return _as_function(expression)(values, library)
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _as_function(expression: sympy.Expr) -> Callable[[Mapping[str, Any], Any], Any]:
+    """Walking a SymPy tree takes several times as long as the arithmetic in it."""
     if expression.is_Symbol:
-        return values[expression.name]
+        name = expression.name
+        return lambda values, library: values[name]
     if expression.is_Atom:
-        return np.float64(expression)
-    parts = [evaluate(part, values, library) for part in expression.args]
-    if expression.is_Add:
-        return reduce(operator.add, parts)
-    if expression.is_Mul:
-        return reduce(operator.mul, parts)
-    if expression.is_Pow:
-        return parts[0] ** parts[1]
-    return getattr(library, expression.func.__name__)(*parts)
+        number = np.float64(expression)
+        return lambda values, library: number
+    parts, kind = [_as_function(part) for part in expression.args], expression.func
+    if combine := _COMBINATIONS.get(kind):
+        return lambda *given: reduce(combine, [part(*given) for part in parts])
+    return lambda values, library: getattr(library, kind.__name__)(parts[0](values, library))
 
 
 def to_text(expression: sympy.Expr) -> str:

@@ -11,7 +11,17 @@ def forecast(last="2024-12-22", frequency="weekly", region="Norte"):
     """Draws from 0 to 999 in a random order, each rising by 1,000 a period."""
     cases = dc.Cases([last], [5], frequency, region)
     paths = np.random.default_rng(0).permutation(1000) + 1000.0 * np.arange(4)[:, None]
-    return Forecast(cases, cases.next_dates(4), paths, paths, np.ones(1000), cases.counts, 0, ())
+    return Forecast(
+        cases,
+        cases.next_dates(4),
+        paths,
+        paths,
+        np.ones(1000),
+        cases.counts,
+        0,
+        (),
+        np.zeros(len(cases)),
+    )
 
 
 @pytest.mark.parametrize("made", [forecast(), forecast("2024-01-01", "monthly")])

@@ -26,7 +26,9 @@ def forecast(counts, *, crossing=0.0, growth=0.5, usual=25.0, incomplete=0):
     paths = np.full((4, 100), usual)
     paths[2, share < crossing] = 57
     rt, known = np.where(share < growth, 1.2, 0.8), completed(cases, incomplete).counts
-    return Forecast(cases, cases.next_dates(4), paths, paths, rt, known, incomplete, ())
+    return Forecast(
+        cases, cases.next_dates(4), paths, paths, rt, known, incomplete, (), np.zeros(len(cases))
+    )
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,8 @@ def refit(panels: Path) -> None:
         series, assumptions, examples = list(series_from(places, frequency)), assuming(priors), []
         with progress(f"Filtering the {frequency} series", len(series)) as advance:
             for cases in series:
-                examples.append(examples_of(run_filter(cases, assumptions)))
+                run = run_filter(cases, assumptions)
+                examples.append(examples_of(run, run.features()))
                 advance(len(examples))
         with progress(f"Training the {frequency} stage"):
             stages[frequency] = train(examples, frequency)

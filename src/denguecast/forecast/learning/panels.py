@@ -11,6 +11,7 @@ import pandas as pd
 from denguecast.data.cases import Cases
 from denguecast.data.reader import read_regions
 from denguecast.errors import InputError
+from denguecast.inference.periods import PERIODS_PER_YEAR
 
 _SEPARATOR = " - "
 
@@ -47,6 +48,12 @@ def thinned(cases: Cases, share: float, rng: np.random.Generator) -> Cases:
     kept = rng.binomial(np.nan_to_num(cases.counts).astype(int), share)
     counts = np.where(np.isnan(cases.counts), np.nan, kept)
     return replace(cases, counts=counts, population=share * (cases.population or np.nan))
+
+
+def crowded(cases: Cases, incidence: float) -> Cases:
+    """The same counts among so few people that the worst year's are this share of them."""
+    years = pd.Series(cases.counts).rolling(PERIODS_PER_YEAR[cases.frequency], min_periods=1)
+    return replace(cases, population=years.sum().max() / incidence)
 
 
 def by_month(cases: Cases, shift: int = 0) -> Cases:

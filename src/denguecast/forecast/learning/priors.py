@@ -6,7 +6,7 @@ import numpy as np
 
 from denguecast.data.cases import Cases
 from denguecast.forecast.learning.panels import by_month
-from denguecast.forecast.tracking import follow
+from denguecast.inference.enkf.filtering import run
 from denguecast.inference.enkf.steps import Filter
 from denguecast.inference.priors import SEASONS
 from denguecast.inference.specification import Assumptions, specify
@@ -31,6 +31,7 @@ _ROUNDS, _SIZES, _DRAWS = 3, 40, 400
 _LEAST_SD = 0.4
 # Where Poisson noise hides a scale its posterior trails off to zero, widening the prior each round.
 _MOST_SD = 1.0
+_WITHIN_ONE_SD = 0.683
 _TO_NORMAL: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "normal": np.asarray,
     "lognormal": np.log,
@@ -67,7 +68,7 @@ def _of_every_size(places: Sequence[Cases]) -> list[Cases]:
 
 def _posterior(cases: Cases, assumptions: Assumptions) -> Mapping[str, np.ndarray]:
     enkf = Filter(specify(cases, assumptions))
-    last = follow(enkf, cases, enkf.statistical.periods(cases)).states[-1]
+    last, _ = run(enkf, enkf.statistical.periods(cases), enkf.statistical.counts(cases))
     return enkf.draw(last, _DRAWS, np.random.default_rng(0)).unknowns
 
 
@@ -77,10 +78,11 @@ def _unknowns(key: str) -> list[str]:
 
 def _matching(key: str, family: str, pooled: Mapping[str, np.ndarray]) -> Prior:
     values = _TO_NORMAL[family](np.concatenate([pooled[name] for name in _unknowns(key)]))
+    # Quantiles, since one place whose reporting broke down would set a standard deviation.
     if key.startswith("season"):  # centred on zero, so as to favour neither hemisphere
-        return Prior(family, 0.0, round(float(np.sqrt(np.mean(values**2))), 2))
-    unit = Prior(family, 0.5, 1.0)
-    median = unit.at_scores(values.mean() - unit.location)
+        return Prior(family, 0.0, round(float(np.quantile(np.abs(values), _WITHIN_ONE_SD)), 2))
+    low, middle, high = np.quantile(values, 0.5 + np.array([-0.5, 0, 0.5]) * _WITHIN_ONE_SD)
+    unit, sd = Prior(family, 0.5, 1.0), np.clip((high - low) / 2, _LEAST_SD, _MOST_SD)
     return Prior(
-        family, float(f"{median:.2g}"), round(float(np.clip(values.std(), _LEAST_SD, _MOST_SD)), 2)
+        family, float(f"{unit.at_scores(middle - unit.location):.2g}"), round(float(sd), 2)
     )

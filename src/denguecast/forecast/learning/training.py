@@ -8,9 +8,8 @@ import numpy as np
 
 from denguecast.arrays import Array
 from denguecast.forecast.backtesting import outcomes
-from denguecast.forecast.learning.examples import Run
-from denguecast.forecast.stage.features import features_of
-from denguecast.forecast.stage.history import history_of
+from denguecast.forecast.learning.examples import LARGE, Run
+from denguecast.forecast.stage.features import Features
 from denguecast.forecast.stage.network import (
     KNOTS,
     MIDDLE,
@@ -22,6 +21,7 @@ from denguecast.forecast.stage.network import (
     terms_of,
 )
 from denguecast.forecast.stage.outlook import LEADS
+from denguecast.inference.periods import PERIODS_PER_YEAR
 
 _LEAD_WEIGHTS = np.array([1, 1, 1, 1, 0.3, 0.2, 0.2, 0.2])
 _LEVELS = KNOTS.astype(np.float32)
@@ -30,6 +30,8 @@ KNOT_WEIGHTS = (0.25 / (_LEVELS * (1 - _LEVELS))) ** 0.25
 _BATCH, _WIDTH, _RATE = 256, 64, 3e-3
 # An origin is drawn in proportion to these powers of its relative level and of its place's size.
 _PEAK, _SIZE = 0.3, 0.15
+# Small places are many and alike, so they count for as little as this.
+_SMALL_SHARE = 0.2
 # Errors at a new place are a little larger than at those learned from.
 _WIDENING = 1.03
 
@@ -45,7 +47,7 @@ class Restraint(NamedTuple):
     noise: float
 
 
-_RESTRAINTS = {"weekly": Restraint(1500, 1.5, 0.45), "monthly": Restraint(1000, 3.0, 0.7)}
+_RESTRAINTS = {"weekly": Restraint(1500, 1.0, 0.3), "monthly": Restraint(1000, 3.0, 0.7)}
 
 
 class Examples(NamedTuple):
@@ -57,15 +59,14 @@ class Examples(NamedTuple):
     scale: Array
 
 
-def examples_of(run: Run) -> Examples:
-    features = features_of(history_of(run.cases, run.innovations), run.origins, run.outlook)
+def examples_of(run: Run, features: Features) -> Examples:
     truth = outcomes(run.cases, run.origins, LEADS)
-    return Examples(features, truth, run.outlook.logs, run.outlook.scale)
+    return Examples(features.inputs, truth, run.outlook.logs, run.outlook.scale)
 
 
 def train(series: Sequence[Examples], frequency: str, members: int = 6) -> Stage:
     features, truth, logs, scale = map(np.concatenate, zip(*series, strict=True))
-    chances = np.concatenate([_importance(examples) for examples in series])
+    chances = np.concatenate([_importance(examples, frequency) for examples in series])
     chances /= chances.sum()
     mean = chances @ features
     sd = np.sqrt(chances @ (features - mean) ** 2) + 0.05
@@ -98,12 +99,14 @@ def gradient(network: Network, inputs: Array, targets: Array, weights: Array) ->
     return Network._make([*slopes, inputs.T @ by_output])
 
 
-def _importance(examples: Examples) -> Array:
+def _importance(examples: Examples, frequency: str) -> Array:
     """Errors in counts are made in epidemics, and large places have the more to be learned."""
     level = np.exp(examples.logs[:, 1])
     peak = np.minimum(level / level.mean(), 10) ** _PEAK
     size = min(level.mean(), 100) ** _SIZE
-    return size * peak / peak.mean()
+    weeks = PERIODS_PER_YEAR["weekly"] / PERIODS_PER_YEAR[frequency]
+    share = np.clip(level.mean() / weeks / LARGE, _SMALL_SHARE * weeks**0.5, 1)
+    return share * size * peak / peak.mean()
 
 
 def _descend(

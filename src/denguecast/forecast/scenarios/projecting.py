@@ -64,7 +64,7 @@ def scenario(
         notes = tuple(_assumptions(outset, future, control, measures))
     for warning in (warnings := (*outset.warnings, *lost)):
         logger.warning("%s", warning)
-    dates = future.periods.dates
+    dates = pd.DatetimeIndex(future.periods.dates)
     return Scenario(
         region=outset.cases.region,
         frequency=outset.cases.frequency,

@@ -3,6 +3,8 @@
 Changes are measured in the filter's own uncertainty, so that a village can teach a country.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from denguecast.arrays import Array
@@ -16,11 +18,19 @@ _LAGS = np.arange(8)
 _MOST_YEARS = 6
 
 
-def features_of(history: History, origins: Origins, outlook: Outlook) -> Array:
+class Features(NamedTuple):
+    """The networks' `inputs`, the log1p counts of the place's own regression, and its `years`."""
+
+    inputs: Array
+    regressed: Array
+    years: Array
+
+
+def features_of(history: History, origins: Origins, outlook: Outlook) -> Features:
     """A row per origin, from nothing after it. Extremes are squashed."""
     logs, scale = outlook.logs, outlook.scale
     level, unit = logs[:, :1], scale[:, 1:2]
-    last = history.logs[origins, None]
+    regressed = history.logs[origins, None] + seasons.regression(history, origins, HORIZON)
     year = history.lagged(history.logs, origins, np.arange(history.per_year))
     columns = [
         level,
@@ -36,11 +46,12 @@ def features_of(history: History, origins: Origins, outlook: Outlook) -> Array:
         level - year.max(axis=1, keepdims=True),
         level - year.min(axis=1, keepdims=True),
         level - np.maximum.accumulate(history.logs)[origins, None],
-        (last + seasons.regression(history, origins, HORIZON) - logs[:, :HORIZON]) / unit,
+        (regressed - logs[:, :HORIZON]) / unit,
         *_averages(history, origins, level, unit),
         *seasons.past_years(history, origins, unit),
     ]
-    return np.arcsinh(np.hstack(columns))
+    years = np.cumsum(history.reported)[origins, None] / history.per_year
+    return Features(np.arcsinh(np.hstack(columns)), regressed, years)
 
 
 def _averages(history: History, origins: Origins, level: Array, unit: Array) -> list[Array]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from denguecast.arrays import Array
 from denguecast.data.cases import Cases
-from denguecast.inference.enkf.steps import Innovation
+from denguecast.inference.enkf.steps import Innovations
 from denguecast.inference.periods import PERIODS_PER_YEAR
 
 type Origins = NDArray[np.intp]
@@ -39,9 +39,9 @@ class History(NamedTuple):
         return by_age[np.maximum(origins[:, None] - ages, -1)] * self.reported
 
 
-def history_of(cases: Cases, innovations: Sequence[Innovation]) -> History:
+def history_of(cases: Cases, innovations: Innovations) -> History:
     """As far as the innovations reach."""
-    predicted, errors, sds = np.array([(i.predicted, i.value, i.sd) for i in innovations]).T
+    predicted, errors, sds = (innovations[name] for name in ("predicted", "value", "sd"))
     reported, errors = np.isfinite(errors), np.nan_to_num(errors)
     days = cases.dates.to_numpy()[: len(errors)].astype("M8[D]").astype(float)
     logs = np.log1p(predicted) + errors

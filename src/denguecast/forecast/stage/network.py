@@ -10,7 +10,9 @@ import numpy as np
 
 from denguecast.arrays import Array
 from denguecast.files import replacing
+from denguecast.forecast.stage.features import Features
 from denguecast.forecast.stage.outlook import LEADS, Outlook
+from denguecast.inference.projection import HORIZON
 
 KNOTS = np.array([0.01, 0.05, 0.12, 0.25, 0.5, 0.75, 0.88, 0.95, 0.99])
 KNOT_SCORES = np.array([NormalDist().inv_cdf(level) for level in KNOTS])
@@ -22,6 +24,7 @@ _GAPS = np.where(_SIDE, KNOT_SCORES - KNOT_SCORES[_ORDER - _SIDE], 1)
 _ADDS_TO = (_SIDE[:, None] == 0) | (_SIDE[:, None] * (_ORDER - _ORDER[:, None]) >= 0)
 STACKING = (_GAPS[:, None] * _ADDS_TO).astype(np.float32)
 _MOST_LOG_GAP = 3.0
+_HEDGE, _HEDGE_YEARS = 0.15, 2
 
 
 class Network(NamedTuple):
@@ -43,11 +46,18 @@ class Stage(NamedTuple):
     sd: Array
     committee: Network
 
-    def quantiles(self, features: Array, outlook: Outlook) -> Array:
+    def knots(self, features: Features, outlook: Outlook) -> Array:
         """log1p of the count before it is rounded, indexed by origin, lead and knot."""
-        *_, outputs = forward(self.committee, (features - self.mean) / self.sd)
+        *_, outputs = forward(self.committee, (features.inputs - self.mean) / self.sd)
         scores = terms_of(outputs.mean(axis=0)) @ STACKING
-        return outlook.logs[..., None] + outlook.scale[..., None] * scores
+        knots = outlook.logs[..., None] + outlook.scale[..., None] * scores
+        return knots + _hedge(knots[:, :HORIZON, MIDDLE], features)[..., None]
+
+
+def _hedge(medians: Array, features: Features) -> Array:
+    """A step towards the place's own regression, in case it is unlike all those learned from."""
+    share = _HEDGE * np.minimum(features.years / _HEDGE_YEARS, 1) * np.clip(medians, 0, 1)
+    return (share * (features.regressed - medians)).take(np.arange(LEADS), axis=1, mode="clip")
 
 
 def forward(network: Network, inputs: Array) -> tuple[Array, Array, Array]:

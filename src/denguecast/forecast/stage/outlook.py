@@ -1,5 +1,6 @@
 """The filter's own forecast in a few numbers, which the stage starts from."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,17 +35,19 @@ class Outlook(NamedTuple):
         return np.sqrt((share * self.spread) ** 2 + self.noise**2 + 1 / (np.exp(self.centre) + 4))
 
 
+def stacked(outlooks: Iterable[Outlook]) -> Outlook:
+    return Outlook(*map(np.concatenate, zip(*outlooks, strict=True)))
+
+
 def outlook_of(enkf: Filter, state: FilterState, periods: Periods) -> Outlook:
     """From a few members without sampling error, so that no seed moves a quantile."""
     size = state.mean.shape[1]
     scores = exact_scores(size + LEADS, 2 * (size + LEADS))
     rows = (enkf.weights @ state.mean)[:, None] + state.root[0] @ scores[LEADS:]
     members = enkf.members_at(rows, state.scores[:, :1].repeat(rows.shape[1], axis=1))
-    expected = np.empty((LEADS, rows.shape[1]))
+    ahead, expected = periods.foreseen(state.periods, LEADS), np.empty((LEADS, rows.shape[1]))
     for lead in range(LEADS):
-        members, series = enkf.dynamics.advance(
-            members, periods, state.periods + lead, scores[lead]
-        )
+        members, series = enkf.dynamics.advance(members, ahead, lead, scores[lead])
         expected[lead] = series[0]
     logs = np.log(np.fmin(expected, enkf.statistical.population))[None]
     noise = np.full((1, LEADS), members.unknowns["observation_sd"][0])

@@ -1,13 +1,11 @@
 """Signs, in the filter's one-step misses, that the model does not suit the counts."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from denguecast.data.cases import Cases
 from denguecast.inference.concerns import Concern
-from denguecast.inference.enkf.steps import Innovation
+from denguecast.inference.enkf.steps import Innovations
 from denguecast.inference.periods import PERIODS_PER_YEAR
 
 _WIDE_MISS, _MOST_MISSES = 4.0, 0.25
@@ -15,23 +13,23 @@ _LONG_RUN, _MOST_ABOVE = 40, 0.9
 _JUMP_MATTERS = 4
 
 
-def about_recent_steps(cases: Cases, innovations: Sequence[Innovation]) -> list[Concern]:
+def about_recent_steps(cases: Cases, innovations: Innovations) -> list[Concern]:
     """The troubles that still bear on a forecast: those of the last year, and the latest jumps."""
     latest = cases.dates[max(len(innovations) - _JUMP_MATTERS, 0) : len(innovations)]
     return about_steps(latest, innovations[-PERIODS_PER_YEAR[cases.frequency] :])
 
 
-def about_steps(dates: pd.DatetimeIndex, innovations: Sequence[Innovation]) -> list[Concern]:
+def about_steps(dates: pd.DatetimeIndex, innovations: Innovations) -> list[Concern]:
     """From `innovations` that end with `dates`. Jumps before those dates are passed over."""
     concerns = []
-    jumped = [step.jumped for step in innovations[-len(dates) :]]
-    if any(jumped):
+    jumped = innovations["jumped"][-len(dates) :]
+    if jumped.any():
         jumps = dates[jumped].strftime("%Y-%m-%d")
         shown = ", ".join(["..."] * (len(jumps) > 4) + list(jumps[-4:]))
         concerns.append(Concern("jump", {"dates": shown}))
-    if failures := sum(innovation.failed for innovation in innovations):
+    if failures := int(innovations["failed"].sum()):
         concerns.append(Concern("solver", {"periods": failures}))
-    misses = np.array([i.value / i.sd for i in innovations if not np.isnan(i.value)])
+    misses = (innovations["value"] / innovations["sd"])[~np.isnan(innovations["value"])]
     wide = np.abs(misses) > _WIDE_MISS
     if wide.sum() > max(3, _MOST_MISSES * len(misses)):
         concerns.append(Concern("misfit", {"share": round(100 * wide.mean())}))

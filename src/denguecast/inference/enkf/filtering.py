@@ -2,8 +2,6 @@
 
 import logging
 import time
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,7 +13,7 @@ from denguecast.inference.concerns import about_data
 from denguecast.inference.enkf import sandoval
 from denguecast.inference.enkf.diagnostics import about_steps
 from denguecast.inference.enkf.smoother import smooth
-from denguecast.inference.enkf.steps import Filter, FilterState, Innovation
+from denguecast.inference.enkf.steps import INNOVATIONS, Filter, FilterState, Innovations
 from denguecast.inference.fitted import common_groups, describe
 from denguecast.inference.information import uninformed_note
 from denguecast.inference.periods import Periods
@@ -28,6 +26,12 @@ logger = logging.getLogger(__name__)
 
 PRESETS = ("sandoval",)
 MAX_MEMBERS = 20_000
+_STORED = {
+    "predicted": "predicted",
+    "innovation": "value",
+    "innovation_sd": "sd",
+    "jumped": "jumped",
+}
 
 
 def filter_cases(
@@ -83,19 +87,14 @@ def filter_cases(
     )
 
 
-def run(
-    enkf: Filter, periods: Periods, counts: Array, state: FilterState | None = None
-) -> tuple[FilterState, list[Innovation]]:
-    """Step through the rows of `counts` that `state` has not yet taken in."""
-    state, innovations = state or enkf.start(), []
-    for row in counts[state.periods :]:
+def run(enkf: Filter, periods: Periods, counts: Array) -> tuple[FilterState, Innovations]:
+    state, innovations = enkf.start(), np.empty(len(counts), INNOVATIONS)
+    for t, row in enumerate(counts):
         state, step = enkf.step(state, periods, row)
-        innovations.append(step.innovation)
+        innovations[t] = step.innovation
     return state, innovations
 
 
-def _innovation_table(cases: Cases, innovations: Sequence[Innovation]) -> xr.Dataset:
-    names = ("predicted", "innovation", "innovation_sd", "jumped")
-    columns: Any = zip(*innovations, strict=True)
-    table = {name: ("date", np.array(column)) for name, column in zip(names, columns, strict=False)}
+def _innovation_table(cases: Cases, innovations: Innovations) -> xr.Dataset:
+    table = {name: ("date", innovations[field].copy()) for name, field in _STORED.items()}
     return xr.Dataset(table, {"date": cases.dates})

@@ -57,6 +57,11 @@ class Innovation(NamedTuple):
     failed: bool
 
 
+# Those of many periods, as a record array with the same fields.
+type Innovations = NDArray[np.void]
+INNOVATIONS = np.dtype(list(Innovation.__annotations__.items()))
+
+
 class Step(NamedTuple):
     """What a step saw: the members' forecast, each group's moments of it, and its log evidence."""
 
@@ -82,6 +87,7 @@ class Filter:
         self.group_size = 2 * max(carried + 1, members // (2 * groups))
         self.members = groups * self.group_size
         self.layout = exact_scores(carried + 1, self.group_size)
+        self._averaging = np.ascontiguousarray(self.layout.T / self.group_size)
         self._noise = np.tile(self.layout[0], groups)
 
     def start(self, scores: Array | None = None) -> FilterState:
@@ -142,9 +148,10 @@ class Filter:
     def draw(self, state: FilterState, draws: int, rng: np.random.Generator) -> Members:
         """Equally likely members of the filtered distribution."""
         groups = allocate(self.weights, draws)
-        normal = rng.standard_normal((draws, self.coordinates.size, 1))
-        rows = (state.mean[groups] + (state.root[groups] @ normal)[..., 0]).T
-        return self.members_at(np.ascontiguousarray(rows), state.scores[:, groups])
+        normal = rng.standard_normal((self.coordinates.size, draws))
+        by_group = np.split(normal, groups.searchsorted(range(1, len(self.weights))), axis=1)
+        rows = np.hstack([*map(np.matmul, state.root, by_group)]) + state.mean[groups].T
+        return self.members_at(rows, state.scores[:, groups])
 
     def members_at(self, rows: Array, scores: Array) -> Members:
         """The members that these coordinates and noise scores stand for."""
@@ -181,7 +188,7 @@ class Filter:
 
     def link(self, members: Array) -> Array:
         """Per group, the members' covariance with the scores that laid them out, noise first."""
-        by_group = members.reshape(-1, self.group_size) @ self.layout.T / self.group_size
+        by_group = members.reshape(-1, self.group_size) @ self._averaging
         return by_group.reshape(len(members), len(self.weights), -1).swapaxes(0, 1)
 
     def _per_member(self, by_group: dict[str, Array]) -> dict[str, Array]:

@@ -17,6 +17,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -43,7 +44,7 @@ def build(
     statistical: StatisticalModel, periods: Periods, counts: Array, guide: Guide | None
 ) -> pm.Model:
     """Without a guide the model is in its plain form, which suits only short series."""
-    coords = {"date": periods.dates, "state": list(statistical.model.states)}
+    coords = {"date": pd.DatetimeIndex(periods.dates), "state": list(statistical.model.states)}
     with pm.Model(coords=coords, check_bounds=False) as model:
         graph = _Graph(statistical, periods)
         if guide is None:

@@ -73,9 +73,9 @@ class Alerting(Forecasting):
         alert = logged_alert(forecast, self.epidemic_years)
         standing = json.dumps(_standing(forecast, alert)).encode()
         parts = {ALERTS: as_part(alert.to_frame()), STANDING: standing}
-        return self.with_state(parts | self.further(forecast, alert, saved), saved)
+        return self.with_state(parts | self.further(forecast, alert), saved)
 
-    def further(self, forecast: Forecast, alert: Alert, saved: bytes) -> Parts:
+    def further(self, forecast: Forecast, alert: Alert) -> Parts:
         return {}
 
 

@@ -20,9 +20,9 @@ ROW = "row.json"
 class Brief(Screening):
     lang: str
 
-    def further(self, forecast: Forecast, alert: Alert, saved: bytes) -> Parts:
+    def further(self, forecast: Forecast, alert: Alert) -> Parts:
         situation = Situation(forecast, alert, self.lang)
-        return super().further(forecast, alert, saved) | {
+        return super().further(forecast, alert) | {
             FORECAST: quantile_part(forecast),
             "report.html": render_region(situation, load_model(self.assumptions.model)).encode(),
             ROW: json.dumps(row_of(situation)).encode(),

@@ -80,7 +80,7 @@ def calibrate_regions(
     with running(Path(out), scheduler=scheduler, workers=workers) as runner:
         chosen = list(selection.names)
         if selection.alerts or selection.worst:
-            screening = Screening(assumptions, 0, seed, False, None, bool(selection.worst))
+            screening = Screening(assumptions, 0, seed, False, None)
             chosen = selection.among(runner.do(screening, regions, "Choosing the regions"))
         logger.info("Regions to sample: %d. Each takes minutes; --check chooses.", len(chosen))
         task, wanted = (

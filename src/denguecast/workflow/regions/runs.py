@@ -78,7 +78,7 @@ def run_regions(
     selection, names = Selection.parse(check, regions), file_names(regions)
     job = Job(assumptions, lang, preset, incomplete, mcmc, notebook, draws, seed, command)
     _check_options(job, folder, names, state)
-    brief = Brief(assumptions, incomplete, seed, bool(state), None, bool(selection.worst), lang)
+    brief = Brief(assumptions, incomplete, seed, bool(state), None, lang)
     with (
         _leaving_no_empty(folder),
         running(folder / PAGE, state=state, scheduler=scheduler, workers=workers) as runner,

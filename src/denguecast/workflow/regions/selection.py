@@ -9,14 +9,9 @@ import numpy as np
 
 from denguecast.data.words import fold
 from denguecast.errors import InputError, suggest
-from denguecast.forecast import state as saving
 from denguecast.forecast.forecasting import Forecast
-from denguecast.forecast.late_reports import completed
-from denguecast.forecast.tracking import follow
 from denguecast.forecast.warning.alert import Alert
-from denguecast.inference.enkf.steps import Filter
 from denguecast.inference.periods import PERIODS_PER_YEAR
-from denguecast.inference.specification import specify
 from denguecast.report.estimates import FAILURES
 from denguecast.workflow.batch.running import Finished
 from denguecast.workflow.batch.task import Parts
@@ -71,19 +66,10 @@ def _find(word: str, regions: Collection[str]) -> str:
 
 @dataclass(frozen=True)
 class Screening(Alerting):
-    """A region's alert and, if the worst are wanted, how doubtful its filter is."""
+    """A region's alert and how doubtful its filter is."""
 
-    diagnoses: bool
-
-    def further(self, forecast: Forecast, alert: Alert, saved: bytes) -> Parts:
-        return {_DOUBT: json.dumps(self._doubt(forecast, saved)).encode()} if self.diagnoses else {}
-
-    def _doubt(self, forecast: Forecast, saved: bytes) -> tuple[int, float]:
+    def further(self, forecast: Forecast, alert: Alert) -> Parts:
         """The filter's warnings, then the mean square of last year's standardised innovations."""
-        known = completed(forecast.cases, self.incomplete)
-        enkf = Filter(specify(known, self.assumptions))
-        before = saving.from_bytes(saved, saving.fingerprint(enkf.statistical, known.frequency))
-        track = follow(enkf, known, enkf.statistical.periods(known), before)
-        year = track.innovations[-PERIODS_PER_YEAR[known.frequency] :]
-        square = np.nanmean([(innovation.value / innovation.sd) ** 2 for innovation in year])
-        return sum(concern.code in _DIAGNOSTICS for concern in forecast.concerns), float(square)
+        year = forecast.innovations[-PERIODS_PER_YEAR[forecast.cases.frequency] :]
+        warnings = sum(concern.code in _DIAGNOSTICS for concern in forecast.concerns)
+        return {_DOUBT: json.dumps([warnings, np.nanmean(year**2)]).encode()}
