@@ -7,6 +7,9 @@ import sys
 
 import arviz as az
 import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
@@ -17,6 +20,7 @@ from denguecast.inference.mcmc import graph
 from denguecast.inference.mcmc.density import Density
 from denguecast.inference.mcmc.diagnostics import diagnose
 from denguecast.inference.mcmc.sampling import Effort, sample
+from denguecast.inference.mcmc.wall import stretched
 from denguecast.inference.results import warnings_of
 from denguecast.inference.specification import specify
 
@@ -150,3 +154,23 @@ def test_ranks_of_the_truth_are_uniform(repository, posterior, caplog):
     for name in found[0]:
         shares = [np.ravel(ranks[name])[-1] for ranks in found]
         assert stats.kstest(shares, "uniform").pvalue > 0.001, name
+
+
+def test_stretching_leaves_the_scores_standard_normal():
+    wall = np.array([[0.0, 0.05], [-1.0, 0.2], [-0.7, 0.0]])
+    with pm.Model() as model:
+        scores = stretched(pm.Normal("free", shape=2), wall, ["rho", "immune"])
+    outputs = model.replace_rvs_by_values([scores, pt.jacobian(scores, model["free"])])
+    at = pytensor.function(model.value_vars, [model.logp(), *outputs], mode="FAST_COMPILE")
+    for free in ([-4.0, 1.0], [-1.0, -2.0], [3.0, 0.0]):
+        density, moved, jacobian = at(free)
+        change = np.log(np.linalg.det(jacobian))
+        assert density == pytest.approx(stats.norm.logpdf(moved).sum() + change)
+    assert at([-4.0, 1.0])[1][0] > -0.7
+
+
+def test_an_epidemic_that_leaves_few_to_infect_is_sampled(shared):
+    export = shared / "data/exports/tabnet_wide_minas_gerais_2023.csv"
+    town = dc.calibrate(dc.read_cases(export, region="Passos", population=112_000), draws=1000)
+    assert town["posterior"]["final_state"].sel(state="S_h").quantile(0.05) < 0.25 * 112_000
+    assert not warnings_of(town)

@@ -1,14 +1,15 @@
 """The statistical model as a `pm.Model`.
 
 Sampling each period's transmission directly fails: cases follow its exponentiated running sum, so
-the posterior narrows with every period. Three changes of variables remove that, and none alters
-the posterior.
+the posterior narrows with every period. Four changes of variables make it easy to sample, and none
+alters it.
 
 1. Steering. The kernel takes `u`, the log rate of reported infections as a period opens, and
    derives the transmission that gives it. The map is triangular with a unit diagonal.
 2. Whitening. `u` is a draw from its posterior in the linearised model, given the noise scales and
    the other unknowns. The sampler moves the white noise behind that draw.
 3. The level of transmission is measured from the mean of the path, which the other unknowns shift.
+4. The scale of `rho` is stretched where the model would run out of people to infect.
 
 All that depends on the series is `pm.Data`, so that one compiled density serves every series.
 """
@@ -26,6 +27,7 @@ from denguecast.inference.initial_state import Seeding
 from denguecast.inference.likelihood import draw_counts, log1p_mass
 from denguecast.inference.mcmc.guide import Guide
 from denguecast.inference.mcmc.path_ops import path_density, whitened
+from denguecast.inference.mcmc.wall import locate_wall, stretched
 from denguecast.inference.mcmc.whitening import linear_problem, summed_response
 from denguecast.inference.ode import solve
 from denguecast.inference.periods import Periods
@@ -58,7 +60,8 @@ def build(
 
 class _Graph:
     def __init__(self, statistical: StatisticalModel, periods: Periods) -> None:
-        self.statistical, self.periods = statistical, periods
+        # `statistical` is `specified` with its seeding as data.
+        self.specified, self.statistical, self.periods = statistical, statistical, periods
         self.edges = pm.Data("edges", periods.edges)
         self.durations = pm.Data("durations", np.diff(periods.edges))
         self.regressors = pm.Data("regressors", periods.regressors)
@@ -85,7 +88,7 @@ class _Graph:
         statistical, unknowns = self.statistical, self.unknowns
         # At the priors' medians the model may not have enough people for the guide's epidemics.
         near = guide.reference.unknowns
-        self._draw_unknowns({name: near[name] for name in statistical.priors if name != _LEVEL})
+        self._draw_unknowns({n: near[n] for n in statistical.priors if n != _LEVEL}, guide)
         level = pm.Flat("level_shift", initval=near[_LEVEL])
         others = [unknowns[name] for name in statistical.coefficients[1:]]
         statics = [pt.log(unknowns[n]) if n in guide.logged else unknowns[n] for n in guide.anchors]
@@ -125,7 +128,7 @@ class _Graph:
                 name, *parameters, logp=_logp, random=_random, dtype="int64", observed=values
             )
 
-    def _draw_unknowns(self, starts: dict[str, float]) -> None:
+    def _draw_unknowns(self, starts: dict[str, float], guide: Guide | None = None) -> None:
         """Default priors share one vector of normal scores, which keeps the graph small."""
         priors = {name: self.statistical.priors[name] for name in starts}
         plain = {name: prior for name, prior in priors.items() if isinstance(prior, Prior)}
@@ -138,9 +141,11 @@ class _Graph:
                 (replace(p, median=starts[n]).location - p.location) / p.sd
                 for n, p in plain.items()
             ]
-            linear = locations + spreads * pm.Normal(
-                "prior_scores", dims="unknown", initval=np.array(start)
-            )
+            scores = pm.Normal("prior_scores", dims="unknown", initval=np.array(start))
+            if guide and "rho" in plain:
+                wall = locate_wall(self.specified, self.periods, guide, list(plain))
+                scores = stretched(scores, wall, list(plain))
+            linear = locations + spreads * scores
         for name, prior in priors.items():
             if isinstance(prior, Prior):
                 value = _LINKS[prior.family](linear[list(plain).index(name)])

@@ -22,7 +22,7 @@ from denguecast.model.expression import evaluate
 _CONTROL = tuple(Control(1e-6, record=False))
 _NUDGE = 1e-3
 _MOST_LAGS = 24
-_FORGOTTEN = 0.012
+_CALM, _FORGOTTEN = 0.1, 0.012
 _GAINS = (1.0, 0.5, 0.25, 0.12, 0.06)
 
 
@@ -72,19 +72,8 @@ def reference_of(paths: Paths) -> Reference:
 def make_guide(
     statistical: StatisticalModel, periods: Periods, counts: Array, reference: Reference
 ) -> Guide:
-    # Where a period is as long as a generation, full steering overshoots and oscillates.
-    for gain in _GAINS:
-        steered = _Steered(statistical, periods, reference.unknowns, gain)
-        steering = steered.steering_of(reference)
-        level, states = steered.outputs(steering)
-        lags = steered.lags(steering, states) if np.isfinite(level).all() else None
-        if lags is not None and np.abs(lags[:, :, :4]).max() < 0.1:
-            break
-    if lags is None or not np.isfinite(lags).all():
-        raise SolverError(
-            f"{statistical.model.origin} cannot be made to follow these counts. Check the "
-            "population, and that the model does not run out of susceptible people."
-        )
+    steered, steering, level, lags = _calmest(statistical, periods, reference)
+    gain = steered.values[GAIN]
     matters = np.quantile(np.abs(lags), 0.75, axis=1).max(axis=0) > _FORGOTTEN
     others = statistical.statics[len(statistical.coefficients) :]
     logged = {n for n in others if statistical.priors[n].at_scores(np.array([-4.0]))[0] > 0}
@@ -96,7 +85,7 @@ def make_guide(
             **reference.unknowns,
             name: value * np.exp(step) if name in logged else value + step,
         }
-        moved, _ = _Steered(statistical, periods, nudged, gain).outputs(steering)
+        moved, _ = Steered(statistical, periods, nudged, gain).outputs(steering)
         slopes[..., column] = np.nan_to_num(moved - level) / step
     return Guide(
         gain,
@@ -111,7 +100,33 @@ def make_guide(
     )
 
 
-class _Steered:
+def _calmest(
+    statistical: StatisticalModel, periods: Periods, reference: Reference
+) -> "tuple[Steered, Array, Array, Array]":
+    """The solve that soonest forgets a nudge, with its steering, outputs and lags.
+
+    Where a period is as long as a generation, full steering overshoots and oscillates. But an
+    epidemic that uses up the susceptible is remembered at any gain, and then a high one is best.
+    """
+    tried = {}
+    for gain in _GAINS:
+        steered = Steered(statistical, periods, reference.unknowns, gain)
+        steering = steered.steering_of(reference)
+        level, states = steered.outputs(steering)
+        if np.isfinite(level).all() and np.isfinite(lags := steered.lags(steering, states)).all():
+            memory = np.abs(lags[:, :, :4]).max()
+            if memory < _CALM:
+                return steered, steering, level, lags
+            tried[memory / gain] = (steered, steering, level, lags)
+    if not tried:
+        raise SolverError(
+            f"{statistical.model.origin} cannot be made to follow these counts. Check the "
+            "population, and that the model does not run out of susceptible people."
+        )
+    return tried[min(tried)]
+
+
+class Steered:
     """The steered solve in NumPy, at fixed unknowns."""
 
     def __init__(
