@@ -1,6 +1,8 @@
-"""Convergence of the MCMC, and the filter's agreement with it, on every real series.
+"""Convergence of the MCMC, and the filter's agreement with it, on real series.
 
-python validation/real_series.py [NAME ...]
+    python validation/real_series.py [NAME ...]
+
+The series in `series/` must pass. The awkward ones after them are only reported.
 """
 
 import json
@@ -21,6 +23,26 @@ from denguecast.inference.specification import specify
 SERIES = Path(__file__).resolve().parents[2] / "shared/data/series"
 POPULATIONS = json.loads((SERIES / "populations.json").read_text(encoding="utf-8"))
 MOST_TIME = 0.01
+TOWNS, COUNTRIES = "panels/colombia_municipalities.csv", "panels/paho_countries.csv"
+MINAS_GERAIS, WHO = "exports/tabnet_wide_minas_gerais_2023.csv", "exports/who_global_monthly.xlsx"
+# Each has its file, the periods kept from its end, and a round population if the file has none.
+AWKWARD = {
+    "São Paulo": ("exports/infodengue_sao_paulo.csv", 0, None),
+    "Passos": (MINAS_GERAIS, 0, 112_000),
+    "Montes Claros": (MINAS_GERAIS, 0, 414_000),
+    "Fortul - Arauca": (TOWNS, 0, None),
+    "Argentina": (COUNTRIES, 260, None),
+    "Paraguay": (COUNTRIES, 260, None),
+    "Bangladesh": (WHO, 0, None),
+}
+
+
+def read(name):
+    if name in POPULATIONS:
+        return dc.read_cases(SERIES / f"{name}.csv", population=POPULATIONS[name])
+    file, periods, population = AWKWARD[name]
+    region = None if "infodengue" in file else name
+    return dc.read_cases(SERIES.parent / file, region=region, population=population)[-periods:]
 
 
 def single_pass_gap(cases, posterior):
@@ -36,7 +58,7 @@ def single_pass_gap(cases, posterior):
 
 
 def check(name):
-    cases = dc.read_cases(SERIES / f"{name}.csv", population=POPULATIONS[name])
+    cases = read(name)
     filtered, posterior = dc.filter_cases(cases), dc.calibrate(cases)
     table, found = dc.compare(filtered, posterior), json.loads(posterior.attrs["diagnostics"])
     share, whole = (
@@ -65,6 +87,7 @@ if __name__ == "__main__":
         "| Series | Periods | R-hat | ESS | Divergent | MCMC s | Filter (with smoother) | log Rt "
         "| log expected | Forecast: log Rt | log expected | log1p cases | Single pass |"
     )
-    failed = [name for name in sys.argv[1:] or POPULATIONS if not check(name)]
+    names = sys.argv[1:] or [*POPULATIONS, *AWKWARD]
+    failed = [name for name in names if not check(name) and name in POPULATIONS]
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB")
     sys.exit(f"Missed on: {', '.join(failed)}" if failed else 0)
