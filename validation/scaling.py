@@ -1,12 +1,12 @@
 """How the cost of the MCMC grows with the length of a simulated series.
 
-python validation/scaling.py [WEEKS ...]
+python validation/scaling.py [WEEKS ...] [--draws N]
 """
 
+import argparse
 import json
 import logging
 import resource
-import sys
 import time
 from dataclasses import replace
 
@@ -34,13 +34,17 @@ def simulated(weeks):
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("lengths", type=int, nargs="*", default=[52, 520, 5200])
+    parser.add_argument("--draws", type=int, default=1000)
+    options = parser.parse_args()
     logging.basicConfig(level=logging.ERROR)
     print(
         "| Weeks | Sampling s | ms a week | Steps a draw | R-hat | ESS | Divergent | Other s | GB |"
     )
-    for weeks in list(map(int, sys.argv[1:])) or [52, 520, 5200]:
+    for weeks in options.lengths:
         cases, started = simulated(weeks), time.perf_counter()
-        posterior = dc.calibrate(cases, draws=1000)
+        posterior = dc.calibrate(cases, draws=options.draws)
         seconds, found = posterior.attrs["seconds"], json.loads(posterior.attrs["diagnostics"])
         print(
             f"| {weeks} | {seconds:.1f} | {1000 * seconds / weeks:.0f} "
