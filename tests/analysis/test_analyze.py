@@ -222,6 +222,13 @@ def test_a_date_outside_the_posterior_is_refused(posterior, date):
         analyze(posterior, date=date)
 
 
+def test_a_posterior_in_a_newer_format_is_refused(posterior):
+    newer = posterior.copy()
+    newer.attrs = posterior.attrs | {"format_version": 2, "denguecast_version": "9.0"}
+    with pytest.raises(dc.InputError, match="Upgrade denguecast"):
+        analyze(newer)
+
+
 def test_the_command_prints_json_or_text(cli):
     document = json.loads(cli("analyze", "ross_macdonald", "--set", "gamma=0.2", "--json").stdout)
     assert document["r0"] == pytest.approx(1.01766582407 / 2**0.5)

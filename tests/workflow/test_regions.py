@@ -79,6 +79,17 @@ def test_one_state_keeps_every_region(cli, write, panel, tmp_path):
     assert "damaged" in again.stderr and again.stdout == update.stdout
 
 
+def test_run_keeps_the_state_of_one_place(cli, write, panel, tmp_path):
+    rows, out = panel[panel["region"] == NAME], tmp_path / "results"
+    state = ("--state", tmp_path / "state")
+    cli("forecast", write(rows[:-1]), *state)
+    update = cli("run", write(rows), *state, "--no-mcmc", "--no-notebook", "--out", out)
+    assert update.exit_code == 0 and "New periods: 1." in update.stderr
+    assert "New periods: 0." in cli("forecast", write(rows), *state).stderr
+    from_the_start = table_of(cli("forecast", write(rows)))
+    pd.testing.assert_frame_equal(pd.read_csv(out / "forecast.csv"), from_the_start)
+
+
 def test_a_state_never_overwrites_another_file(cli, write, panel):
     cases = write(panel)
     before = cases.read_bytes()

@@ -13,6 +13,7 @@ from denguecast.dates import parse_day
 from denguecast.errors import InputError
 from denguecast.model.description import Model
 from denguecast.model.loading import from_toml
+from denguecast.result_format import refuse_newer_format
 
 if TYPE_CHECKING:
     import xarray
@@ -31,6 +32,7 @@ def read_draws(source: Any, date: str | None) -> tuple[Model, dict[str, Array], 
     tree, origin = _open(source)
     if "model" not in getattr(tree, "attrs", {}) or "posterior" not in tree.children:
         raise InputError(f"{origin} holds no model and posterior. Give a result of `calibrate`.")
+    refuse_newer_format(tree.attrs, origin)
     model = from_toml(tree.attrs["model"], origin)
     draws, notes = {}, []
     for stored, variable in tree["posterior"].data_vars.items():

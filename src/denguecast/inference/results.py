@@ -17,11 +17,10 @@ from denguecast.files import PathLike, replacing
 from denguecast.inference.concerns import Concern
 from denguecast.model.description import Model
 from denguecast.model.loading import to_toml
+from denguecast.result_format import FORMAT_VERSION, refuse_newer_format
 from denguecast.version import __version__
 
 logger = logging.getLogger(__name__)
-
-FORMAT_VERSION = 1
 
 type ResultLike = xr.DataTree | PathLike
 
@@ -134,9 +133,5 @@ def open_result(result: ResultLike) -> xr.DataTree:
         raise InputError(
             f"{name} is not a denguecast result, or is damaged. Make one with filter or calibrate."
         )
-    if tree.attrs["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{name} was written by denguecast {tree.attrs['denguecast_version']} in a newer "
-            "format. Upgrade denguecast."
-        )
+    refuse_newer_format(tree.attrs, name)
     return tree

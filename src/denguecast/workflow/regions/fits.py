@@ -17,9 +17,10 @@ from denguecast.data.cases import Cases
 from denguecast.errors import InputError
 from denguecast.files import PathLike, check_writable, replacing
 from denguecast.inference.enkf.filtering import filter_cases
-from denguecast.inference.results import FORMAT_VERSION, save_result, warnings_of
+from denguecast.inference.results import save_result, warnings_of
 from denguecast.inference.specification import Assumptions
 from denguecast.model.loading import load_model, to_toml
+from denguecast.result_format import FORMAT_VERSION
 from denguecast.staging import replacing_files
 from denguecast.version import __version__
 from denguecast.workflow.batch.running import Batch, Finished, Regions, Runner, named, running
