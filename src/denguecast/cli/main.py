@@ -1,5 +1,7 @@
 """The `denguecast` command. Each subcommand is the `command` of the module of its name."""
 
+import atexit
+import gc
 import importlib
 import logging
 import sys
@@ -70,3 +72,4 @@ def main() -> None:
     Example:
       denguecast run cases.csv --population 500000 --out results
     """
+    atexit.register(gc.freeze)  # or Python spends half a second sweeping the libraries as it exits
