@@ -1,6 +1,6 @@
 """How the cost of the MCMC grows with the length of a simulated series.
 
-python validation/scaling.py [WEEKS ...] [--draws N]
+python validation/scaling.py [WEEKS ...]
 """
 
 import argparse
@@ -36,7 +36,6 @@ def simulated(weeks):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("lengths", type=int, nargs="*", default=[52, 520, 5200])
-    parser.add_argument("--draws", type=int, default=1000)
     options = parser.parse_args()
     logging.basicConfig(level=logging.ERROR)
     print(
@@ -44,7 +43,7 @@ if __name__ == "__main__":
     )
     for weeks in options.lengths:
         cases, started = simulated(weeks), time.perf_counter()
-        posterior = dc.calibrate(cases, draws=options.draws)
+        posterior = dc.calibrate(cases)
         seconds, found = posterior.attrs["seconds"], json.loads(posterior.attrs["diagnostics"])
         print(
             f"| {weeks} | {seconds:.1f} | {1000 * seconds / weeks:.0f} "

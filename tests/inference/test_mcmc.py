@@ -15,8 +15,8 @@ from scipy import stats
 
 import denguecast as dc
 from denguecast.inference.comparison import measure
+from denguecast.inference.mcmc import calibration, graph
 from denguecast.inference.mcmc import density as densities
-from denguecast.inference.mcmc import graph
 from denguecast.inference.mcmc.density import Density
 from denguecast.inference.mcmc.diagnostics import diagnose
 from denguecast.inference.mcmc.sampling import Effort, sample
@@ -109,6 +109,22 @@ def test_failed_diagnostics_are_loud(cli, cases, posterior, tmp_path):
     stored = dc.open_result(tmp_path / "posterior.nc")
     assert "ess" in [warning["code"] for warning in warnings_of(stored)]
     assert not dc.compare(dc.filter_cases(cases), stored)["reference_trusted"].any()
+
+
+def test_a_long_series_that_needs_more_steps_gets_them(cases, posterior, monkeypatch):
+    most_steps = []
+
+    def counting(*arguments):
+        chains = sample(*arguments)
+        most_steps.append(chains.statistics["n_steps"].max())
+        return chains
+
+    monkeypatch.setattr(calibration, "sample", counting)
+    monkeypatch.setattr(calibration, "_LONG_SERIES", len(cases) - 1)
+    monkeypatch.setattr(calibration, "_LONG_SERIES_DEPTH", 1)
+    result = dc.calibrate(cases)
+    assert most_steps[0] == 1 < most_steps[1]
+    assert json.loads(result.attrs["diagnostics"])["rhat"] <= 1.01
 
 
 def test_stuck_or_divergent_chains_fail_the_diagnostics():

@@ -23,6 +23,7 @@ class Effort(NamedTuple):
     tune: int
     draws: int
     target_accept: float
+    maxdepth: int = 10
 
 
 class Chains(NamedTuple):
