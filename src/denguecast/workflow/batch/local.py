@@ -44,8 +44,7 @@ def worthwhile_workers(task: Task, seconds: float) -> int:
 def on_this_machine(task: Task, chunks: Iterator[Chunk], workers: int) -> Iterator[Outcome]:
     if workers == 1:
         for chunk in chunks:
-            for region in chunk:
-                yield from attempt(task, [region])
+            yield from attempt(task, chunk)
         return
     with _Pool(task, workers) as pool:
         lost: Chunk = []

@@ -81,7 +81,7 @@ def attempt_pickled(payload: bytes, version: str) -> list[Outcome]:
     with _ONE_AT_A_TIME:
         task, chunk = pickle.loads(payload)
         _freeze_imports()
-        return attempt(task, chunk)
+        return list(attempt(task, chunk))
 
 
 @cache
@@ -90,9 +90,10 @@ def _freeze_imports() -> None:
     gc.freeze()
 
 
-def attempt(task: Task, chunk: Chunk) -> list[Outcome]:
-    with threadpool_limits(1):
-        return [_attempt_one(task, cases, state) for cases, state in chunk]
+def attempt(task: Task, chunk: Chunk) -> Iterator[Outcome]:
+    with threadpool_limits(1):  # once a chunk: it takes half as long as a region's update
+        for cases, state in chunk:
+            yield _attempt_one(task, cases, state)
 
 
 def _attempt_one(task: Task, cases: "Cases", state: bytes | None) -> Outcome:
