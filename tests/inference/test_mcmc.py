@@ -111,7 +111,7 @@ def test_failed_diagnostics_are_loud(cli, cases, posterior, tmp_path):
     assert not dc.compare(dc.filter_cases(cases), stored)["reference_trusted"].any()
 
 
-def test_a_long_series_that_needs_more_steps_gets_them(cases, posterior, monkeypatch):
+def test_a_long_series_that_needs_more_steps_gets_them(cases, monkeypatch):
     most_steps = []
 
     def counting(*arguments):

@@ -36,8 +36,7 @@ logger = logging.getLogger(__name__)
 
 DRAWS = 1000
 _TUNE, _TARGET_ACCEPT = 300, 0.85
-# The steps of a draw grow as the fourth root of the length. Past this many periods NUTS would
-# double them to 31, and 15 are enough.
+# NUTS's steps grow as the fourth root of the length, to 31 a draw at 5,200 weeks. 15 are enough.
 _LONG_SERIES, _LONG_SERIES_DEPTH = 1500, 4
 _DRAWS_AT_ONCE = 200
 
@@ -99,12 +98,12 @@ def calibrate(
         logger.info("MCMC: %s.", diagnostics)
         return _Attempt(effort, chains, paths, added, diagnostics)
 
-    effort = Effort(_TUNE, draws or DRAWS, _TARGET_ACCEPT)
-    if draws is None and len(cases) > _LONG_SERIES:  # only where a second attempt can follow
+    effort, may_repeat = Effort(_TUNE, draws or DRAWS, _TARGET_ACCEPT), draws is None
+    if may_repeat and len(cases) > _LONG_SERIES:
         effort = effort._replace(maxdepth=_LONG_SERIES_DEPTH)
     last = attempt(_smoothed(statistical, past, counts), effort)
     seconds = last.chains.seconds
-    if draws is None and last.diagnostics.concerns():
+    if may_repeat and last.diagnostics.concerns():
         logger.info("That is not good enough; sampling again, longer and with smaller steps.")
         last = attempt(last.paths, Effort(2 * _TUNE, 2 * DRAWS, 0.95))
         seconds += last.chains.seconds
