@@ -1,3 +1,7 @@
+import os
+import shutil
+import subprocess
+
 import pandas as pd
 import pytest
 
@@ -24,3 +28,22 @@ def write(tmp_path):
         return tmp_path / name
 
     return write
+
+
+@pytest.fixture(scope="module")
+def chromium(tmp_path_factory):
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on the PATH")
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update"]
+    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+
+    def visit(text, action):
+        folder = tmp_path_factory.mktemp("chromium")
+        (folder / "page.html").write_text(text, encoding="utf-8")
+        address, profile = (folder / "page.html").as_uri(), f"--user-data-dir={folder / 'profile'}"
+        command = [program, *flags, profile, action, address]
+        return subprocess.run(command, capture_output=True, timeout=120, check=True).stdout.decode()
+
+    return visit

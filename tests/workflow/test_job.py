@@ -6,7 +6,6 @@ import json
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -84,25 +83,6 @@ def failed_page(results):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("denguecast.report.sampler_figures.sampler_figures", lambda *_: [])
         return render_page(run, Words("es"))
-
-
-@pytest.fixture(scope="module")
-def chromium(tmp_path_factory):
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on the PATH")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += ["--disable-background-networking", "--disable-component-update"]
-    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-
-    def visit(text, action):
-        folder = tmp_path_factory.mktemp("chromium")
-        (folder / "page.html").write_text(text, encoding="utf-8")
-        address, profile = (folder / "page.html").as_uri(), f"--user-data-dir={folder / 'profile'}"
-        command = [program, *flags, profile, action, address]
-        return subprocess.run(command, capture_output=True, timeout=120, check=True).stdout.decode()
-
-    return visit
 
 
 def layout(chromium, page, width, height):
