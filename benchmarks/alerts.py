@@ -19,11 +19,11 @@ import numpy as np
 import pandas as pd
 
 import denguecast as dc
-from denguecast.forecast.forecasting import past_forecasts
-from denguecast.forecast.warning.alert import alerts_from
-from denguecast.forecast.warning.channel import endemic_channel
-from denguecast.forecast.warning.levels import AlertLevel
-from denguecast.progress import progress
+from denguecast._util.progress import progress
+from denguecast.forecasting.alerts.alert import alerts_from
+from denguecast.forecasting.alerts.channel import endemic_channel
+from denguecast.forecasting.alerts.levels import AlertLevel
+from denguecast.forecasting.forecast import past_forecasts
 
 DATA = Path(__file__).parents[2] / "shared/data"
 LASTING, APART, WINDOW = 4, 8, 4

@@ -10,9 +10,9 @@ from seir_sei import MODEL, rates
 from timing import best_times
 
 import denguecast as dc
-from denguecast.inference.dynamics import TOLERANCE
 from denguecast.kernels.compiled import kernels_for
 from denguecast.kernels.system import System
+from denguecast.statespace.dynamics import TOLERANCE
 
 MEMBERS, SAMPLED = 512, 4
 

@@ -13,7 +13,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 
 import denguecast as dc
-from denguecast.inference.fitting.fit import fit
+from denguecast.inference.least_squares.fit import fit
 
 ROOT = Path(__file__).parents[1]
 MODEL = dc.load_model(ROOT / "models/cali.toml")

@@ -19,18 +19,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from denguecast.data.cases import PERIODS_PER_YEAR
 from denguecast.data.reader import read_cases, read_regions
-from denguecast.forecast import baselines, scores
-from denguecast.forecast.backtesting import outcomes
-from denguecast.forecast.hubverse import LEVELS
-from denguecast.forecast.learning import examples, panels, priors, training
-from denguecast.forecast.stage.correction import between_knots, to_counts
-from denguecast.forecast.stage.features import Features
-from denguecast.forecast.stage.network import KNOT_SCORES
-from denguecast.forecast.stage.outlook import LEADS
-from denguecast.forecast.stage.spread import UNTRIED, is_judged
-from denguecast.inference.periods import PERIODS_PER_YEAR
-from denguecast.inference.projection import HORIZON
+from denguecast.forecasting.export.hubverse import LEVELS
+from denguecast.forecasting.postprocess.conformal import UNTRIED, is_judged
+from denguecast.forecasting.postprocess.correction import between_knots, to_counts
+from denguecast.forecasting.postprocess.features import Features
+from denguecast.forecasting.postprocess.filter_forecast import LEADS
+from denguecast.forecasting.postprocess.network import KNOT_SCORES
+from denguecast.forecasting.scoring import baselines, scores
+from denguecast.forecasting.scoring.backtesting import outcomes
+from denguecast.statespace.projection import HORIZON
+from training import examples, panels, priors
+from training import network as training
 
 DATA = Path(__file__).parents[2] / "shared/data"
 FOLDS, LATER = 4, "2020-01-01"
@@ -127,7 +128,7 @@ def rival(run):
 
 def issued(stage, run, features):
     """Each origin's knots, with the spread that the place's record called for by then."""
-    knots = dict(zip(run.origins, stage.knots(features, run.outlook), strict=True))
+    knots = dict(zip(run.origins, stage.knots(features, run.filtered), strict=True))
     spread, year = UNTRIED, PERIODS_PER_YEAR[run.cases.frequency]
     for t, count in enumerate(run.cases.counts):
         judged = is_judged(run.innovations["predicted"][t], count)
@@ -141,7 +142,7 @@ def score(stage, run, features, rows, theirs):
     has = np.isfinite(truth)
     if has.sum() < 60 or not np.nansum(truth):  # without a case, the rival's error is zero
         return None
-    normal = run.outlook.logs[..., None] + run.outlook.scale[..., None] * KNOT_SCORES
+    normal = run.filtered.logs[..., None] + run.filtered.scale[..., None] * KNOT_SCORES
     ours, alone = (
         to_counts(knots[rows, :HORIZON] @ between_knots(LEVELS), run.cases.population)
         for knots in (np.array([*issued(stage, run, features)]), normal)

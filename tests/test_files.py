@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import denguecast as dc
-from denguecast.files import replacing, write_text
-from denguecast.tables import to_csv
+from denguecast._util.files import replacing, write_text
+from denguecast._util.tables import to_csv
 
 
 def test_a_failed_write_leaves_the_earlier_file_and_no_litter(tmp_path):

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from denguecast import InputError
-from denguecast.staging import replacing_files
+from denguecast._util.staging import replacing_files
 
 NAMES = ["a", "b", "c"]
 EARLIER = {"a": "old", "b": "old", "c": "old", "mine": "kept"}

@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 
 import denguecast as dc
-from denguecast.inference.comparison import MOST_DISTANCE, SD_RATIOS
-from denguecast.inference.enkf.filtering import run
-from denguecast.inference.enkf.steps import Filter
-from denguecast.inference.projection import HORIZON, project
-from denguecast.inference.specification import specify
+from denguecast.inference.filter.filtering import run
+from denguecast.inference.filter.steps import Filter
+from denguecast.results.comparison import MOST_DISTANCE, SD_RATIOS
+from denguecast.statespace.projection import HORIZON, project
+from denguecast.statespace.specification import specify
 
 SERIES = Path(__file__).resolve().parents[2] / "shared/data/series"
 POPULATIONS = json.loads((SERIES / "populations.json").read_text(encoding="utf-8"))

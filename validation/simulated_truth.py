@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import stats
 
 import denguecast as dc
-from denguecast.progress import progress
+from denguecast._util.progress import progress
 
 # By default this prior is centred on the first count, which calibration cannot allow.
 ASSUMPTIONS = dc.Assumptions(priors={"initial_cases": dc.Prior("lognormal", 20, 1.5)})

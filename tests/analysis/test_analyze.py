@@ -10,7 +10,7 @@ import denguecast as dc
 from denguecast.analysis.overview import analyze
 from denguecast.analysis.thresholds import sweep
 from denguecast.model.loading import built_in_models, to_toml
-from denguecast.report.analysis_figures import plot_elasticities
+from denguecast.report.figures.analysis import plot_elasticities
 
 MU = 1 / 25550
 SIR = ["S => I: beta * S * I / N", "I -> R: gamma * I"]

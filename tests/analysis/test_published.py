@@ -15,11 +15,11 @@ from denguecast.analysis.identifiability import identifiability
 from denguecast.analysis.reproduction import next_generation
 from denguecast.analysis.sensitivity import critical_value, elasticities
 from denguecast.analysis.thresholds import effective_number, sweep, threshold_numbers
-from denguecast.inference.fitting.bounds import Bounds
-from denguecast.inference.fitting.curve import Curve, Span
-from denguecast.inference.fitting.observations import running_total, smoothed
-from denguecast.inference.fitting.polynomial import RatePolynomial
-from denguecast.inference.fitting.problem import Problem, cost_of
+from denguecast.inference.least_squares.bounds import Bounds
+from denguecast.inference.least_squares.curve import Curve, Span
+from denguecast.inference.least_squares.observations import running_total, smoothed
+from denguecast.inference.least_squares.polynomial import RatePolynomial
+from denguecast.inference.least_squares.problem import Problem, cost_of
 from denguecast.kernels.simulation import simulate
 
 ROOT = Path(__file__).parents[2]

@@ -11,7 +11,7 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 
 from denguecast import read_cases
-from denguecast.data import download, fetch
+from denguecast.data.remote import download, fetch
 
 INFODENGUE = b"""data_iniSE,SE,casos_est,casos_est_min,casos_est_max,casos,Localidade_id,pop,tempmed
 2024-01-14,202403,30.5,20,45,12,0,6000000,27.125

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from denguecast import InputError, read_cases, read_regions
-from denguecast.data import sources
+from denguecast.data.io import sources
 
 GOOD = "date,cases\n2024-01-07,1\n"
 

@@ -14,10 +14,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import denguecast as dc
-from denguecast.inference.enkf.filtering import run
-from denguecast.inference.enkf.steps import Filter
-from denguecast.inference.results import cases_of, warnings_of
-from denguecast.inference.specification import specify
+from denguecast.inference.filter.filtering import run
+from denguecast.inference.filter.steps import Filter
+from denguecast.results.datatree import cases_of, warnings_of
+from denguecast.statespace.specification import specify
 
 STEADY = np.random.default_rng(0).poisson(100, 30).tolist()
 NAN = np.nan

@@ -6,17 +6,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from denguecast.inference.enkf import bank
-from denguecast.inference.enkf.gaussian import (
+from denguecast.inference.filter import bank
+from denguecast.inference.filter.kalman import (
     condition,
     exact_scores,
-    lay_out,
     moments,
+    sigma_points,
     square_root,
 )
-from denguecast.inference.enkf.observation import posterior_moments
-from denguecast.inference.enkf.smoother import Record, mirror, sample_backwards
-from denguecast.inference.likelihood import draw_counts, log_mass
+from denguecast.inference.filter.observation import posterior_moments
+from denguecast.inference.filter.smoother import Record, mirror, sample_backwards
+from denguecast.statespace.likelihood import draw_counts, log_mass
 
 # The last quantity is conserved, so every covariance is singular, as the real filter's are.
 MOVE = np.array([[0.9, 0.5, 0.1], [-0.2, 0.8, 0.0], [0.0, 0.0, 1.0]])
@@ -44,7 +44,7 @@ def ensemble_pass(members):
     scores, entries = exact_scores(4, members), []
     mean, root = START[None], square_root(SPREAD[None])
     for value in DATA:
-        moved = MOVE @ lay_out(mean, root, scores[1:]) + np.outer(KICK, scores[0])
+        moved = MOVE @ sigma_points(mean, root, scores[1:]) + np.outer(KICK, scores[0])
         mean, covariance = ahead = moments(moved, 1)
         if np.isfinite(value):
             variance = 1 / (1 / covariance[:, 0, 0] + 1 / NOISE)

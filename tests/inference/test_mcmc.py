@@ -14,15 +14,15 @@ import pytest
 from scipy import stats
 
 import denguecast as dc
-from denguecast.inference.comparison import measure
 from denguecast.inference.mcmc import calibration, graph
 from denguecast.inference.mcmc import density as densities
 from denguecast.inference.mcmc.density import Density
 from denguecast.inference.mcmc.diagnostics import diagnose
+from denguecast.inference.mcmc.reporting_bound import stretched
 from denguecast.inference.mcmc.sampling import Effort, sample
-from denguecast.inference.mcmc.wall import stretched
-from denguecast.inference.results import warnings_of
-from denguecast.inference.specification import specify
+from denguecast.results.comparison import measure
+from denguecast.results.datatree import warnings_of
+from denguecast.statespace.specification import specify
 
 COUNTS = [2, 0, 3, 5, np.nan, 9, 7, 14]
 

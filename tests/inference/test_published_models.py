@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import denguecast as dc
-from denguecast.forecast.scenarios.projecting import scenario
-from denguecast.inference.results import warnings_of
+from denguecast.results.datatree import warnings_of
+from denguecast.scenarios.projecting import scenario
 
 
 @pytest.fixture

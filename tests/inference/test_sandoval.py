@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import denguecast as dc
-from denguecast.inference.enkf.sandoval import error_measures
-from denguecast.inference.enkf.sandoval_steps import analyse
+from denguecast.inference.published.sandoval import error_measures
+from denguecast.inference.published.sandoval_steps import analyse
 
 
 def test_one_update_matches_the_reference(published):

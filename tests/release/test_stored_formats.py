@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import denguecast as dc
-from denguecast.forecast import state
-from denguecast.inference.results import cases_of
+from denguecast.forecasting import state
+from denguecast.results.datatree import cases_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 COUNTS = [21, 18, np.nan, 31, 28, 40, 47, 44, 61, 70]

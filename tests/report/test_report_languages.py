@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from denguecast import InputError
-from denguecast.forecast.warning.levels import REASONS, AlertLevel
-from denguecast.inference import concerns
+from denguecast.forecasting.alerts.levels import REASONS, AlertLevel
 from denguecast.report.language import LANGUAGES, Words, catalogue
+from denguecast.results import concerns
 
 STORED = {"warning": concerns.MESSAGES, "reason": REASONS}
 

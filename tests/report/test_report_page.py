@@ -17,10 +17,10 @@ import denguecast as dc
 from denguecast.model.loading import from_toml
 from denguecast.report import notebook, writing
 from denguecast.report.estimates import rt_form
+from denguecast.report.figures.estimates import plot_innovations, plot_paths
+from denguecast.report.figures.forecast import plot_forecast
 from denguecast.report.folder import open_run
-from denguecast.report.forecast_figures import plot_forecast
 from denguecast.report.language import Words
-from denguecast.report.result_figures import plot_innovations, plot_paths
 from denguecast.workflow import demo
 from denguecast.workflow.job import Job, run
 

@@ -17,11 +17,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from denguecast.inference.concerns import Concern
 from denguecast.report.folder import FILES, open_run
+from denguecast.report.html.page import render_page
 from denguecast.report.language import Words
 from denguecast.report.notebook import Execution
-from denguecast.report.page import render_page
+from denguecast.results.concerns import Concern
 
 FIGURES = {
     *("forecast", "fit", "rt", "skill", "methods", "unknowns", "assimilation", "innovations"),
@@ -81,7 +81,7 @@ def failed_page(results):
     stored = {"code": concern.code, "details": concern.details, "text": str(concern)}
     run.posterior.attrs["warnings"] = json.dumps([stored])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("denguecast.report.sampler_figures.sampler_figures", lambda *_: [])
+        patch.setattr("denguecast.report.figures.sampler.sampler_figures", lambda *_: [])
         return render_page(run, Words("es"))
 
 

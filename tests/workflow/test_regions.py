@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import denguecast as dc
-from denguecast.report.overview.plots import plot
+from denguecast.report.html.sparklines import plot
 from denguecast.workflow.regions import fits
 
 NAME = "São João/PR"

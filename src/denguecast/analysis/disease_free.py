@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import sympy
 
+from denguecast._util.arrays import Array
 from denguecast.analysis.field import Field, active_states, columns
 from denguecast.analysis.reproduction import closure, emptied, next_generation
 from denguecast.analysis.settling import settle
-from denguecast.arrays import Array
 from denguecast.model.description import Model
 from denguecast.model.expression import evaluate
 

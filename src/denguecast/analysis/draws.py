@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from denguecast.arrays import Array
-from denguecast.dates import parse_day
-from denguecast.errors import InputError
+from denguecast._util.arrays import Array
+from denguecast._util.dates import parse_day
+from denguecast._util.errors import InputError
 from denguecast.model.description import Model
 from denguecast.model.loading import from_toml
-from denguecast.result_format import refuse_newer_format
+from denguecast.results.versions import refuse_newer_format
 
 if TYPE_CHECKING:
     import xarray

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from denguecast._util.arrays import Array
 from denguecast.analysis.disease_free import DiseaseFree
 from denguecast.analysis.field import Field, active_states
 from denguecast.analysis.offspring import filled, sustained
 from denguecast.analysis.settling import search
-from denguecast.arrays import Array
 from denguecast.model.description import Model
 from denguecast.model.expression import evaluate
 

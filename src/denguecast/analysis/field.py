@@ -8,8 +8,8 @@ import numpy as np
 import sympy
 from scipy.linalg import null_space
 
+from denguecast._util.arrays import Array
 from denguecast.analysis.reproduction import emptied
-from denguecast.arrays import Array
 from denguecast.model.description import Model
 from denguecast.model.expression import names_in
 

@@ -3,10 +3,10 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from denguecast._util.json_text import to_json
 from denguecast.analysis.equilibria import Equilibrium
 from denguecast.analysis.formula import Formula
 from denguecast.analysis.identifiability import Identifiability
-from denguecast.json_text import to_json
 
 LEVEL = 0.9
 

@@ -9,9 +9,9 @@ from math import lcm
 import sympy
 from flint import fmpz_mat, nmod, nmod_mat
 
+from denguecast._util.errors import InputError, suggest
 from denguecast.analysis.output_slopes import output_slopes
 from denguecast.analysis.series import PRIME, arbitrary
-from denguecast.errors import InputError, suggest
 from denguecast.model.description import Model
 from denguecast.model.expression import parse, to_text
 from denguecast.model.loading import ModelLike, load_model

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
+from denguecast._util.errors import InputError
 from denguecast.analysis.disease_free import DiseaseFree
 from denguecast.analysis.field import active_states
 from denguecast.analysis.reproduction import emptied
-from denguecast.errors import InputError
 from denguecast.model.description import Model
 from denguecast.model.expression import names_in
 

@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from denguecast._util.arrays import Array
+from denguecast._util.errors import InputError
+from denguecast._util.progress import progress
 from denguecast.analysis import sensitivity
 from denguecast.analysis.averaging import changes_with_time, without_time
 from denguecast.analysis.disease_free import DiseaseFree
@@ -14,12 +17,9 @@ from denguecast.analysis.findings import LEVEL, Analysis, Threshold
 from denguecast.analysis.formula import reproduction_formula
 from denguecast.analysis.identifiability import Identifiability, identifiability
 from denguecast.analysis.thresholds import effective_number, threshold_numbers
-from denguecast.arrays import Array
-from denguecast.errors import InputError
 from denguecast.model.description import Model, Values
 from denguecast.model.expression import names_in
 from denguecast.model.loading import ModelLike, load_model
-from denguecast.progress import progress
 
 if TYPE_CHECKING:
     from xarray import DataTree

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from denguecast.arrays import Array
-from denguecast.errors import InputError
+from denguecast._util.arrays import Array
+from denguecast._util.errors import InputError
 from denguecast.model.description import Flow, Model
 from denguecast.model.expression import TIME, evaluate, names_in
 

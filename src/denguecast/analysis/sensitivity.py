@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from denguecast._util.arrays import Array
 from denguecast.analysis.disease_free import DiseaseFree
-from denguecast.arrays import Array
 from denguecast.model.description import Model
 
 # A central difference of order 6, whose error is near 1e-12 at this step.

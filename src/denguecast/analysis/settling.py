@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from denguecast._util.arrays import Array
 from denguecast.analysis.field import Field
-from denguecast.arrays import Array
 
 _BALANCE = 1e-14
 _MAX_STEPS = 400

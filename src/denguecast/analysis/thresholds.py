@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from denguecast._util.arrays import Array
+from denguecast._util.errors import InputError
 from denguecast.analysis.averaging import without_time
 from denguecast.analysis.disease_free import DiseaseFree
 from denguecast.analysis.offspring import offspring_numbers
 from denguecast.analysis.reproduction import next_generation
-from denguecast.arrays import Array
-from denguecast.errors import InputError
 from denguecast.model.description import Model, Values
 from denguecast.model.expression import TIME
 from denguecast.model.loading import ModelLike, load_model

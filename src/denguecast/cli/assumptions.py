@@ -10,7 +10,7 @@ import click
 from denguecast.cli.options import set_values
 
 if TYPE_CHECKING:
-    from denguecast.inference.specification import Assumptions
+    from denguecast.statespace.specification import Assumptions
 
 _OPTIONS = (
     click.option(
@@ -43,7 +43,7 @@ class Assumed:
     given: dict[str, Any]
 
     def build(self) -> "Assumptions":
-        from denguecast.inference.specification import Assumptions
+        from denguecast.statespace.specification import Assumptions
 
         return Assumptions(**self.given)
 

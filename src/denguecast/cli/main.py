@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from denguecast.errors import InputError, suggest
+from denguecast._util.errors import InputError, suggest
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from denguecast.files import check_writable, write_text
+from denguecast._util.files import check_writable, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +32,7 @@ result_out = click.option(
 
 
 def write_table(table: "pd.DataFrame", out: Path | None) -> None:
-    from denguecast.tables import to_csv
+    from denguecast._util.tables import to_csv
 
     if out is None:
         click.echo(to_csv(table).encode(), nl=False)

@@ -7,11 +7,12 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from denguecast.arrays import Array
-from denguecast.errors import InputError
+from denguecast._util.arrays import Array
+from denguecast._util.errors import InputError
 
 type Frequency = Literal["weekly", "monthly"]
 
+PERIODS_PER_YEAR = {"weekly": 52, "monthly": 12}
 # Series that restart their weeks on 1 January have a step of 8 or 9 days at each year's end.
 _STEPS = {"weekly": (7, 9), "monthly": (28, 31)}
 

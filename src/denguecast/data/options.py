@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from denguecast.errors import InputError
+from denguecast._util.errors import InputError
 
 MAX_BYTES = 2 * 1024**3  # of a file or folder, and of what an archive holds
 MAX_WORKBOOK_BYTES = 512 * 1024**2  # unzipped; workbooks and JSON cost far more a byte than CSV

@@ -11,19 +11,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from denguecast.data import summary, words
+from denguecast._util.errors import InputError
+from denguecast.data.build import summary
+from denguecast.data.build.linelist import LineList
+from denguecast.data.build.places import find_places, rows_by_group
+from denguecast.data.build.population import Populations
+from denguecast.data.build.series import CountTable, Series
+from denguecast.data.build.timing import find_timing
 from denguecast.data.cases import Cases
-from denguecast.data.gather import gather
-from denguecast.data.linelist import LineList
+from denguecast.data.detect import words
+from denguecast.data.detect.gather import gather
+from denguecast.data.io.sources import UNNAMED, Source, source_name, stem
+from denguecast.data.io.table import Days
 from denguecast.data.notes import Notes, quoted
 from denguecast.data.options import MAX_PERIODS, Options
-from denguecast.data.places import find_places, rows_by_group
-from denguecast.data.population import Populations
-from denguecast.data.series import CountTable, Series
-from denguecast.data.sources import UNNAMED, Source, source_name, stem
-from denguecast.data.table import Days
-from denguecast.data.timing import find_timing
-from denguecast.errors import InputError
 
 
 def read_cases(

@@ -1,1 +1,1 @@
-"""The statistical model, and the methods that fit it to cases."""
+"""The methods that fit a model to cases."""

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from denguecast.arrays import Array
-from denguecast.inference.dynamics import Members
+from denguecast._util.arrays import Array
 from denguecast.inference.information import information
-from denguecast.inference.periods import Periods
-from denguecast.inference.projection import Projection
-from denguecast.inference.results import draws_dataset
-from denguecast.inference.statistical_model import StatisticalModel
+from denguecast.results.datatree import draws_dataset
+from denguecast.statespace.dynamics import Members
+from denguecast.statespace.periods import Periods
+from denguecast.statespace.projection import Projection
+from denguecast.statespace.statistical_model import StatisticalModel
 
 
 class Paths(NamedTuple):

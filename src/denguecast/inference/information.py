@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from denguecast.arrays import Array
-from denguecast.inference.priors import AnyPrior
+from denguecast._util.arrays import Array
+from denguecast.statespace.priors import AnyPrior
 
 _SCORES = np.linspace(-6, 6, 241)
 # The data inform an unknown if they halve its variance, or move it by more than one prior sd.

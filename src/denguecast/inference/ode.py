@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 import sympy
 from numpy.typing import ArrayLike
 
-from denguecast.arrays import Array
-from denguecast.errors import InputError, suggest
+from denguecast._util.arrays import Array
+from denguecast._util.errors import InputError, suggest
 from denguecast.inference.ode_op import Solve
 from denguecast.kernels.compiled import DEFAULT_CONTROL, Control
 from denguecast.kernels.system import System

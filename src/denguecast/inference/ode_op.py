@@ -9,7 +9,7 @@ from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from denguecast.jit import source_key
+from denguecast._util.jit import source_key
 from denguecast.kernels.compiled import Control, kernels_for
 from denguecast.kernels.system import System
 

@@ -3,16 +3,16 @@
 import numpy as np
 import xarray as xr
 
-from denguecast.arrays import Array
+from denguecast._util.arrays import Array
 from denguecast.data.cases import Cases
-from denguecast.inference.dynamics import Dynamics
 from denguecast.inference.fitted import Paths, projected
-from denguecast.inference.likelihood import draw_counts, log_mass
-from denguecast.inference.periods import Periods
-from denguecast.inference.projection import project
-from denguecast.inference.results import draws_dataset
-from denguecast.inference.specification import Assumptions, check_size, specify
-from denguecast.inference.statistical_model import StatisticalModel
+from denguecast.results.datatree import draws_dataset
+from denguecast.statespace.dynamics import Dynamics
+from denguecast.statespace.likelihood import draw_counts, log_mass
+from denguecast.statespace.periods import Periods
+from denguecast.statespace.projection import project
+from denguecast.statespace.specification import Assumptions, check_size, specify
+from denguecast.statespace.statistical_model import StatisticalModel
 
 _PRIOR_DRAWS = 500
 

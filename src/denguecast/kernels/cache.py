@@ -16,7 +16,7 @@ import numba
 import sympy
 from filelock import FileLock
 
-from denguecast.files import cache_folder, write_text
+from denguecast._util.files import cache_folder, write_text
 from denguecast.kernels.codegen import generate
 from denguecast.kernels.system import System
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from numba import types
 
+from denguecast._util.progress import progress
 from denguecast.kernels.cache import load_module
 from denguecast.kernels.system import System
-from denguecast.progress import progress
 
 
 class Control(NamedTuple):

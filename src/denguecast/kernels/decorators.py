@@ -6,7 +6,7 @@ from typing import Any
 
 import numba
 
-from denguecast.jit import cached_jit
+from denguecast._util.jit import cached_jit
 
 # Fused multiply-adds only: the other fast-math flags would hide the NaN that marks a failure.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}

@@ -5,7 +5,7 @@ import pandas as pd
 import sympy
 from numpy.typing import ArrayLike, NDArray
 
-from denguecast.errors import SolverError
+from denguecast._util.errors import SolverError
 from denguecast.kernels.compiled import Control, kernels_for
 from denguecast.kernels.system import System
 from denguecast.kernels.times import interval_edges

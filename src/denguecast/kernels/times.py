@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from denguecast.errors import InputError
+from denguecast._util.errors import InputError
 
 MAX_TIMES = 1_000_000
 

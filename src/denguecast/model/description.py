@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import sympy
 
-from denguecast.errors import InputError, suggest
+from denguecast._util.errors import InputError, suggest
 from denguecast.model.expression import TIME, evaluate, names_in, parse
 from denguecast.model.prior import Prior
 

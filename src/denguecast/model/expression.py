@@ -13,7 +13,7 @@ import numpy as np
 import sympy
 from sympy.printing.str import StrPrinter
 
-from denguecast.errors import InputError, suggest
+from denguecast._util.errors import InputError, suggest
 
 TIME = sympy.Symbol("t")
 FUNCTIONS = {

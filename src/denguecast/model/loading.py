@@ -8,8 +8,8 @@ from pathlib import Path
 
 import tomli_w
 
-from denguecast.errors import InputError, suggest
-from denguecast.files import PathLike
+from denguecast._util.errors import InputError, suggest
+from denguecast._util.files import PathLike
 from denguecast.model.description import Model
 from denguecast.model.schema import Document, from_document
 from denguecast.model.writing import to_document

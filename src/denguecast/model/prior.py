@@ -5,8 +5,8 @@ from math import inf, isfinite, log
 
 import numpy as np
 
-from denguecast.arrays import Array
-from denguecast.errors import InputError, suggest
+from denguecast._util.arrays import Array
+from denguecast._util.errors import InputError, suggest
 
 _SUPPORTS = {"normal": (-inf, inf), "lognormal": (0, inf), "logitnormal": (0, 1)}
 

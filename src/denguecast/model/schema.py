@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy
 
-from denguecast.errors import InputError, suggest
+from denguecast._util.errors import InputError, suggest
 from denguecast.model.description import DAYS_PER_UNIT, EFFORT, Flow, Intervention, Model
 from denguecast.model.expression import RESERVED, names_in, parse
 from denguecast.model.prior import Prior

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from denguecast.forecast.backtesting import OWN
-from denguecast.forecast.forecasting import Forecast
-from denguecast.forecast.warning.alert import Alert
-from denguecast.forecast.warning.levels import GROWING, about_channel
-from denguecast.inference.results import warnings_of
+from denguecast.forecasting.alerts.alert import Alert
+from denguecast.forecasting.alerts.levels import GROWING, about_channel
+from denguecast.forecasting.forecast import Forecast
+from denguecast.forecasting.scoring.backtesting import OWN
 from denguecast.model.description import Model
 from denguecast.report.estimates import FAILURES, method_of, model_of, rt_form
 from denguecast.report.language import Words
+from denguecast.results.datatree import warnings_of
 
 if TYPE_CHECKING:
     from denguecast.report.folder import Run

@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from denguecast._util.arrays import Array
 from denguecast.analysis.reproduction import next_generation
-from denguecast.arrays import Array
-from denguecast.inference.results import warnings_of
 from denguecast.model.description import Model
 from denguecast.model.loading import from_toml
+from denguecast.results.datatree import warnings_of
 
 # The codes of the warnings that say that a method failed, not only that the data are thin.
 FAILURES = ("rhat", "ess", "divergences", "solver", "misfit", "shortfall")

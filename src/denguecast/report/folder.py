@@ -10,13 +10,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from denguecast.errors import InputError
-from denguecast.files import PathLike, write_text
-from denguecast.inference.results import open_result, save_result
+from denguecast._util.errors import InputError
+from denguecast._util.files import PathLike, write_text
+from denguecast._util.tables import to_csv
+from denguecast._util.version import __version__
 from denguecast.report.answers import answers, cautions, failures
 from denguecast.report.language import Words
-from denguecast.tables import to_csv
-from denguecast.version import __version__
+from denguecast.results.datatree import open_result, save_result
 
 FORMAT_VERSION = 1
 RECORD, PAGE, NOTEBOOK = "run.json", "report.html", "report.ipynb"

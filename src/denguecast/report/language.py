@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from denguecast.errors import InputError, suggest
+from denguecast._util.errors import InputError, suggest
 
 LANGUAGES = ("en", "es", "pt")
 _ISO_DATE = re.compile(r"\b\d{4}-\d\d-\d\d\b")

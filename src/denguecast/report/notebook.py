@@ -17,7 +17,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbformat import NotebookNode, v4
 
-from denguecast.inference.periods import PERIODS_PER_YEAR
+from denguecast.data.cases import PERIODS_PER_YEAR
 from denguecast.report.folder import Run
 from denguecast.report.language import Words
 

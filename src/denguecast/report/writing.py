@@ -6,13 +6,13 @@ import shutil
 from contextlib import ExitStack
 from pathlib import Path
 
-from denguecast.files import PathLike, write_text
-from denguecast.progress import progress
+from denguecast._util.files import PathLike, write_text
+from denguecast._util.progress import progress
+from denguecast._util.staging import replacing_files
+from denguecast.report.figures.estimates import words_for
 from denguecast.report.folder import NOTEBOOK, PAGE, Run, open_run
+from denguecast.report.html.page import render_page
 from denguecast.report.notebook import build_notebook, is_edited, writing_notebook
-from denguecast.report.page import render_page
-from denguecast.report.result_figures import words_for
-from denguecast.staging import replacing_files
 
 logger = logging.getLogger(__name__)
 

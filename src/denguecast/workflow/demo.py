@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from denguecast._util.files import PathLike
 from denguecast.data.cases import Cases
-from denguecast.files import PathLike
-from denguecast.inference.dynamics import Dynamics
-from denguecast.inference.likelihood import draw_counts
-from denguecast.inference.specification import specify
 from denguecast.report.folder import Run
+from denguecast.statespace.dynamics import Dynamics
+from denguecast.statespace.likelihood import draw_counts
+from denguecast.statespace.specification import specify
 from denguecast.workflow.job import Job
 
 _FIRST_WEEK, _WEEKS, _POPULATION = "2021-01-03", 233, 1_500_000

@@ -13,26 +13,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from denguecast.data.cases import Cases
-from denguecast.errors import InputError
-from denguecast.files import PathLike
-from denguecast.forecast.backtesting import backtest
-from denguecast.forecast.forecasting import forecast_cases
-from denguecast.forecast.hubverse import quantile_table
-from denguecast.forecast.late_reports import completed
-from denguecast.forecast.warning.alert import alerts_from
-from denguecast.forecast.warning.channel import endemic_channel
-from denguecast.inference.comparison import compare
-from denguecast.inference.enkf.filtering import filter_cases
-from denguecast.inference.periods import PERIODS_PER_YEAR
+from denguecast._util.errors import InputError
+from denguecast._util.files import PathLike
+from denguecast._util.staging import check_folder, replacing_files
+from denguecast.data.cases import PERIODS_PER_YEAR, Cases
+from denguecast.forecasting.alerts.alert import alerts_from
+from denguecast.forecasting.alerts.channel import endemic_channel
+from denguecast.forecasting.export.hubverse import quantile_table
+from denguecast.forecasting.forecast import forecast_cases
+from denguecast.forecasting.late_reports import completed
+from denguecast.forecasting.scoring.backtesting import backtest
+from denguecast.inference.filter.filtering import filter_cases
 from denguecast.inference.predictive import prior_predictive
-from denguecast.inference.specification import Assumptions
 from denguecast.model.loading import load_model
 from denguecast.report.answers import summarise
 from denguecast.report.folder import FILES, Run, open_run, save_run
 from denguecast.report.language import catalogue
 from denguecast.report.writing import keep_edited_notebook, write_pages
-from denguecast.staging import check_folder, replacing_files
+from denguecast.results.comparison import compare
+from denguecast.statespace.specification import Assumptions
 
 logger = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ import pytest
 
 from denguecast import InputError
 from denguecast.analysis.enclosure.trajectories import enclose
-from denguecast.report.enclosure_figures import plot_enclosure
+from denguecast.report.figures.enclosure import plot_enclosure
 
 BOX = ("seir_sei_recruitment", "--set", "beta_m=0.12:0.15")
 

@@ -6,7 +6,7 @@ NaN radius means that nothing is known.
 
 import math
 
-from denguecast.jit import cached_jit
+from denguecast._util.jit import cached_jit
 
 EPSILON = 2.0**-52  # twice the largest relative error of one operation
 TINY = 2.0**-900  # far more than all that an operation can lose to underflow

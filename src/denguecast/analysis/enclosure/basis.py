@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from denguecast.arrays import Array
+from denguecast._util.arrays import Array
 
 MAX_DEGREE = 12
 _UNIT = 4  # the weight of the input that matters most

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 import sympy
 
+from denguecast._util.errors import InputError
 from denguecast.analysis.enclosure.interval import ZERO, Interval, UndefinedError, evaluate
-from denguecast.errors import InputError
 from denguecast.model.description import Model
 from denguecast.model.expression import TIME, parse, to_text
 

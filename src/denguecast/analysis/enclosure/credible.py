@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from denguecast._util.errors import InputError
+from denguecast._util.files import PathLike
 from denguecast.analysis.draws import is_posterior, read_draws
 from denguecast.analysis.enclosure.box import Box, Ranges
-from denguecast.errors import InputError
-from denguecast.files import PathLike
 from denguecast.model.description import Model
 from denguecast.model.loading import load_model
 

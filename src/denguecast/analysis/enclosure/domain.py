@@ -5,10 +5,10 @@ from contextlib import suppress
 
 import sympy
 
+from denguecast._util.errors import InputError
 from denguecast.analysis.enclosure.box import Box
 from denguecast.analysis.enclosure.extremes import Formula
 from denguecast.analysis.enclosure.interval import ONE, Interval, UndefinedError, evaluate
-from denguecast.errors import InputError
 from denguecast.model.expression import to_text
 
 

@@ -5,12 +5,12 @@ import math
 
 import sympy
 
+from denguecast._util.errors import InputError
 from denguecast.analysis.enclosure.box import Box, Ranges
 from denguecast.analysis.enclosure.credible import open_box
 from denguecast.analysis.enclosure.domain import check_defined
 from denguecast.analysis.enclosure.extremes import Formula
 from denguecast.analysis.enclosure.interval import UndefinedError, printable
-from denguecast.errors import InputError
 from denguecast.model.description import Model
 from denguecast.model.expression import RESERVED, TIME, parse
 from denguecast.model.loading import ModelLike

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from denguecast._util.arrays import Array
 from denguecast.analysis.enclosure import taylor_model as tm
 from denguecast.analysis.enclosure.ball import up
 from denguecast.analysis.enclosure.basis import Basis, up_to_degree
@@ -13,7 +14,6 @@ from denguecast.analysis.enclosure.polynomial_range import least
 from denguecast.analysis.enclosure.step import ORDER, ROWS, Space, expand, step
 from denguecast.analysis.enclosure.tape import CLEAR, FIRST_STATE, PRODUCT, UNIT, Program, Tape
 from denguecast.analysis.enclosure.zonotope import Zonotope
-from denguecast.arrays import Array
 
 _DECAYED = 1e-8  # a state below this share of its peak needs no relative accuracy
 _EMPTY = 1e-80  # so small because an absent strain's error grows as the strain would

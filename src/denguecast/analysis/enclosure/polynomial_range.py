@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from denguecast._util.arrays import Array
+from denguecast._util.jit import cached_jit
 from denguecast.analysis.enclosure.ball import EPSILON, up
 from denguecast.analysis.enclosure.basis import MAX_DEGREE
-from denguecast.arrays import Array
-from denguecast.jit import cached_jit
 
 type Table = NDArray[np.int64]
 

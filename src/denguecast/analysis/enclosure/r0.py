@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 from flint import fmpq
 
+from denguecast._util.errors import InputError
 from denguecast.analysis.disease_free import DiseaseFree
 from denguecast.analysis.enclosure.box import Box, Ranges
 from denguecast.analysis.enclosure.credible import open_box
@@ -17,7 +18,6 @@ from denguecast.analysis.enclosure.formulas import finite_range
 from denguecast.analysis.enclosure.interval import Interval
 from denguecast.analysis.formula import eliminate
 from denguecast.analysis.reproduction import closure, emptied
-from denguecast.errors import InputError
 from denguecast.model.expression import TIME, names_in, to_text
 from denguecast.model.loading import ModelLike
 

@@ -8,11 +8,11 @@ from functools import reduce
 
 import numpy as np
 
+from denguecast._util.arrays import Array
 from denguecast.analysis.enclosure.basis import Basis, affordable_basis, up_to_degree
 from denguecast.analysis.enclosure.integrator import Run, integrate, seconds_per_pair
 from denguecast.analysis.enclosure.interval import Interval
 from denguecast.analysis.enclosure.tape import Tape
-from denguecast.arrays import Array
 
 _FEWEST_PIECES = 4  # that the budget must pay for
 _RESOLUTION = 1e-11  # of a state's peak: no split can remove less

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from denguecast._util.arrays import Array
+from denguecast._util.jit import cached_jit
 from denguecast.analysis.enclosure import ball
 from denguecast.analysis.enclosure import taylor_model as tm
 from denguecast.analysis.enclosure.ball import EPSILON, Ball, up
@@ -25,8 +27,6 @@ from denguecast.analysis.enclosure.tape import (
     SCALE,
     Program,
 )
-from denguecast.arrays import Array
-from denguecast.jit import cached_jit
 
 ORDER = 14  # of the error term; the polynomial in time has one degree less
 ROWS = ORDER + 1

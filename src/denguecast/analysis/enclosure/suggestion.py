@@ -5,13 +5,13 @@ import logging
 import numpy as np
 import pandas as pd
 
+from denguecast._util.errors import InputError
 from denguecast.analysis.averaging import without_time
 from denguecast.analysis.enclosure.box import Ranges
 from denguecast.analysis.enclosure.credible import open_box
 from denguecast.analysis.identifiability import identifiability
 from denguecast.analysis.sensitivity import elasticities
 from denguecast.analysis.thresholds import threshold_numbers
-from denguecast.errors import InputError
 from denguecast.model.description import Model
 from denguecast.model.loading import ModelLike
 

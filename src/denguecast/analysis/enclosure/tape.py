@@ -9,11 +9,11 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from denguecast._util.arrays import Array
+from denguecast._util.errors import InputError
 from denguecast.analysis.enclosure.box import Box, exactly
 from denguecast.analysis.enclosure.interval import ONE, ZERO, Interval
 from denguecast.analysis.enclosure.taylor_model import COS, EXP, LOG, RECIPROCAL, SIN
-from denguecast.arrays import Array
-from denguecast.errors import InputError
 from denguecast.model.expression import TIME
 
 MAX_STATES = 60

@@ -10,10 +10,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from denguecast._util.jit import cached_jit
 from denguecast.analysis.enclosure import ball
 from denguecast.analysis.enclosure.ball import EPSILON, TINY, Ball, up
 from denguecast.analysis.enclosure.basis import MAX_DEGREE, Products
-from denguecast.jit import cached_jit
 
 REMAINDER, SIZE = -2, -1
 RECIPROCAL, EXP, LOG, SIN, COS = range(5)

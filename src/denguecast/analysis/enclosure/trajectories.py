@@ -10,6 +10,9 @@ import pandas as pd
 import sympy
 from numpy.typing import ArrayLike
 
+from denguecast._util.arrays import Array
+from denguecast._util.errors import InputError, SolverError
+from denguecast._util.progress import progress
 from denguecast.analysis.enclosure.box import Box, Ranges
 from denguecast.analysis.enclosure.credible import open_box
 from denguecast.analysis.enclosure.domain import check_defined
@@ -17,13 +20,10 @@ from denguecast.analysis.enclosure.extremes import Formula
 from denguecast.analysis.enclosure.interval import printable
 from denguecast.analysis.enclosure.splitting import Splitting
 from denguecast.analysis.enclosure.tape import record
-from denguecast.arrays import Array
-from denguecast.errors import InputError, SolverError
 from denguecast.kernels.times import interval_edges
 from denguecast.model.description import Model
 from denguecast.model.expression import parse
 from denguecast.model.loading import ModelLike
-from denguecast.progress import progress
 
 if TYPE_CHECKING:
     from xarray import DataTree

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from denguecast._util.arrays import Array
 from denguecast.analysis.enclosure.ball import EPSILON, INFLATION, TINY
-from denguecast.arrays import Array
 
 _GENERATORS_PER_STATE = 64
 

@@ -61,7 +61,7 @@ def command(
             batch.announce_levels(done.summary)
         batch.finish(done, source)
     elif channel:
-        from denguecast.forecast.warning.channel import endemic_channel
+        from denguecast.forecasting.alerts.channel import endemic_channel
 
         write_table(endemic_channel(cases, epidemic_years=epidemic_years), out)
     else:

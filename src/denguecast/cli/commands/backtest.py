@@ -45,8 +45,8 @@ def command(
     Example:
       denguecast backtest cases.csv --population 500000 --out backtest.csv
     """
-    from denguecast.files import check_writable
-    from denguecast.forecast.backtesting import backtest, shown_scores
+    from denguecast._util.files import check_writable
+    from denguecast.forecasting.scoring.backtesting import backtest, shown_scores
 
     if baselines:
         check_writable(baselines / "flat.csv")

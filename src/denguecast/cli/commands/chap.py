@@ -32,7 +32,7 @@ def init(folder: Path, assumed: Assumed, **choices: Any) -> None:
     Example:
       denguecast chap init my_model --covariate mean_temperature:1
     """
-    from denguecast.forecast.exchange.chap import write_chap_model
+    from denguecast.forecasting.export.chap import write_chap_model
 
     write_chap_model(folder, assumed.build(), **choices)
 
@@ -48,7 +48,7 @@ def train(data: Path, model: Path, settings: Path | None) -> None:
     Example:
       denguecast chap train training_data.csv model
     """
-    from denguecast.forecast.exchange.chap import chap_train
+    from denguecast.forecasting.export.chap import chap_train
 
     chap_train(data, model, settings=settings)
 
@@ -65,6 +65,6 @@ def predict(**paths: Path) -> None:
     Example:
       denguecast chap predict model historic.csv future.csv predictions.csv
     """
-    from denguecast.forecast.exchange.chap import chap_predict
+    from denguecast.forecasting.export.chap import chap_predict
 
     chap_predict(**paths)

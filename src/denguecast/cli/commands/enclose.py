@@ -128,8 +128,8 @@ def _states(model: Any, values: dict[str, Any], choices: dict[str, Any]) -> "pd.
         budget=choices["budget"],
     )
     if choices["plot"] is not None:
-        from denguecast.report.enclosure_figures import plot_enclosure
-        from denguecast.report.style import save
+        from denguecast.report.figures.enclosure import plot_enclosure
+        from denguecast.report.figures.style import save
 
         save(plot_enclosure(enclosure), choices["plot"])
     return enclosure.table

@@ -31,7 +31,7 @@ def command(out: Path | None, **request: Any) -> None:
       denguecast fetch opendengue Honduras --out honduras.csv
     """
     from denguecast.data.cases import case_table
-    from denguecast.data.fetch import fetch_cases
+    from denguecast.data.remote.fetch import fetch_cases
 
     cases = fetch_cases(**request)
     population = {"population": round(cases.population)} if cases.population else {}

@@ -78,7 +78,7 @@ def command(
     """
     if over and (curve or plot):
         raise click.UsageError("--over makes many fits. Leave out --curve and --plot.")
-    from denguecast.inference.fitting.fit import fit, fit_sweep
+    from denguecast.inference.least_squares.fit import fit, fit_sweep
 
     if over:
         write_table(fit_sweep(source.one(), model, over, **choices), out)
@@ -87,8 +87,8 @@ def command(
     if curve is not None:
         write_table(result.curve, curve)
     if plot is not None:
-        from denguecast.report.analysis_figures import plot_fit
-        from denguecast.report.style import save
+        from denguecast.report.figures.analysis import plot_fit
+        from denguecast.report.figures.style import save
 
         save(plot_fit(result), plot)
     write_table(result.estimates, out)

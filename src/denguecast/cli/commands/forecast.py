@@ -44,7 +44,7 @@ def command(
     state = settings["state"]
     batch.check_apart(state, out)
     regions, assumptions = spread.read(source), assumed.build()
-    from denguecast.forecast.forecasting import forecast_cases
+    from denguecast.forecasting.forecast import forecast_cases
     from denguecast.workflow.regions.forecasts import FORMATS, forecast_regions
 
     if (cases := spread.single(source, regions, state)) is not None:

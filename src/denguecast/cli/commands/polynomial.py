@@ -17,8 +17,8 @@ def command(
     Example:
       denguecast polynomial egg_laying.csv --degree 4
     """
-    from denguecast.inference.fitting.points import read_points
-    from denguecast.inference.fitting.polynomial import fit_polynomial
+    from denguecast.inference.least_squares.points import read_points
+    from denguecast.inference.least_squares.polynomial import fit_polynomial
 
     points = read_points(file, temperature_column, rate_column)
     click.echo(fit_polynomial(*points, degree=degree).expression())

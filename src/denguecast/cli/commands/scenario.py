@@ -58,14 +58,14 @@ def command(
     Example:
       denguecast scenario filter.nc --intervention kill_adults=0.3 --days 60 --plot scenario.png
     """
-    from denguecast.forecast.scenarios.projecting import scenario
+    from denguecast.scenarios.projecting import scenario
 
     projected = scenario(result, **choices)
     if out:
         write_table(projected.paths, out)
     if plot:
-        from denguecast.report.scenario_figures import plot_scenario
-        from denguecast.report.style import save
+        from denguecast.report.figures.scenario import plot_scenario
+        from denguecast.report.figures.style import save
 
         save(plot_scenario(projected), plot)
     click.echo(projected.to_json() if as_json else str(projected))

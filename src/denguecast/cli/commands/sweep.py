@@ -41,8 +41,8 @@ def command(
 
     table = sweep(model, over, values=values)
     if plot is not None:
-        from denguecast.report.analysis_figures import plot_sweep
-        from denguecast.report.style import save
+        from denguecast.report.figures.analysis import plot_sweep
+        from denguecast.report.figures.style import save
 
         save(plot_sweep(table), plot)
     write_table(table, out)

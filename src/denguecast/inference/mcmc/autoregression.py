@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from denguecast.jit import cached_jit
+from denguecast._util.jit import cached_jit
 
 
 @cached_jit

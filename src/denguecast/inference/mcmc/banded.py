@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from denguecast.jit import cached_jit
+from denguecast._util.jit import cached_jit
 
 _jit = cached_jit(fastmath={"contract", "reassoc"})
 # Unsigned indices spare Numba its test for negative ones.

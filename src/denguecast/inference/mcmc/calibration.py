@@ -9,28 +9,28 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from denguecast._util.arrays import Array
+from denguecast._util.progress import progress
 from denguecast.analysis.identifiability import identifiability
-from denguecast.arrays import Array
 from denguecast.data.cases import Cases
-from denguecast.inference.concerns import Concern, about_data
-from denguecast.inference.dynamics import Dynamics, Members, reproduction_number
-from denguecast.inference.enkf.filtering import run
-from denguecast.inference.enkf.smoother import smooth
-from denguecast.inference.enkf.steps import Filter
+from denguecast.inference.filter.filtering import run
+from denguecast.inference.filter.smoother import smooth
+from denguecast.inference.filter.steps import Filter
 from denguecast.inference.fitted import Paths, common_groups, describe
 from denguecast.inference.information import uninformed_note
 from denguecast.inference.mcmc import graph
 from denguecast.inference.mcmc.density import Density
 from denguecast.inference.mcmc.diagnostics import Diagnostics, diagnose
-from denguecast.inference.mcmc.guide import make_guide, reference_of
+from denguecast.inference.mcmc.linearisation import make_guide, reference_of
 from denguecast.inference.mcmc.sampling import CHAINS, Chains, Effort, sample
-from denguecast.inference.periods import Periods
 from denguecast.inference.predictive import predictive_groups
-from denguecast.inference.projection import HORIZON, project
-from denguecast.inference.results import assemble, draws_dataset
-from denguecast.inference.specification import Assumptions, check_size, specify
-from denguecast.inference.statistical_model import StatisticalModel
-from denguecast.progress import progress
+from denguecast.results.concerns import Concern, about_data
+from denguecast.results.datatree import assemble, draws_dataset
+from denguecast.statespace.dynamics import Dynamics, Members, reproduction_number
+from denguecast.statespace.periods import Periods
+from denguecast.statespace.projection import HORIZON, project
+from denguecast.statespace.specification import Assumptions, check_size, specify
+from denguecast.statespace.statistical_model import StatisticalModel
 
 logger = logging.getLogger(__name__)
 

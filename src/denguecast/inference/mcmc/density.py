@@ -16,7 +16,7 @@ from pytensor.graph import graph_replace
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import graph_inputs
 
-from denguecast.arrays import Array
+from denguecast._util.arrays import Array
 
 # Graphs met in this process, with their compiled functions: rewriting one takes seconds.
 _compiled: list[tuple[list[Any], list[Any], Any]] = []

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from arviz_stats.base import array_stats
 
-from denguecast.arrays import Array
-from denguecast.inference.concerns import Concern
+from denguecast._util.arrays import Array
+from denguecast.results.concerns import Concern
 
 MOST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.001
 

@@ -22,19 +22,19 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from denguecast.arrays import Array
-from denguecast.inference.initial_state import Seeding
-from denguecast.inference.likelihood import draw_counts, log1p_mass
-from denguecast.inference.mcmc.guide import Guide
+from denguecast._util.arrays import Array
+from denguecast.inference.mcmc.linearisation import Guide
 from denguecast.inference.mcmc.path_ops import path_density, whitened
-from denguecast.inference.mcmc.wall import locate_wall, stretched
+from denguecast.inference.mcmc.reporting_bound import locate_wall, stretched
 from denguecast.inference.mcmc.whitening import linear_problem, summed_response
 from denguecast.inference.ode import solve
-from denguecast.inference.periods import Periods
-from denguecast.inference.statistical_model import Observed, StatisticalModel
 from denguecast.kernels.compiled import Control
 from denguecast.kernels.system import GAIN
 from denguecast.model.prior import Prior
+from denguecast.statespace.initial_state import Seeding
+from denguecast.statespace.likelihood import draw_counts, log1p_mass
+from denguecast.statespace.periods import Periods
+from denguecast.statespace.statistical_model import Observed, StatisticalModel
 
 # Steering keeps errors in the infected states from adding up, so their sum needs no limit.
 CONTROL = Control(tolerance=1e-4, attempts=2000)

@@ -11,8 +11,8 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
+from denguecast._util.jit import source_key
 from denguecast.inference.mcmc import autoregression, banded, whitening
-from denguecast.jit import source_key
 
 
 class _Kernel(NamedTuple):

@@ -10,10 +10,10 @@ import nutpie
 import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
-from denguecast.arrays import Array
-from denguecast.errors import SolverError
+from denguecast._util.arrays import Array
+from denguecast._util.errors import SolverError
+from denguecast._util.progress import progress
 from denguecast.inference.mcmc.density import Density
-from denguecast.progress import progress
 
 CHAINS = 4
 _STATISTICS = ("diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept")

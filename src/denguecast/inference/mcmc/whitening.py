@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from denguecast.arrays import Array
+from denguecast._util.arrays import Array
+from denguecast._util.jit import cached_jit
 from denguecast.inference.mcmc import banded
-from denguecast.inference.mcmc.guide import Guide
-from denguecast.inference.periods import Periods
-from denguecast.inference.statistical_model import StatisticalModel
-from denguecast.jit import cached_jit
+from denguecast.inference.mcmc.linearisation import Guide
+from denguecast.statespace.periods import Periods
+from denguecast.statespace.statistical_model import StatisticalModel
 
 _jit = cached_jit(fastmath={"contract", "reassoc"})
 _index = np.uint64

@@ -11,7 +11,7 @@ from typing import Any
 
 from distributed import Client, KilledWorker
 
-from denguecast.errors import InputError
+from denguecast._util.errors import InputError
 from denguecast.workflow.batch.submitting import DIED, as_finished, submit
 from denguecast.workflow.batch.task import Chunk, Outcome, Task
 

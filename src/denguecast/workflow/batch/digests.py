@@ -9,8 +9,8 @@ import numpy as np
 
 import denguecast
 from denguecast.data.cases import Cases
-from denguecast.inference.specification import Assumptions
 from denguecast.model.loading import load_model, to_toml
+from denguecast.statespace.specification import Assumptions
 from denguecast.workflow.batch.task import Task
 
 _SOURCES = (".py", ".toml", ".json", ".npz", ".html", ".css")

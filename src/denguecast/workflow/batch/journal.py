@@ -15,8 +15,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from denguecast.errors import InputError
-from denguecast.files import cache_folder
+from denguecast._util.errors import InputError
+from denguecast._util.files import cache_folder
 from denguecast.workflow.batch import digests
 
 logger = logging.getLogger(__name__)

@@ -11,10 +11,10 @@ from zipfile import ZipFile
 
 import pandas as pd
 
+from denguecast._util.errors import InputError
+from denguecast._util.files import PathLike, check_writable
+from denguecast._util.progress import progress
 from denguecast.data.cases import Cases
-from denguecast.errors import InputError
-from denguecast.files import PathLike, check_writable
-from denguecast.progress import progress
 from denguecast.workflow.batch import digests
 from denguecast.workflow.batch.journal import Journal, journal_for
 from denguecast.workflow.batch.messages import failure_lines, log_summary

@@ -7,8 +7,8 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from denguecast.errors import InputError
-from denguecast.files import PathLike, check_writable, replacing
+from denguecast._util.errors import InputError
+from denguecast._util.files import PathLike, check_writable, replacing
 
 logger = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from itertools import islice
 
 import cloudpickle
 
-from denguecast.version import __version__
+from denguecast._util.version import __version__
 from denguecast.workflow.batch.task import Chunk, Outcome, Task, attempt_pickled
 
 type Pending = Future[list[Outcome]]

@@ -20,8 +20,8 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from denguecast.errors import InputError
-from denguecast.version import __version__
+from denguecast._util.errors import InputError
+from denguecast._util.version import __version__
 
 if TYPE_CHECKING:
     from denguecast.data.cases import Cases

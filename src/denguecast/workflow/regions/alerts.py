@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from denguecast._util.files import PathLike
 from denguecast.data.cases import Cases
-from denguecast.files import PathLike
-from denguecast.forecast.forecasting import Forecast
-from denguecast.forecast.warning.alert import Alert, logged_alert
-from denguecast.forecast.warning.channel import check_years, endemic_channel
-from denguecast.forecast.warning.levels import AlertLevel
-from denguecast.inference.specification import Assumptions
+from denguecast.forecasting.alerts.alert import Alert, logged_alert
+from denguecast.forecasting.alerts.channel import check_years, endemic_channel
+from denguecast.forecasting.alerts.levels import AlertLevel
+from denguecast.forecasting.forecast import Forecast
+from denguecast.statespace.specification import Assumptions
 from denguecast.workflow.batch.running import Batch, Finished, Regions, named, running
 from denguecast.workflow.batch.task import Parts, Task
 from denguecast.workflow.regions.forecasts import Forecasting

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from denguecast._util.dates import Day
+from denguecast._util.files import PathLike, check_writable
 from denguecast.data.cases import Cases
-from denguecast.dates import Day
-from denguecast.files import PathLike, check_writable
-from denguecast.forecast.backtesting import OWN, backtest
-from denguecast.inference.specification import Assumptions
+from denguecast.forecasting.scoring.backtesting import OWN, backtest
+from denguecast.statespace.specification import Assumptions
 from denguecast.workflow.batch.running import Batch, Finished, Regions, named, running
 from denguecast.workflow.batch.task import Parts, Task
 from denguecast.workflow.regions.tables import Out, as_part, path_of, write_joined

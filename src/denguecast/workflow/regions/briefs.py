@@ -3,11 +3,11 @@
 import json
 from dataclasses import dataclass
 
-from denguecast.forecast.forecasting import Forecast
-from denguecast.forecast.warning.alert import Alert
+from denguecast.forecasting.alerts.alert import Alert
+from denguecast.forecasting.forecast import Forecast
 from denguecast.model.loading import load_model
-from denguecast.report.overview.pages import render_region
-from denguecast.report.overview.rows import Situation, row_of
+from denguecast.report.html.overview import render_region
+from denguecast.report.html.overview_rows import Situation, row_of
 from denguecast.workflow.batch.task import Parts
 from denguecast.workflow.regions.forecasts import FORECAST
 from denguecast.workflow.regions.selection import Screening

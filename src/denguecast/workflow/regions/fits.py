@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from denguecast._util.errors import InputError
+from denguecast._util.files import PathLike, check_writable, replacing
+from denguecast._util.staging import replacing_files
+from denguecast._util.version import __version__
 from denguecast.data.cases import Cases
-from denguecast.errors import InputError
-from denguecast.files import PathLike, check_writable, replacing
-from denguecast.inference.enkf.filtering import filter_cases
-from denguecast.inference.results import save_result, warnings_of
-from denguecast.inference.specification import Assumptions
+from denguecast.inference.filter.filtering import filter_cases
 from denguecast.model.loading import load_model, to_toml
-from denguecast.result_format import FORMAT_VERSION
-from denguecast.staging import replacing_files
-from denguecast.version import __version__
+from denguecast.results.datatree import save_result, warnings_of
+from denguecast.results.versions import FORMAT_VERSION
+from denguecast.statespace.specification import Assumptions
 from denguecast.workflow.batch.running import Batch, Finished, Regions, Runner, named, running
 from denguecast.workflow.batch.task import Parts, Task
 from denguecast.workflow.regions.names import file_names

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from denguecast._util.errors import InputError, suggest
+from denguecast._util.files import PathLike
 from denguecast.data.cases import Cases
-from denguecast.errors import InputError, suggest
-from denguecast.files import PathLike
-from denguecast.forecast.exchange.hubs import hubverse_samples, mosqlimate_table
-from denguecast.forecast.forecasting import Forecast, update_forecast
-from denguecast.inference.projection import HORIZON
-from denguecast.inference.specification import Assumptions
+from denguecast.forecasting.export.hubs import hubverse_samples, mosqlimate_table
+from denguecast.forecasting.forecast import Forecast, update_forecast
+from denguecast.statespace.projection import HORIZON
+from denguecast.statespace.specification import Assumptions
 from denguecast.workflow.batch.running import Batch, Regions, named, running
 from denguecast.workflow.batch.task import STATE, Parts, Task
 from denguecast.workflow.regions.tables import Out, as_part, path_of, quantile_part, write_joined

@@ -11,20 +11,20 @@ from zipfile import ZipFile
 
 import pandas as pd
 
+from denguecast._util.errors import InputError, suggest
+from denguecast._util.files import PathLike, write_text
+from denguecast._util.progress import progress
+from denguecast._util.staging import check_folder, replacing_files
+from denguecast._util.tables import to_csv
 from denguecast.data.cases import Cases
-from denguecast.errors import InputError, suggest
-from denguecast.files import PathLike, write_text
-from denguecast.inference.enkf.filtering import PRESETS
-from denguecast.inference.specification import Assumptions, check_size
-from denguecast.progress import progress
+from denguecast.inference.filter.filtering import PRESETS
 from denguecast.report.answers import Verdict, trust
 from denguecast.report.folder import FILES, NOTEBOOK, PAGE
+from denguecast.report.html.overview import render_overview
+from denguecast.report.html.overview_rows import Row
 from denguecast.report.language import Words, catalogue
-from denguecast.report.overview.pages import render_overview
-from denguecast.report.overview.rows import Row
 from denguecast.report.writing import keep_edited_notebook
-from denguecast.staging import check_folder, replacing_files
-from denguecast.tables import to_csv
+from denguecast.statespace.specification import Assumptions, check_size
 from denguecast.workflow.batch.running import Batch, Finished, Regions, named, running
 from denguecast.workflow.batch.task import Parts, Task
 from denguecast.workflow.job import Job, check_state_apart

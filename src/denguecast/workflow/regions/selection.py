@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from denguecast.data.words import fold
-from denguecast.errors import InputError, suggest
-from denguecast.forecast.forecasting import Forecast
-from denguecast.forecast.warning.alert import Alert
-from denguecast.inference.periods import PERIODS_PER_YEAR
+from denguecast._util.errors import InputError, suggest
+from denguecast.data.cases import PERIODS_PER_YEAR
+from denguecast.data.detect.words import fold
+from denguecast.forecasting.alerts.alert import Alert
+from denguecast.forecasting.forecast import Forecast
 from denguecast.report.estimates import FAILURES
 from denguecast.workflow.batch.running import Finished
 from denguecast.workflow.batch.task import Parts

@@ -10,11 +10,11 @@ from typing import BinaryIO
 import numpy as np
 import pandas as pd
 
+from denguecast._util.files import PathLike, replacing
+from denguecast._util.tables import to_csv
 from denguecast.data.cases import Cases, Frequency
-from denguecast.files import PathLike, replacing
-from denguecast.forecast.forecasting import Forecast
-from denguecast.forecast.hubverse import origins_table, quantiles_of
-from denguecast.tables import to_csv
+from denguecast.forecasting.export.hubverse import origins_table, quantiles_of
+from denguecast.forecasting.forecast import Forecast
 
 type Out = PathLike | BinaryIO
 

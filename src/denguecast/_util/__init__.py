@@ -1,0 +1,1 @@
+"""Files, dates, errors and progress: what every other package uses."""

@@ -1,0 +1,237 @@
+"""One place's rows of a table of counts, made into a series."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from denguecast._util.arrays import Array
+from denguecast._util.errors import InputError
+from denguecast.data import weeks
+from denguecast.data.build import cumulative, grid, repeats
+from denguecast.data.build.counts import Counts, is_tally
+from denguecast.data.build.places import Places
+from denguecast.data.build.timing import Timing, Unit
+from denguecast.data.cases import Frequency
+from denguecast.data.detect.records import Records
+from denguecast.data.io.table import Days, Ints, Mask, combinations
+from denguecast.data.notes import Notes, listing, quoted
+from denguecast.data.options import Options
+from denguecast.data.weeks import days
+
+_SAMPLED_PLACES = 100
+
+
+@dataclass
+class Series:
+    dates: Days
+    counts: Array
+    columns: dict[str, Array]
+    frequency: Frequency = "weekly"
+
+    def __getitem__(self, periods: slice) -> "Series":
+        columns = {name: values[periods] for name, values in self.columns.items()}
+        return Series(self.dates[periods], self.counts[periods], columns, self.frequency)
+
+
+class CountTable:
+    """What holds for the whole table is settled once, so a place reads alike alone or with all."""
+
+    def __init__(
+        self,
+        records: Records,
+        timing: Timing,
+        places: Places,
+        rows: list[Ints],
+        options: Options,
+        notes: Notes,
+    ) -> None:
+        self._records, self._timing, self._places, self._options = records, timing, places, options
+        self.counts = Counts(records, timing, options, notes)
+        self._repeats = repeats.Repeats(
+            records, self.counts.values, timing.date, options.duplicates
+        )
+        self._parts = repeats.parts_of(records)
+        sample = [own[self.counts.usable[own]] for own in rows[:: len(rows) // _SAMPLED_PLACES + 1]]
+        self._spacing = grid.spacing([np.unique(timing.date[own]) for own in sample])
+        self._cumulative = options.counts == "cumulative" or (
+            not options.counts
+            and cumulative.is_cumulative(records, list(map(self._trend, sample)), notes)
+        )
+        self._spans: dict[int, Days] = {}
+
+    def _trend(self, rows: Ints) -> tuple[Ints, Array]:
+        """The years and counts of the rows in order of date, for one part only."""
+        rows = rows[~np.isnan(self.counts.values[rows]) & (self._timing.unit[rows] != Unit.YEAR)]
+        if self._parts is not None:
+            rows = rows[self._parts[0][rows] == self._parts[0][rows[:1]]]
+        dates, first = np.unique(self._timing.date[rows], return_index=True)
+        return _years(dates, self._spacing), self.counts.values[rows[first]]
+
+    def series(self, rows: Ints, notes: Notes) -> tuple[Series, Ints]:
+        """The series, and the rows that went into it."""
+        self.counts.check(rows[self._timing.unit[rows] != Unit.YEAR])
+        rows, unit = self._of_one_unit(self._without_date_stamp(rows), notes)
+        dates, period = grid.sigma_points(self._timing.date[rows], unit, self._span(rows), notes)
+        present = np.bincount(period, minlength=len(dates))
+        keep, incomplete = np.ones(len(rows), bool), np.zeros(len(dates), bool)
+        if present.max() > 1:
+            keep, incomplete = self._without_repeats(rows, period, len(dates), notes)
+        rows, period = rows[keep], period[keep]
+        counts = repeats.per_period(period, self.counts.values[rows], len(dates), add=True)
+        columns = {
+            name: repeats.per_period(period, values[rows], len(dates), add=is_tally(name))
+            for name, values in self.counts.series.items()
+        }
+        series = Series(dates, counts, columns, "monthly" if unit == Unit.MONTH else "weekly")
+        if self._cumulative:
+            counts[incomplete] = np.nan
+            self._difference(series, unit, present == 0, notes)
+        elif self._options.absent == "zero":
+            counts[present == 0] = 0
+        elif not present.all() and 0 not in counts:
+            notes.add(
+                "Periods without a row are missing. If they had no cases, give --absent zero.",
+                "absent",
+            )
+        if unit == Unit.DAY:
+            series = _weekly(series, weeks.FIRST_WEEKDAY[self._timing.calendar], notes)
+        elif self._records.melted == "year" or (
+            self._records.melted and "year" in self._records.columns
+        ):
+            series = _without_empty_ends(series)
+        return series, rows
+
+    def _without_date_stamp(self, rows: Ints) -> Ints:
+        """A date alone below the table, and long after it, is the day of the export."""
+        last = rows[-1]
+        if len(rows) > 2 and np.isnan(self.counts.values[last]) and not self._records.kind("place"):
+            dates = self._timing.date[rows]
+            if dates[-1] - dates[:-1].max() > days(62):
+                return rows[:-1]
+        return rows
+
+    def _of_one_unit(self, rows: Ints, notes: Notes) -> tuple[Ints, Unit]:
+        """Of weekly, monthly and yearly rows for one place, the kind that there is most of."""
+        numbers = np.bincount(self._timing.unit[rows], minlength=len(Unit))
+        unit = Unit(int(numbers[: Unit.YEAR].argmax())) if numbers[: Unit.YEAR].any() else Unit.YEAR
+        # Dated rows and numbered weeks are one kind, from sheets with different headers.
+        alike = [unit, Unit.DATE] if unit != Unit.DATE else [unit, self._spacing or unit]
+        if numbers[list(set(alike))].sum() < len(rows) and unit != Unit.YEAR:
+            others = [other.name.lower() for other in Unit if numbers[other] and other not in alike]
+            notes.add(
+                f"Rows by {listing(others)} are left out, beside those by {unit.name.lower()}.",
+                "units",
+            )
+            rows = rows[np.isin(self._timing.unit[rows], alike)]
+        if unit == Unit.DATE:
+            unit = self._spacing_of(self._timing.date[rows])
+        if unit == Unit.YEAR:
+            raise InputError("There are only yearly totals. Export the counts by week or month.")
+        return rows, unit
+
+    def _spacing_of(self, dates: Days) -> Unit:
+        if len(dates) > 2 and grid.is_unbroken(dates):
+            return Unit.WEEK
+        dates = np.unique(dates)
+        own = grid.spacing([dates]) if len(dates) >= 8 else None
+        weeks_apart = len(dates) < 4 and not (np.diff(dates).astype(int) % 7).any()
+        unit = own or self._spacing or (Unit.WEEK if weeks_apart else None)
+        if unit is None:
+            raise InputError(
+                f"The dates are not a day, a week or a month apart: {listing(dates)}. Check "
+                "--date-order and --date-column, or give --counts rows if each row is one case."
+            )
+        return unit
+
+    def _span(self, rows: Ints) -> Days | None:
+        """Where rows with no cases are left out, every place runs as long as the whole table."""
+        if self._options.absent != "zero":
+            return None
+        unit = int(self._timing.unit[rows[0]])
+        if unit not in self._spans:
+            dates = self._timing.date[self.counts.usable & (self._timing.unit == unit)]
+            self._spans[unit] = np.array([dates.min(), dates.max()])
+        return self._spans[unit]
+
+    def _without_repeats(
+        self, rows: Ints, period: Ints, size: int, notes: Notes
+    ) -> tuple[Mask, Mask]:
+        """The rows to add up, and the periods that lack some of their parts."""
+        place = self._places.index[rows]
+        part, totals = combinations([place]), np.zeros(len(rows), int)
+        if several_places := part.any():
+            members, which = np.unique(place, return_inverse=True)
+            totals -= np.array([len(self._places.places[at].path) for at in members])[which]
+        if self._parts is not None:
+            part, totals = combinations([part, self._parts[0][rows]]), totals + self._parts[1][rows]
+        keep = self._repeats.one_each(rows, combinations([period, part]), notes)
+        widest = np.full(size, totals.min())
+        np.maximum.at(widest, period, totals)
+        keep &= totals == widest[period]
+        numbers = np.bincount(period[keep], minlength=size)
+        if part.any() and numbers.max() > 1:
+            over = [c.name for c in self._records.kind("part").values() if len(c.values) > 1]
+            what = ["the places within it"] * bool(several_places) + [quoted(over)] * bool(over)
+            short = ((numbers > 0) & (numbers < numbers.max())).sum()
+            lacking = f"; {short:,} periods lack a row for some, which add nothing" if short else ""
+            notes.add(f"Counts are added up over {' and '.join(what)}{lacking}.", "parts")
+        return keep, numbers < numbers.max()
+
+    def _difference(self, series: Series, unit: Unit, absent: Mask, notes: Notes) -> None:
+        years = _years(series.dates, unit)
+        before = series.dates[:1] - days(7 if unit == Unit.WEEK else 1)
+        starts_year = bool(_years(before, unit) < years[0])
+        if self._options.absent == "zero":
+            for at in np.flatnonzero(absent):
+                series.counts[at] = (
+                    series.counts[at - 1] if at and years[at - 1] == years[at] else 0
+                )
+        series.counts = cumulative.difference(
+            series.counts, years, starts_year, series.dates, notes
+        )
+        if np.isnan(series.counts).all():
+            raise InputError(
+                "The counts are running totals, and no two periods in a row have one. "
+                "Give the folder that has a snapshot for every week."
+            )
+        for name in filter(is_tally, list(series.columns)):
+            totals = series.columns[name]
+            steps = np.diff(totals)[np.diff(years) == 0]
+            if (steps < 0).sum() <= 0.2 * (steps > 0).sum():
+                series.columns[name] = cumulative.difference(
+                    totals, years, starts_year, series.dates, Notes()
+                )
+
+
+def _years(dates: Days, unit: Unit | None) -> Ints:
+    return weeks.year_of(dates + days(3 if unit == Unit.WEEK else 0))
+
+
+def _weekly(daily: Series, first_weekday: int, notes: Notes) -> Series:
+    start = int(first_weekday - weeks.weekday(daily.dates[0])) % 7
+    whole = daily[start : start + max(len(daily.dates) - start, 0) // 7 * 7]
+    if not len(whole.dates):
+        raise InputError("The daily counts do not cover one whole week. Export a longer period.")
+    week, size = np.arange(len(whole.dates)) // 7, len(whole.dates) // 7
+    counts = repeats.per_period(week, whole.counts, size, add=True)
+    if np.isnan(counts).mean() > 0.5:
+        raise InputError(
+            "The counts are daily, and most weeks lack a day. If days without a row had no cases, "
+            "give --absent zero."
+        )
+    partial = len(daily.dates) - len(whole.dates)
+    ends = f"; {partial} days of partial weeks at the ends are left out" if partial else ""
+    notes.add(
+        f"Daily counts are summed to weeks, and a week that lacks a day is missing{ends}.", "daily"
+    )
+    columns = {
+        name: repeats.per_period(week, values, size, add=is_tally(name))
+        for name, values in whole.columns.items()
+    }
+    return Series(whole.dates[::7], counts, columns)
+
+
+def _without_empty_ends(series: Series) -> Series:
+    """A grid of years and weeks has cells for the weeks before the first report and yet to come."""
+    reported = np.flatnonzero(~np.isnan(series.counts))
+    return series[reported[0] : reported[-1] + 1] if reported.size else series

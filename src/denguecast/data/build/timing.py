@@ -1,0 +1,261 @@
+"""The date of every record, from whichever of its date, year, month and week it has."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from denguecast._util.errors import InputError
+from denguecast.data import weeks
+from denguecast.data.detect import words
+from denguecast.data.detect.labels import Times, read_times
+from denguecast.data.detect.records import Records
+from denguecast.data.io.table import Column, Days, Ints, Mask, combinations, commonest
+from denguecast.data.notes import Notes, listing
+from denguecast.data.options import Options
+from denguecast.data.weeks import NO_DATE, days
+
+_CALENDARS = {"epi": "epidemiological weeks (from Sunday)", "iso": "ISO weeks (from Monday)"}
+
+
+class Unit(IntEnum):
+    """What a row covers. DATE is a row that has only a date, which its neighbours explain."""
+
+    DATE = 0
+    DAY = 1
+    WEEK = 2
+    MONTH = 3
+    YEAR = 4
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Per row. `date` is NaT where there is none; `dropped` rows have been accounted for."""
+
+    date: Days
+    unit: Ints
+    dropped: Mask
+    calendar: str
+    reported: Days | None = None
+
+
+def find_timing(records: Records, options: Options, notes: Notes) -> Timing:
+    columns, size = records.columns, len(records)
+    calendar = options.calendar or _stated_calendar(records)
+    unit, dropped = np.zeros(size, np.int8), np.zeros(size, bool)
+    if "reported" in columns:
+        both = Column.joined([columns["date"], columns["reported"]])
+        dates = read_times(both, None, options.date_order, notes).date
+        return Timing(dates[:size], unit, dropped, calendar or "epi", dates[size:])
+    times = _combined(records, options, notes)
+    date, undated = times.date, np.isnat(times.date)
+    if times.week.any() and not undated.all():
+        date, calendar = _reconciled(times, calendar, records, notes)
+    numbered = undated & ((times.week > 0) | (times.month > 0))
+    if numbered.any():
+        year = _with_stated_years(times, numbered, records, options, notes)
+        weekly = numbered & (times.week > 0) & (year > 0)
+        monthly = numbered & (times.week == 0) & (year > 0)
+        date[monthly] = weeks.month_start(year[monthly], times.month[monthly])
+        unit[monthly], unit[weekly] = Unit.MONTH, Unit.WEEK
+        if "day" in columns:
+            date, unit[monthly] = _with_days(date, columns["day"]), Unit.DATE
+        if weekly.any():
+            date[weekly] = _week_starts(year[weekly], times.week[weekly], calendar, notes)
+            dropped = weekly & np.isnat(date) & (times.week == 53)
+    if "resolution" in columns:
+        stated = [Unit.__members__.get(text.upper(), 0) for text in columns["resolution"].texts]
+        unit = np.maximum(unit, np.array(stated, np.int8)[columns["resolution"].codes])
+    return Timing(date, unit, dropped, calendar or "epi")
+
+
+def _stated_calendar(records: Records) -> str | None:
+    headers = [
+        records.columns[key].name for key in ("date", "week", "year") if key in records.columns
+    ]
+    said = frozenset().union(*map(words.tokens, headers))
+    in_title = words.tokens(records.title) >= {"iso"} and words.tokens(records.title) & words.WEEK
+    return "iso" if in_title or said & {"iso", "isoweek", "isoyear"} else None
+
+
+def _combined(records: Records, options: Options, notes: Notes) -> Times:
+    """Each part of a row's time, from the first column that gives it."""
+    found = []
+    for key in ("date", "week", "month", "year"):
+        if key in records.columns:
+            column = records.columns[key]
+            said = words.tokens(column.name)
+            weekly = key == "week" or (key == "date" and (options.calendar or said & words.WEEK))
+            unit = "week" if weekly else None if key == "date" else key
+            times = read_times(column, unit, options.date_order, notes)
+            if said & words.END and not said & words.START and not records.line_list:
+                times = _from_last_days(times, column, notes)
+            found.append(times)
+    year, month, week, date = found[0].year, found[0].month, found[0].week, found[0].date
+    for times in found[1:]:
+        year, month, week = (
+            np.where(mine, mine, theirs)
+            for mine, theirs in zip(
+                (year, month, week), (times.year, times.month, times.week), strict=True
+            )
+        )
+        date = np.where(np.isnat(date), times.date, date)
+    return Times(_years_of_weeks(year, month, week), month, week, date)
+
+
+def _years_of_weeks(year: Ints, month: Ints, week: Ints) -> Ints:
+    """Beside a month the year may be the calendar's, which at its turn is not the week's."""
+    shift = ((month == 12) & (week == 1)).astype(np.int16) - ((month == 1) & (week >= 52))
+    if not shift[year > 0].any():
+        return year
+
+    def holes(years: Ints) -> int:
+        starts = weeks.week_start(years, np.minimum(week, 52), "epi")[(year > 0) & (week > 0)]
+        distinct = np.unique(starts).astype(np.int64) // 7
+        return int(np.ptp(distinct)) - len(distinct)
+
+    return min(year, np.where(year > 0, year + shift, 0), key=holes)
+
+
+def _from_last_days(times: Times, column: Column, notes: Notes) -> Times:
+    dates = np.unique(times.date[~np.isnat(times.date)])
+    if not len(dates) or (len(dates) > 1 and not 6 <= np.median(np.diff(dates).astype(int)) < 28):
+        return times
+    notes.add(f"{column.name!r} is each week's last day; weeks are dated by their first.")
+    return Times(times.year, times.month, times.week, times.date - days(6))
+
+
+def _with_days(month_starts: Days, column: Column) -> Days:
+    numbers = [int(text) if text.isdecimal() and len(text) < 3 else 0 for text in column.texts]
+    dates = month_starts + days(np.array(numbers)[column.codes] - 1)
+    return np.where(dates.astype("M8[M]") == month_starts.astype("M8[M]"), dates, NO_DATE)
+
+
+def _reconciled(
+    times: Times, stated: str | None, records: Records, notes: Notes
+) -> tuple[Days, str | None]:
+    """Where week numbers agree with nearly all the dates, they correct the rest."""
+    rows = np.flatnonzero(~np.isnat(times.date) & (times.week > 0))
+    fit = _best_calendar(times, rows, stated) if rows.size else None
+    if fit is None:
+        return times.date, stated
+    calendar, offset, expected = fit
+    date, dates = times.date.copy(), times.date[rows]
+    wrong = _misdated(dates, expected, [c.codes[rows] for c in records.kind("place").values()])
+    if wrong.any():
+        moves = [f"{dates[at]} to {expected[at]}" for at in np.flatnonzero(wrong)[:1000]]
+        notes.add(f"Week numbers overrule dates: {listing(dict.fromkeys(moves))}.")
+        date[rows[wrong]] = expected[wrong]
+    # Sundays end ISO weeks, but are far more often first days that a program has numbered so.
+    starts = any(words.tokens(column.name) & words.START for column in records.times())
+    if offset == 6 and (stated or calendar == "epi") and not starts:
+        notes.add("The dates are each week's last day; weeks are dated by their first.")
+        date -= days(6)
+    return date, calendar
+
+
+def _best_calendar(times: Times, rows: Ints, stated: str | None) -> tuple[str, int, Days] | None:
+    """The calendar that fits the dates, their day within its weeks, and the dates that it gives."""
+    dates, fits = times.date[rows], {}
+    for calendar in [stated] if stated else _CALENDARS:
+        starts = _starts_near(dates, times.year[rows], times.week[rows], calendar)
+        offset, share = commonest((dates - starts).astype(np.int64))
+        if 0 <= offset <= 6 and share >= 0.75:
+            fits[round(share, 1), offset == 0, offset == 6] = (
+                calendar,
+                offset,
+                starts + days(offset),
+            )
+    return fits[max(fits)] if fits else None
+
+
+def _misdated(dates: Days, expected: Days, places: list[Ints]) -> Mask:
+    """Where date and week disagree, the one that fits among the other rows is right."""
+    agreed = dates[dates == expected]
+    inside = (expected >= agreed.min() - days(7)) & (expected <= agreed.max() + days(7))
+    week_taken, date_taken = (
+        _is_repeated([d.astype(np.int64), *places]) for d in (expected, dates)
+    )
+    steps = np.diff(np.unique(dates)).astype(int)
+    unbroken = ((steps >= 7) & (steps <= 9)).all() and not date_taken.any()
+    wrong = ~np.isnat(expected) & (dates != expected) & (not unbroken)
+    return wrong & np.where(week_taken == date_taken, inside, date_taken)
+
+
+def _is_repeated(codes: list[np.ndarray]) -> Mask:
+    groups = combinations(codes)
+    return np.bincount(groups)[groups] > 1
+
+
+def _starts_near(dates: Days, year: Ints, week: Ints, calendar: str) -> Days:
+    """The weeks' first days. At a year's turn, the year may be the date's and not the week's."""
+    year = np.where(year > 0, year, weeks.year_of(dates))
+    starts = weeks.week_start(year, week, calendar)
+    for shift in (-1, 1):
+        other = weeks.week_start(year + shift, week, calendar)
+        turn = (week == 1) | (week >= 52)
+        starts = np.where(turn & (abs(dates - other) <= days(7)), other, starts)
+    return starts
+
+
+def _week_starts(year: Ints, week: Ints, stated: str | None, notes: Notes) -> Days:
+    calendar = stated or "epi"
+    starts = weeks.week_start(year, week, calendar)
+    notes.add(f"Week numbers are {_CALENDARS[calendar]}; see --calendar.")
+    extra = np.isnat(starts) & (week == 53)
+    if extra.any():
+        in_iso = ~np.isnat(weeks.week_start(year[week == 53], week[week == 53], "iso"))
+        years = listing(np.unique(year[extra]))
+        if not stated and in_iso.all():
+            raise InputError(
+                f"{years} has a week 53 in the ISO calendar but not in the epidemiological one. "
+                "Give --calendar iso, or --calendar epi to leave that week out."
+            )
+        notes.warn(f"There is no week 53 in {years}; rows for it are left out.", "week 53")
+    return starts
+
+
+def _with_stated_years(
+    times: Times, numbered: Mask, records: Records, options: Options, notes: Notes
+) -> Ints:
+    """The rows' years, from the user or the sheet's title where there is no column for them."""
+    year, sheets = times.year.copy(), records.columns["sheet"]
+    stated = records.columns["stated years"]
+    tables = combinations([sheets.codes, stated.codes])
+    blank = np.unique(tables[numbered & (year == 0)])
+    for table in np.setdiff1d(blank, tables[year > 0]):
+        rows = np.flatnonzero((tables == table) & numbered)
+        years = [int(text) for text in stated[rows[0]].split()]
+        given = options.year if tables.max() == 0 or not years else None
+        turns, repeated = _turns_of_year(times, rows, records)
+        if not given and len(years) == 1 and repeated:
+            turns[:] = 0
+        if not (given or (years and years[-1] - years[0] == turns.max())):
+            said = f"mentions {listing(years)}" if years else "names no year"
+            raise InputError(
+                f"The weeks or months of {sheets[rows[0]]} have no year, and its title {said}. "
+                "Give the first row's year with --year. Weeks added up over years cannot be used."
+            )
+        year[rows] = (given or years[0]) + turns
+        if not given:
+            notes.add("The year is taken from the table's title or name (see --year).")
+    return year
+
+
+def _turns_of_year(times: Times, rows: Ints, records: Records) -> tuple[Ints, bool]:
+    """How often each row's place has gone from December to January, and if any period recurs."""
+    weekly = times.week[rows].any()
+    number = (times.week if weekly else times.month)[rows].astype(int)
+    keys = [c.codes for kind in ("place", "part", "code") for c in records.kind(kind).values()]
+    if records.melted in ("week", "month", "date"):
+        keys = [records.rows]
+    groups = combinations([np.zeros(len(rows), int), *(key[rows] for key in keys)])
+    order = np.argsort(groups, kind="stable")
+    same, step = np.diff(groups[order]) == 0, np.diff(number[order])
+    turn = same & (step <= (-40 if weekly else -9))
+    if (same & (step < 0) & ~turn).any():  # The rows are not in order, so their order says nothing.
+        turn[:] = False
+    passed = np.concatenate([[0], np.cumsum(turn)])
+    turns = np.empty(len(rows), int)
+    turns[order] = passed - np.maximum.accumulate(np.where(np.append(True, ~same), passed, 0))
+    return turns, bool(_is_repeated([groups, number])[turns > 0].sum() > 0.5 * (turns > 0).sum())

@@ -1,1 +1,0 @@
-"""Learning the default priors and the stage from many places. Forecasts never import this."""

@@ -1,1 +1,0 @@
-"""The learned stage, which corrects the bias and spread of the filter's forecast."""

@@ -1,0 +1,147 @@
+"""One place's alert, from its forecast and its endemic channel."""
+
+import logging
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from denguecast._util.files import PathLike
+from denguecast.data.cases import Cases
+from denguecast.forecasting.alerts import channel
+from denguecast.forecasting.alerts.levels import AlertLevel, Reason, Signs, about_channel, decide
+from denguecast.forecasting.forecast import Forecast, forecast_cases
+from denguecast.results.concerns import Concern
+from denguecast.statespace.projection import HORIZON
+from denguecast.statespace.specification import Assumptions
+
+logger = logging.getLogger(__name__)
+
+# Ordinary weeks cross the threshold often, so it takes two in a row. A month is long enough alone.
+_LASTING = {"weekly": 2, "monthly": 1}
+_LONGEST_SILENCE = {"weekly": 4, "monthly": 2}
+
+
+@dataclass(frozen=True, eq=False)
+class Alert:
+    """A place's alert `level`, the `reason` for it, and `p_growth`, the probability that Rt > 1.
+
+    `table` has a row per coming `date`: the forecast's `median`, the channel's `centre` and
+    `threshold`, the `years` behind them, and `p_crossing`, the probability of a count above the
+    threshold. Without a channel those are NaN. `concerns` are reasons not to trust the level.
+    Rt is above 1 in its next-generation form just when it is from human to human.
+    """
+
+    region: str
+    level: AlertLevel
+    reason: Reason
+    p_growth: float
+    table: pd.DataFrame
+    concerns: tuple[Concern, ...]
+
+    def __str__(self) -> str:
+        return " ".join([self.headline, *map(str, self.concerns)])
+
+    @property
+    def headline(self) -> str:
+        return f"{self.region}: {self.level.name}. {self.reason}"
+
+    def to_frame(self) -> pd.DataFrame:
+        """`table`, with what holds for the whole place repeated in every row."""
+        about = {"region": self.region, "level": self.level.code, "p_growth": self.p_growth}
+        why = {"reason": str(self.reason), "warnings": " ".join(map(str, self.concerns))}
+        return pd.DataFrame({**about, **dict(self.table.items()), **why})
+
+
+def alerts(
+    cases: Cases,
+    assumptions: Assumptions | None = None,
+    *,
+    incomplete: int = 0,
+    epidemic_years: Collection[int] | None = None,
+    state: PathLike | None = None,
+    seed: int = 1,
+) -> Alert:
+    """Forecast the cases and set them against the endemic channel.
+
+    `epidemic_years` is as in `endemic_channel`, and the rest as in `forecast_cases`.
+    """
+    channel.check_years(epidemic_years)
+    forecast = forecast_cases(cases, assumptions, incomplete=incomplete, state=state, seed=seed)
+    return logged_alert(forecast, epidemic_years)
+
+
+def logged_alert(forecast: Forecast, epidemic_years: Collection[int] | None) -> Alert:
+    """The forecast's alert, with a warning for each concern that it adds to the forecast's."""
+    alert = alerts_from(forecast, epidemic_years=epidemic_years)
+    for concern in alert.concerns[len(forecast.concerns) :]:
+        logger.warning("%s", concern)
+    return alert
+
+
+def alerts_from(forecast: Forecast, *, epidemic_years: Collection[int] | None = None) -> Alert:
+    """What `alerts` gives, from a forecast already made. The level looks four periods ahead."""
+    recent = _recent(forecast, epidemic_years)
+    band = channel.limits(forecast.cases, forecast.dates, epidemic_years)
+    is_above = np.rint(forecast.paths) > band.threshold[:, None]
+    crossing = np.where(np.isnan(band.threshold), np.nan, is_above.mean(axis=1))
+    median = np.median(forecast.paths, axis=1)
+    likeliest = int(np.argmax(np.nan_to_num(crossing[:HORIZON], nan=-1)))
+    cases, last = forecast.cases, recent[-1]
+    signs = Signs(
+        is_stale=len(cases) - 1 - last.place > _LONGEST_SILENCE[cases.frequency],
+        seems_late=any(concern.code == "late_reports" for concern in forecast.concerns),
+        has_stayed_above=sum(p.cases > p.threshold for p in recent) == _LASTING[cases.frequency],
+        cases=last.cases,
+        centre=last.centre,
+        threshold=last.threshold,
+        p_growth=float(np.mean(forecast.reproduction > 1)),
+        p_crossing=crossing[likeliest],
+        highest_median=median[:HORIZON].max(),
+    )
+    level, code = decide(signs)
+    reason = Reason(code, _details(signs, cases.dates[last.place], forecast.dates[likeliest]))
+    table = pd.DataFrame(
+        {
+            "date": forecast.dates,
+            "median": median,
+            "centre": band.centre,
+            "threshold": band.threshold,
+            "years": band.years,
+            "p_crossing": crossing,
+        }
+    )
+    concerns = (*forecast.concerns, *about_channel(int(band.years[0])))
+    return Alert(cases.region, level, reason, signs.p_growth, table, concerns)
+
+
+class _Period(NamedTuple):
+    place: int
+    cases: float
+    centre: float
+    threshold: float
+
+
+def _recent(forecast: Forecast, epidemic_years: Collection[int] | None) -> list[_Period]:
+    """The last periods with a count. An incomplete one tells only if it is already above."""
+    cases, is_complete = forecast.cases, np.isfinite(forecast.completed)
+    lasting = _LASTING[cases.frequency]
+    places = np.arange(np.flatnonzero(is_complete)[-lasting:][0], len(cases))
+    counts = np.rint(np.fmax(forecast.completed, cases.counts)[places])
+    band = channel.limits(cases, cases.dates[places], epidemic_years)
+    periods = map(_Period, places, counts, band.centre, band.threshold)
+    return [p for p in periods if is_complete[p.place] or p.cases > p.threshold][-lasting:]
+
+
+def _details(signs: Signs, date: pd.Timestamp, ahead: pd.Timestamp) -> dict[str, object]:
+    numbers = {
+        "cases": np.rint(signs.cases),
+        "threshold": np.floor(signs.threshold),
+        # A share of a finite number of draws is never a certainty.
+        "growth": np.clip(np.rint(100 * signs.p_growth), 1, 99),
+        "crossing": np.clip(np.rint(100 * signs.p_crossing), 1, 99),
+    }
+    known = {name: int(value) for name, value in numbers.items() if np.isfinite(value)}
+    return {"date": f"{date:%Y-%m-%d}", "ahead": f"{ahead:%Y-%m-%d}", **known}

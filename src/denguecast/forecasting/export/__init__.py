@@ -1,0 +1,1 @@
+"""Forecasts in the forms that other systems take: hubverse, Mosqlimate and CHAP."""

@@ -1,0 +1,69 @@
+"""Forecasts as hubverse quantile tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from denguecast._util.arrays import Array
+from denguecast.data.cases import Cases
+
+# Literals, because hubs compare them as text and arange gives 0.15000000000000002.
+LEVELS = np.array(
+    [
+        *(0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5),
+        *(0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99),
+    ]
+)
+TARGETS = {"weekly": "wk inc dengue cases", "monthly": "month inc dengue cases"}
+
+
+def quantile_table(cases: Cases, paths: Array) -> pd.DataFrame:
+    """The table of the periods that follow `cases`, from `paths`: a row of draws for each."""
+    return origins_table(cases, [len(cases) - 1], quantiles_of(paths)[None])
+
+
+def quantiles_of(paths: Array) -> Array:
+    """A row per period and a column per level."""
+    return quantiles_of_sorted(np.sort(paths))
+
+
+def quantiles_of_sorted(ordered: Array, levels: Array = LEVELS) -> Array:
+    """`np.quantile` along the last axis, which is in order already. That is many times faster."""
+    position = levels * (ordered.shape[-1] - 1)
+    below = position.astype(np.intp)
+    lower, upper = ordered[..., below], ordered[..., np.ceil(position).astype(np.intp)]
+    return lower + (position - below) * (upper - lower)
+
+
+def origins_table(
+    cases: Cases, origins: Sequence[int] | NDArray[np.intp], quantiles: Array
+) -> pd.DataFrame:
+    """The table of `quantiles[origin, horizon, level]`. An origin is the last period known."""
+    count, horizon, levels = quantiles.shape
+    ends = last_days(cases, origins, horizon)
+    return pd.DataFrame(
+        {
+            "reference_date": ends[:, 0].repeat(horizon * levels),
+            "target": TARGETS[cases.frequency],
+            "horizon": np.tile(np.arange(horizon).repeat(levels), count),
+            "target_end_date": ends.repeat(levels),
+            "location": cases.region,
+            "output_type": "quantile",
+            "output_type_id": np.tile(LEVELS, count * horizon),
+            "value": quantiles.ravel(),
+        }
+    )
+
+
+def last_days(
+    cases: Cases, origins: Sequence[int] | NDArray[np.intp], horizon: int
+) -> NDArray[np.datetime64]:
+    """The last day of each period ahead, a row per origin."""
+    first, after = cases.dates.to_numpy()[origins, None], np.arange(2, horizon + 2)
+    if cases.frequency == "monthly":
+        following = (first.astype("M8[M]") + after.astype("m8[M]")).astype("M8[D]")
+    else:
+        following = first.astype("M8[D]") + (7 * after).astype("m8[D]")
+    return following - np.timedelta64(1, "D")

@@ -1,0 +1,1 @@
+"""Statistical post-processing, which corrects the bias and spread of the filter's forecast."""

@@ -1,0 +1,68 @@
+"""Widening or narrowing a place's intervals until they hold as many of its counts as they claim.
+
+Each miss widens an interval a little and each hit narrows it, in the proportion that balances at
+its nominal coverage. That is adaptive conformal inference, on the log of the width.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from denguecast._util.arrays import Array
+from denguecast.forecasting.postprocess.network import KNOT_SCORES, KNOTS, MIDDLE
+from denguecast.statespace.projection import HORIZON
+
+_COVERAGES = np.array([0.5, 0.9])
+_LOWER, _UPPER = (KNOTS.searchsorted(0.5 + side * _COVERAGES / 2 - 1e-9) for side in (-1, 1))
+# How much of the wider interval's factor each knot takes.
+_OUTWARD = np.interp(np.abs(KNOT_SCORES), KNOT_SCORES[_UPPER], [0, 1])
+# The steps for each interval, by the periods in a year. A miss of the wider one is rare.
+_RATES = {52: np.array([0.05, 0.1]), 12: np.array([0.12, 0.24])}
+_MOST_LOG = 0.7
+# Below this many cases, whether an interval holds the count is mostly a matter of rounding.
+_FEWEST_CASES = 8.0
+# Steep growth seldom lasts, so the far upper tail is lighter than the log scale would have it.
+_TEMPERING = 0.3
+
+
+class ConformalWidths(NamedTuple):
+    """`logs` has each interval's log factor, and `pending` the ends of those still to be judged.
+
+    It is indexed by the periods until then, lead, end and interval, and is NaN where there is none.
+    """
+
+    logs: Array
+    pending: Array
+
+    def applied(self, knots: Array) -> Array:
+        """`knots` have a row per lead."""
+        factors = np.exp(self.logs[0] * (1 - _OUTWARD) + self.logs[1] * _OUTWARD)
+        gaps = (knots - knots[:, MIDDLE, None]) * factors
+        gaps[:, MIDDLE:] = np.log1p(_TEMPERING * gaps[:, MIDDLE:]) / _TEMPERING
+        return np.sort(knots[:, MIDDLE, None] + gaps)
+
+    def after(self, count: float, knots: Array | None, per_year: int) -> "ConformalWidths":
+        """Take in a period's count, and the `knots` of the forecast made then if it `is_judged`."""
+        if knots is None and self.pending is UNTRIED.pending:
+            return self
+        logs, (lower, upper) = self.logs, self.pending[0].swapaxes(0, 1)
+        if np.isfinite(count):
+            hits = (lower <= np.log1p(count)) & (np.log1p(count) <= upper)
+            shortfall = ((_COVERAGES - hits) * np.isfinite(lower)).sum(axis=0) / HORIZON
+            logs = np.clip(logs + _RATES[per_year] * shortfall, -_MOST_LOG, _MOST_LOG)
+        pending = np.concatenate([self.pending[1:], UNTRIED.pending[:1]])
+        if knots is not None:
+            leads = np.arange(HORIZON)
+            pending[leads, leads] = ConformalWidths(logs, pending).applied(knots[leads])[
+                :, [_LOWER, _UPPER]
+            ]
+        return ConformalWidths(logs, UNTRIED.pending if np.isnan(pending).all() else pending)
+
+
+UNTRIED = ConformalWidths(np.zeros(2), np.full((HORIZON, HORIZON, 2, 2), np.nan))
+
+
+def is_judged(predicted: float, count: float) -> bool:
+    """Whether the forecast made at a period counts towards the place's record."""
+    return predicted >= _FEWEST_CASES and not math.isnan(count)

@@ -1,0 +1,87 @@
+"""What the stage knows at an origin: the filter's filtered, its past errors, and the series.
+
+Changes are measured in the filter's own uncertainty, so that a village can teach a country.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from denguecast._util.arrays import Array
+from denguecast.forecasting.postprocess import past_years
+from denguecast.forecasting.postprocess.filter_forecast import FilterForecast
+from denguecast.forecasting.postprocess.history import History, Origins, change, delayed
+from denguecast.statespace.projection import HORIZON
+
+_MEMORIES = {52: (3, 10, 40, 200), 12: (2, 5, 14, 60)}
+_LAGS = np.arange(8)
+_MOST_YEARS = 6
+
+
+class Features(NamedTuple):
+    """The networks' `inputs`, the log1p counts of the place's own regression, and its `years`."""
+
+    inputs: Array
+    regressed: Array
+    years: Array
+
+
+def features_of(history: History, origins: Origins, filtered: FilterForecast) -> Features:
+    """A row per origin, from nothing after it. Extremes are squashed."""
+    logs, scale = filtered.logs, filtered.scale
+    level, unit = logs[:, :1], scale[:, 1:2]
+    regressed = history.logs[origins, None] + past_years.regression(history, origins, HORIZON)
+    year = history.lagged(history.logs, origins, np.arange(history.per_year))
+    columns = [
+        level,
+        np.exp(-level),
+        np.log(np.hstack([unit, scale[:, [0, 3]] / unit, filtered.noise[:, :1] / unit])),
+        np.log(np.minimum(origins[:, None] + 1, _MOST_YEARS * history.per_year) / history.per_year),
+        (logs[:, [1, 3, 7]] - level) / unit,
+        logs[:, 3:4] - level,
+        (history.lagged(history.logs, origins, _LAGS) - level) / unit,
+        history.lagged(history.errors / history.sds, origins, _LAGS[:3]),
+        history.lagged(~history.reported, origins, _LAGS[1:4]),
+        history.lagged(history.logs < 0.3, origins, _LAGS[:2]),
+        level - year.max(axis=1, keepdims=True),
+        level - year.min(axis=1, keepdims=True),
+        level - np.maximum.accumulate(history.logs)[origins, None],
+        (regressed - logs[:, :HORIZON]) / unit,
+        *_averages(history, origins, level, unit),
+        *past_years.past_years(history, origins, unit),
+    ]
+    years = np.cumsum(history.reported)[origins, None] / history.per_year
+    return Features(np.arcsinh(np.hstack(columns)), regressed, years)
+
+
+def _averages(history: History, origins: Origins, level: Array, unit: Array) -> list[Array]:
+    """Over memories from weeks to years: the level, the volatility and the filter's errors."""
+    misses = np.clip(history.errors / history.sds, -4, 4)
+    steps = np.abs(change(history.logs, 1))
+    recent = delayed(misses, 1) + delayed(misses, 2) + delayed(misses, 3)
+    series = np.column_stack(
+        [
+            np.ones(len(steps)),
+            history.logs,
+            steps,
+            np.abs(change(history.logs, 4)),
+            misses,
+            np.abs(misses),
+            np.tanh(misses) * np.tanh(delayed(misses, 1)),
+            np.tanh(misses) * np.tanh(recent / 2),
+            misses * np.abs(misses),
+        ]
+    )
+    features = []
+    for memory in _MEMORIES[history.per_year]:
+        sums = history.fading(origins, memory) @ series
+        total, logs, step, stride, bias, size = np.hsplit(sums[:, :6], 6)
+        features += [
+            level - logs / total,
+            np.log((step / unit + 0.5) / (total + 1)),
+            bias / (total + 2),
+            np.log((size + 1.6) / (total + 2)),
+        ]
+        if memory > history.per_year / 2:
+            features += [np.log((stride + unit) / (step + unit)), sums[:, 6:] / (total + 10)]
+    return features

@@ -1,0 +1,54 @@
+"""The filter's own forecast in a few numbers, which the stage starts from."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from denguecast._util.arrays import Array
+from denguecast.inference.filter.kalman import exact_scores
+from denguecast.inference.filter.steps import Filter, FilterState
+from denguecast.statespace.periods import Periods
+
+LEADS = 8
+
+
+class FilterForecast(NamedTuple):
+    """The mean and sd of log expected cases, and the relative noise of a count around them.
+
+    Each has a row per origin and a column for each of the `LEADS` periods after it.
+    """
+
+    centre: Array
+    spread: Array
+    noise: Array
+
+    @property
+    def logs(self) -> Array:
+        """The median of log1p of the count."""
+        return np.logaddexp(0, self.centre)
+
+    @property
+    def scale(self) -> Array:
+        """About the sd of log1p of the count. It stays wide at zero, where one case is a leap."""
+        share = -np.expm1(-self.logs)
+        return np.sqrt((share * self.spread) ** 2 + self.noise**2 + 1 / (np.exp(self.centre) + 4))
+
+
+def stacked(filter_forecasts: Iterable[FilterForecast]) -> FilterForecast:
+    return FilterForecast(*map(np.concatenate, zip(*filter_forecasts, strict=True)))
+
+
+def filter_forecast_from(enkf: Filter, state: FilterState, periods: Periods) -> FilterForecast:
+    """From a few members without sampling error, so that no seed moves a quantile."""
+    size = state.mean.shape[1]
+    scores = exact_scores(size + LEADS, 2 * (size + LEADS))
+    rows = (enkf.weights @ state.mean)[:, None] + state.root[0] @ scores[LEADS:]
+    members = enkf.members_at(rows, state.scores[:, :1].repeat(rows.shape[1], axis=1))
+    ahead, expected = periods.foreseen(state.periods, LEADS), np.empty((LEADS, rows.shape[1]))
+    for lead in range(LEADS):
+        members, series = enkf.dynamics.advance(members, ahead, lead, scores[lead])
+        expected[lead] = series[0]
+    logs = np.log(np.fmin(expected, enkf.statistical.population))[None]
+    noise = np.full((1, LEADS), members.unknowns["observation_sd"][0])
+    return FilterForecast(logs.mean(axis=-1), logs.std(axis=-1), noise)

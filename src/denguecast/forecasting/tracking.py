@@ -1,0 +1,112 @@
+"""A filter that follows one place as its series grows and its past counts are revised."""
+
+from collections.abc import Mapping
+from itertools import batched
+from typing import NamedTuple
+
+import numpy as np
+
+from denguecast._util.arrays import Array
+from denguecast.data.cases import Cases
+from denguecast.forecasting.postprocess.conformal import UNTRIED, ConformalWidths, is_judged
+from denguecast.forecasting.postprocess.features import features_of
+from denguecast.forecasting.postprocess.filter_forecast import (
+    FilterForecast,
+    filter_forecast_from,
+    stacked,
+)
+from denguecast.forecasting.postprocess.history import History, history_of
+from denguecast.forecasting.postprocess.network import shipped_postprocessor
+from denguecast.inference.filter.steps import INNOVATIONS, Filter, FilterState, Innovations
+from denguecast.statespace.periods import Periods
+
+# The newest counts are revised week after week, so the filter can go at least this far back.
+REVISABLE = 8
+_ORIGINS_AT_ONCE = 128
+
+
+class Checkpoint(NamedTuple):
+    state: FilterState
+    spread: ConformalWidths
+
+
+class Track(NamedTuple):
+    """The course of the filter and of the stage's spread, up to a series' last count.
+
+    `inputs` and `innovations` have a row per period. `checkpoints` are the latest, oldest first.
+    """
+
+    inputs: Array
+    innovations: Innovations
+    checkpoints: list[Checkpoint]
+
+
+def follow(
+    enkf: Filter, cases: Cases, periods: Periods, track: Track | None
+) -> tuple[Track, Array]:
+    """Filter `cases` up to their last count, reusing as much of an earlier `track` as holds.
+
+    With the track come the stage's knots for the periods after that count.
+    """
+    counts, inputs = enkf.statistical.counts(cases), inputs_of(enkf, cases, periods)
+    last, innovations, kept = len(inputs) - 1, np.empty(len(inputs), INNOVATIONS), []
+    if track is not None:
+        reusable = min(shared_periods(track.inputs, inputs), last)
+        innovations[:reusable] = track.innovations[:reusable]
+        kept = [point for point in track.checkpoints if point.state.periods <= reusable]
+    kept = kept or [Checkpoint(enkf.start(), UNTRIED)]
+    state, spread = kept[-1]
+
+    fresh, states, filter_forecasts, judged = range(state.periods, last + 1), {}, {}, set()
+    for t in fresh:
+        state, step = enkf.step(state, periods, counts[t])
+        innovations[t] = step.innovation
+        if t >= last - REVISABLE:
+            states[t] = state
+        if is_judged(step.innovation.predicted, counts[t, 0]):
+            judged.add(t)
+        if t in judged or t == last:
+            filter_forecasts[t] = filter_forecast_from(enkf, state, periods)
+
+    history = history_of(cases, innovations)
+    knots = _knots(cases.frequency, history, filter_forecasts)
+    for t in fresh:
+        spread = spread.after(counts[t, 0], knots[t] if t in judged else None, history.per_year)
+        if t in states:
+            kept.append(Checkpoint(states[t], spread))
+    return Track(inputs, innovations, kept[-REVISABLE - 1 :]), spread.applied(knots[last])
+
+
+def _knots(
+    frequency: str, history: History, filter_forecasts: Mapping[int, FilterForecast]
+) -> dict[int, Array]:
+    """The last origin goes alone, so that not even its rounding depends on which others are new."""
+    *earlier, last = filter_forecasts
+    knots: dict[int, Array] = {}
+    for origins in [*batched(earlier, _ORIGINS_AT_ONCE), (last,)]:
+        filtered = stacked(filter_forecasts[t] for t in origins)
+        features = features_of(history, np.array(origins), filtered)
+        knots.update(
+            zip(origins, shipped_postprocessor(frequency).knots(features, filtered), strict=True)
+        )
+    return knots
+
+
+def inputs_of(enkf: Filter, cases: Cases, periods: Periods) -> Array:
+    """All that is read of each period up to the last count; the day stands for its season."""
+    known = np.flatnonzero(np.isfinite(cases.counts))[-1] + 1
+    columns = (
+        cases.dates.to_numpy().astype("M8[D]").astype(float),
+        enkf.statistical.counts(cases),
+        periods.effects,
+        *(cases.columns[covariate.column] for covariate in enkf.statistical.covariates),
+        *periods.forcing.values(),
+    )
+    return np.column_stack([column[:known] for column in columns])
+
+
+def shared_periods(old: Array, new: Array) -> int:
+    """How many leading rows two tables of inputs have in common."""
+    old, new = old[: len(new)], new[: len(old)]
+    differs = ((old != new) & ~(np.isnan(old) & np.isnan(new))).any(axis=1)
+    return int(np.argmax(differs)) if differs.any() else len(old)

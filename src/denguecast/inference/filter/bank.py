@@ -1,0 +1,73 @@
+"""Learning the noise scales, which no Kalman update can: they do not move the mean.
+
+Each group of the ensemble runs with its own scales. The groups sit on the nodes of a cubature rule
+for a normal distribution over the scales' normal scores. After each count the nodes are weighted
+by how well they predicted it, and move to the normal distribution with the resulting moments.
+"""
+
+from functools import cache
+from itertools import combinations, product
+
+import numpy as np
+
+from denguecast._util.arrays import Array
+from denguecast._util.jit import cached_jit
+
+_LONGEST_STEP = 4.0
+
+
+@cache
+def cubature(dimensions: int) -> tuple[Array, Array]:
+    """Nodes (a column each) and positive weights, exact to degree five for a standard normal."""
+    signs = list(product((-1, 1), repeat=2))
+    if dimensions == 3:  # an icosahedron
+        golden = (1 + 5**0.5) / 2
+        shell = [np.roll([0, a, b * golden], turn) for a, b in signs for turn in range(3)]
+    else:  # a 24-cell
+        shell = [a * x + b * y for x, y in combinations(np.eye(4), 2) for a, b in signs]
+    squared_radius = dimensions + 2
+    nodes = np.transpose(shell) * np.sqrt(squared_radius) / np.linalg.norm(shell[0])
+    weights = np.array([2, *[dimensions / len(shell)] * len(shell)]) / squared_radius
+    return np.ascontiguousarray(np.column_stack([np.zeros(dimensions), nodes])), weights
+
+
+def refine(scores: Array, nodes: Array, weights: Array, evidence: Array) -> tuple[Array, Array]:
+    """The groups' posterior weights, and better scores, from their evidence over a whole series.
+
+    The scores follow one Newton step: the rule gives the log posterior's mean slope and curvature.
+    """
+    log_posterior = evidence - 0.5 * (scores**2).sum(axis=0)
+    log_posterior -= weights @ log_posterior
+    importance = log_posterior + 0.5 * (nodes**2).sum(axis=0)
+    posterior = weights * np.exp(importance - importance.max())
+    curvatures, axes = np.linalg.eigh(-(nodes * weights * log_posterior) @ nodes.T)
+    root = axes / np.sqrt(np.maximum(curvatures, 0.4))
+    step = root @ root.T @ nodes @ (weights * log_posterior)
+    step *= min(1, _LONGEST_STEP / np.linalg.norm(step))
+    spread = (scores * weights) @ nodes.T
+    moved = scores[:, :1] + spread @ (step[:, None] + root @ axes.T @ nodes)
+    return posterior / posterior.sum(), moved
+
+
+@cached_jit
+def reweigh(scores: Array, nodes: Array, weights: Array, evidence: Array) -> Array:
+    """The groups' new scores, given the log evidence that each has just earned."""
+    size, groups = scores.shape
+    # One count may not empty the other groups, or the scales would freeze where the winner is.
+    posterior = weights * np.exp(np.maximum(evidence - evidence.max(), -3.0))
+    posterior /= posterior.sum()
+    mean, root = np.zeros(size), np.zeros((size, size))
+    for i in range(size):
+        mean[i] = (posterior * scores[i]).sum()
+        for j in range(i + 1):
+            entry = (posterior * (scores[i] - mean[i]) * (scores[j] - mean[j])).sum()
+            for k in range(j):
+                entry -= root[i, k] * root[j, k]
+            root[i, j] = np.sqrt(entry) if i == j else entry / root[j, j]
+    moved = np.empty_like(scores)
+    for i in range(size):
+        for group in range(groups):
+            moved[i, group] = mean[i]
+            for j in range(i + 1):
+                moved[i, group] += root[i, j] * nodes[j, group]
+    return moved

@@ -1,0 +1,1 @@
+"""The ensemble Kalman filter of Sandoval, as published."""

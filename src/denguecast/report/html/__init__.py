@@ -1,0 +1,1 @@
+"""Self-contained pages: a place's report, and the overview of many."""

@@ -1,0 +1,65 @@
+"""Figures and tables in the form that a self-contained page takes them."""
+
+import base64
+import io
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jinja2
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from denguecast.report.figures import style
+
+# Text stays text, which is smaller and sharper, and the same figure gives the same bytes.
+_SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "denguecast"}
+_MOST_POINTS, _DPI = 12_000, 170
+
+TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("denguecast.report.html"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+
+
+class Picture(NamedTuple):
+    """`narrow` and `wide` are data URLs. A figure that is narrow anyway has no wide form."""
+
+    name: str
+    title: str
+    caption: str
+    narrow: str
+    wide: str | None
+
+
+class Table(NamedTuple):
+    name: str
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    is_text: bool = False
+
+
+def picture(name: str, figure: Figure, title: str, caption: str) -> Picture:
+    """A wide figure is drawn again for phones, because shrinking it would make its text tiny."""
+    wide = None
+    if figure.get_figwidth() > style.NARROW:
+        wide = _data_url(figure)
+        figure.set_figwidth(style.NARROW)
+        style.add_legend(figure)
+    return Picture(name, title, caption, _data_url(figure), wide)
+
+
+def _data_url(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    if sum(len(line.get_path()) for axes in figure.axes for line in axes.lines) > _MOST_POINTS:
+        kind = "png"
+        figure.savefig(buffer, format="png", dpi=_DPI)
+    else:
+        kind = "svg+xml"
+        with rc_context(_SVG):
+            figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return f"data:image/{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -1,0 +1,75 @@
+"""What the overview says of one region."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from denguecast.data.cases import PERIODS_PER_YEAR
+from denguecast.forecasting.alerts import channel
+from denguecast.forecasting.alerts.alert import Alert
+from denguecast.forecasting.forecast import Forecast
+from denguecast.report.answers import LEVELS, Verdict, rests_on_prior, summarise
+from denguecast.report.estimates import FAILURES
+from denguecast.report.html.sparklines import Plot, plot
+from denguecast.report.language import Words
+
+
+class Row(NamedTuple):
+    """`numbers` are for sorting, and `texts` are the same as the reader sees them."""
+
+    level: str
+    frequency: str
+    last: str
+    numbers: list[float]
+    texts: list[str]
+    interval: str
+    plot: Plot
+    verdict: Verdict
+
+
+class Situation:
+    """A region's forecast and alert, with what both its page and its row need of them."""
+
+    def __init__(self, forecast: Forecast, alert: Alert, lang: str) -> None:
+        self.forecast, self.alert, self.cases = forecast, alert, forecast.cases
+        self.words, self.summary = Words(lang, self.cases.frequency), summarise(forecast, alert)
+        self.quantiles = np.quantile(forecast.paths, LEVELS, axis=1)
+        self.year = PERIODS_PER_YEAR[self.cases.frequency]
+        self.dates = self.cases.dates[-2 * self.year :].append(forecast.dates)
+        self.threshold = channel.limits(self.cases, self.dates).threshold
+        said = {c.code: self.words.stored("warning", c.as_stored()) for c in alert.concerns}
+        self.failures = [text for code, text in said.items() if code in FAILURES]
+        self.cautions = [text for code, text in said.items() if code not in FAILURES]
+
+    def plot(self, years: int) -> Plot:
+        counts = self.cases.counts[-years * self.year :]
+        shown = len(counts) + len(self.forecast.dates)
+        return plot(counts, self.threshold[-shown:], self.quantiles)
+
+    def verdict(self) -> Verdict:
+        detail = " ".join(self.failures + self.cautions)
+        if self.failures:
+            return Verdict(self.words("answer.untrusted"), detail, "bad")
+        unchecked = self.words("answer.unchecked")
+        if self.cautions:
+            return Verdict(f"{unchecked}. {self.words('page.cautions')}", detail, "care")
+        return Verdict(unchecked, "", "plain")
+
+
+def row_of(situation: Situation) -> Row:
+    cases, alert, words = situation.cases, situation.alert, situation.words
+    low, median, high = situation.summary["total"]
+    growth = np.nan if rests_on_prior(situation.summary) else alert.p_growth
+    latest, rate = float(cases.counts[-1]), 1e5 * median / (cases.population or np.nan)
+    crossing = float(np.fmax.reduce(alert.table["p_crossing"].to_numpy()))
+    shown = (words.number(latest), words.number(median), words.number(rate, 1))
+    return Row(
+        alert.level.code,
+        cases.frequency,
+        f"{cases.dates[-1]:%Y-%m-%d}",
+        [latest, median, rate, crossing, growth],
+        [*shown, words.chance(crossing), words.chance(growth)],
+        words.span(low, high),
+        situation.plot(years=1),
+        situation.verdict(),
+    )

@@ -1,1 +1,0 @@
-"""The page that ranks many regions, and the short page that each of them gets."""

@@ -1,0 +1,150 @@
+"""How far the filter's answer is from the reference posterior."""
+
+import json
+import logging
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from denguecast._util.arrays import Array
+from denguecast._util.errors import InputError
+from denguecast.results.datatree import ResultLike, open_result, warnings_of
+
+logger = logging.getLogger(__name__)
+
+MOST_DISTANCE, SD_RATIOS = 0.25, (0.8, 1.25)
+# Single periods scatter more than the median over them, so naming one takes a wider gap.
+_LOCAL_DISTANCE, _LOCAL_RATIOS = 1.0, (0.5, 2.0)
+_LEVELS = (np.arange(200) + 0.5) / 200
+_QUANTITIES = {
+    "log Rt": ("posterior", "Rt"),
+    "log expected cases": ("posterior", "expected_cases"),
+    "forecast log Rt": ("predictions", "Rt"),
+    "forecast log expected cases": ("predictions", "expected_cases"),
+    "forecast log1p cases": ("predictions", "cases"),
+}
+_SHOWN_SPANS = 6
+
+
+class Gaps(NamedTuple):
+    """One quantity's measures, a value per period; distances are in posterior sds."""
+
+    dates: pd.DatetimeIndex
+    distance: Array
+    sd_ratio: Array
+    wasserstein: Array
+    interval_overlap: Array
+
+    def agrees(self) -> bool:
+        low, high = SD_RATIOS
+        return bool(
+            np.median(self.distance) <= MOST_DISTANCE and low <= np.median(self.sd_ratio) <= high
+        )
+
+    def apart(self) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+        """The first and last date of each run of periods in which the two clearly differ."""
+        low, high = _LOCAL_RATIOS
+        close = (
+            (self.distance <= _LOCAL_DISTANCE) & (low <= self.sd_ratio) & (self.sd_ratio <= high)
+        )
+        changes = np.flatnonzero(np.diff(np.concatenate([[True], close, [True]])))
+        return [(self.dates[start], self.dates[stop - 1]) for start, stop in changes.reshape(-1, 2)]
+
+
+def compare(filtered: ResultLike, posterior: ResultLike) -> pd.DataFrame:
+    """A row per quantity, with medians over the periods, and a sentence where the two disagree.
+
+    `distance` is between the means and `wasserstein` between the distributions, both in posterior
+    standard deviations. `sd_ratio` is the filter's over the posterior's. `interval_overlap` is the
+    share of the union of the two 90% intervals that both cover.
+    """
+    fast, exact = _ordered(open_result(filtered), open_result(posterior))
+    doubts = [
+        warning["text"]
+        for warning in warnings_of(exact)
+        if warning["code"] in ("rhat", "ess", "divergences")
+    ]
+    for doubt in doubts:
+        logger.warning("The reference is in doubt. %s", doubt)
+    if _assumed(fast) != _assumed(exact):
+        logger.warning(
+            "The two results assume different things, so this compares models as well as methods."
+        )
+    rows = []
+    for quantity, gaps in measure(fast, exact).items():
+        sentence = _sentence(quantity, gaps)
+        if sentence:
+            logger.log(logging.INFO if gaps.agrees() else logging.WARNING, "%s", sentence)
+        rows.append(
+            {
+                "quantity": quantity,
+                "periods": len(gaps.dates),
+                **{name: float(np.median(getattr(gaps, name))) for name in Gaps._fields[1:]},
+                "worst_distance": float(gaps.distance.max()),
+                "agrees": gaps.agrees(),
+                "reference_trusted": not doubts,
+                "filter_seconds": float(fast.attrs["seconds"]),
+                "smoother_seconds": float(fast.attrs.get("smoother_seconds", 0)),
+                "mcmc_seconds": float(exact.attrs["seconds"]),
+                "disagreement": sentence,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def measure(filtered: xr.DataTree, posterior: xr.DataTree) -> dict[str, Gaps]:
+    return {
+        quantity: _gaps(
+            filtered[group].dataset[name], posterior[group].dataset[name], name == "cases"
+        )
+        for quantity, (group, name) in _QUANTITIES.items()
+        if name in filtered[group].data_vars and name in posterior[group].data_vars
+    }
+
+
+def _ordered(first: xr.DataTree, second: xr.DataTree) -> tuple[xr.DataTree, xr.DataTree]:
+    if not first["observed_data"].dataset["cases"].equals(second["observed_data"].dataset["cases"]):
+        raise InputError(
+            "The two results were fitted to different counts or dates. Run filter and calibrate on "
+            "the same file and region."
+        )
+    is_swapped = (first.attrs["method"], second.attrs["method"]) == ("mcmc", "enkf")
+    return (second, first) if is_swapped else (first, second)
+
+
+def _assumed(result: xr.DataTree) -> list[object]:
+    settings = json.loads(result.attrs["settings"])
+    return [result.attrs["model"], *map(settings.get, ("likelihood", "priors", "fixed"))]
+
+
+def _gaps(filtered: xr.DataArray, posterior: xr.DataArray, is_count: bool) -> Gaps:
+    arrays = (a.to_numpy().reshape(-1, a.sizes["date"]) for a in (filtered, posterior))
+    ours, exact = (np.log1p(a) if is_count else np.log(np.maximum(a, 1e-12)) for a in arrays)
+    sd = np.maximum(exact.std(axis=0), 1e-9)
+    quantiles = [np.quantile(draws, [0.05, 0.95, *_LEVELS], axis=0) for draws in (ours, exact)]
+    lows, highs = (np.array([q[end] for q in quantiles]) for end in (0, 1))
+    common, union = highs.min(axis=0) - lows.max(axis=0), highs.max(axis=0) - lows.min(axis=0)
+    return Gaps(
+        pd.DatetimeIndex(posterior["date"].to_numpy()),
+        np.abs(ours.mean(axis=0) - exact.mean(axis=0)) / sd,
+        np.maximum(ours.std(axis=0), 1e-9) / sd,
+        np.abs(quantiles[0] - quantiles[1])[2:].mean(axis=0) / sd,
+        np.divide(np.maximum(common, 0), union, out=np.ones_like(sd), where=union > 0),
+    )
+
+
+def _sentence(quantity: str, gaps: Gaps) -> str:
+    spans = [f"{a:%Y-%m-%d}" + (f" to {b:%Y-%m-%d}" if b > a else "") for a, b in gaps.apart()]
+    more = f" and {len(spans) - _SHOWN_SPANS} earlier spans" if len(spans) > _SHOWN_SPANS else ""
+    where = ", ".join(spans[-_SHOWN_SPANS:]) + more
+    if gaps.agrees():
+        overall = f"The filter and the MCMC agree on {quantity} overall"
+        return f"{overall}, but not in the periods starting {where}." if spans else ""
+    return (
+        f"The filter and the MCMC disagree on {quantity} from {gaps.dates[0]:%Y-%m-%d} to "
+        f"{gaps.dates[-1]:%Y-%m-%d}: their means are typically {np.median(gaps.distance):.2f} "
+        f"posterior sd apart, and the filter's sd is {np.median(gaps.sd_ratio):.2f} times the "
+        "posterior's" + (f"; they differ most in the periods starting {where}." if spans else ".")
+    )

@@ -1,0 +1,1 @@
+"""The statistical model: priors, the transmission process, observation and reporting."""

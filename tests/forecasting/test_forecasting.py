@@ -1,0 +1,142 @@
+import io
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import spearmanr
+
+from denguecast._util.errors import InputError
+from denguecast.data.cases import Cases
+from denguecast.data.reader import read_cases
+from denguecast.forecasting.forecast import forecast_cases, origins_of, past_forecasts
+from denguecast.forecasting.scoring.backtesting import backtest
+from denguecast.statespace.specification import Assumptions
+
+
+@pytest.fixture(scope="module")
+def san_juan(shared):
+    return read_cases(shared / "data/series/san_juan.csv", population=2_217_968)
+
+
+def weekly(counts, population=100_000):
+    dates = pd.date_range("2020-01-05", periods=len(counts), freq="7D")
+    return Cases(dates, counts, population=population)
+
+
+def test_the_command_on_a_cut_file_gives_the_backtests_rows(shared, cli, tmp_path):
+    lines = (shared / "data/series/honduras.csv").read_text().splitlines(keepends=True)
+    file, people = tmp_path / "honduras.csv", ("--population", 10_825_000)
+    file.write_text("".join(lines[:126]))
+    extras = ("--scores", tmp_path / "scores.csv", "--baselines", tmp_path / "rivals")
+    result = cli("backtest", file, *people, "--out", tmp_path / "all.csv", *extras)
+    file.write_text("".join(lines[:120]))
+    header, *rows = cli("forecast", file, *people).stdout.splitlines()
+    everything = (tmp_path / "all.csv").read_text().splitlines()
+    assert len(rows) == 4 * 23
+    assert [header, *rows] == [r for r in everything if r[:10] in (header[:10], rows[0][:10])]
+    methods = set(pd.read_csv(tmp_path / "scores.csv")["method"])
+    assert methods == {"denguecast", *(path.stem for path in (tmp_path / "rivals").iterdir())}
+    assert len(methods) == 6
+    assert all(method in result.stdout for method in methods)
+
+
+@pytest.mark.parametrize("source", ["covariate", "line list"])
+def test_past_forecasts_know_nothing_later(source, san_juan, shared):
+    cases, assumptions = san_juan[:56], Assumptions(covariates=["temperature:2"])
+    if source == "line list":
+        file = shared / "data/exports/line_list_bello.csv"
+        cases, assumptions = read_cases(file, population=400_000)[:56], None
+    for past in list(past_forecasts(cases, assumptions, start=cases.dates[35]))[::5]:
+        alone = forecast_cases(cases[: len(past.cases)], assumptions)
+        np.testing.assert_array_equal(past.paths, alone.paths)
+
+
+def test_it_beats_the_rules_on_years_that_no_panel_holds(san_juan):
+    table = backtest(san_juan[:330]).scores.groupby("method").mean()
+    assert table["wis"].idxmin() == "denguecast"
+    assert 0.85 < table.loc["denguecast", "coverage_90"] < 0.95
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [[7], [0] * 60, [np.nan, 4, np.nan, np.nan], [3] * 30 + [20_000], [50] * 20 + [np.nan] * 30],
+    ids=["one count", "zeros", "gaps", "backlog", "long silence"],
+)
+def test_awkward_series_get_a_valid_table(counts):
+    values = forecast_cases(weekly(counts)).to_hubverse()["value"].to_numpy().reshape(4, 23)
+    assert (np.diff(values) >= 0).all()
+    assert 0 <= values.min() <= values.max() <= 100_000
+
+
+def test_a_village_without_cases_expects_none():
+    forecast = forecast_cases(weekly([0] * 150))
+    assert not np.quantile(forecast.paths, 0.85, axis=1).any()
+    assert "few_cases" in [concern.code for concern in forecast.concerns]
+
+
+def test_paths_keep_the_filters_ranks_for_a_year(san_juan):
+    forecast = forecast_cases(san_juan[:230], horizon=52)
+    assert forecast.paths.shape == (52, 1000)
+    for lead in (0, 3, 20):
+        assert spearmanr(forecast.paths[lead], forecast.raw_paths[lead]).statistic > 0.98
+    assert forecast.to_hubverse()[:92].equals(forecast_cases(san_juan[:230]).to_hubverse())
+
+
+def test_the_seed_moves_the_paths_but_no_quantile(san_juan):
+    one, other = (forecast_cases(san_juan[:80], seed=seed) for seed in (1, 2))
+    assert not np.array_equal(one.paths, other.paths)
+    assert one.to_hubverse().equals(other.to_hubverse())
+
+
+def test_growth_is_continued_and_shows_in_rt():
+    counts = np.random.default_rng(0).poisson(20 * 1.2 ** np.arange(20))
+    forecast = forecast_cases(weekly(counts, 1e7))
+    assert (np.diff(np.median(forecast.paths, axis=1), prepend=counts[-1]) > 0).all()
+    assert np.mean(forecast.reproduction > 1) > 0.9
+
+
+def test_monthly_data_with_other_assumptions(shared):
+    cases = read_cases(shared / "data/series/brazil_monthly.csv", population=214_326_223)[:40]
+    result = backtest(cases, Assumptions(likelihood="negative_binomial"))
+    assert result.forecasts["reference_date"].dt.is_month_end.all()
+    assert result.scores["wis"].notna().all()
+    assert result.scores["scored"].max() == 15
+
+
+def test_origins_are_the_counts_after_two_years_or_all_in_a_short_series():
+    counts = np.ones(108)
+    counts[105] = np.nan
+    assert list(origins_of(weekly(counts))) == [104, 106, 107]
+    assert list(origins_of(weekly(counts), "2022-01-10")) == [106, 107]
+    assert list(origins_of(weekly([np.nan, 1, 2]))) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda cases: forecast_cases(cases, horizon=54), "1 to 53"),
+        (lambda cases: forecast_cases(cases, incomplete=3), "fewer periods"),
+        (lambda cases: forecast_cases(cases, incomplete=-1), "0 or more"),
+        (lambda cases: forecast_cases(replace(cases, population=None)), "--population"),
+        (lambda cases: backtest(cases, start="soon"), "YYYY-MM-DD"),
+        (lambda cases: backtest(cases, start="2031-01-01"), "Start earlier"),
+        (lambda cases: backtest(cases[:1]), "no count to score"),
+    ],
+)
+def test_bad_input_is_refused(call, message):
+    with pytest.raises(InputError, match=message):
+        call(weekly([1, 2, 3]))
+
+
+def test_the_command_imports_nothing_heavy(shared):
+    script = (
+        "import sys; from denguecast.cli.main import main; main(standalone_mode=False);"
+        "sys.exit(' '.join({'pymc', 'xarray', 'scipy.stats', 'jax'} & set(sys.modules)) or 0)"
+    )
+    words = ["forecast", shared / "data/series/cali_2010.csv", "--population", "2142983"]
+    done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert len(pd.read_csv(io.StringIO(done.stdout))) == 92

@@ -1,0 +1,66 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from denguecast.data.cases import Cases
+from denguecast.data.reader import read_cases
+from denguecast.forecasting.forecast import forecast_cases
+from denguecast.forecasting.late_reports import completed, reported_shares
+
+DELAY = np.array([0.3, 0.35, 0.2, 0.1, 0.05])
+
+
+@pytest.fixture(scope="module")
+def listed():
+    """A steady 400 cases a week, with every report in."""
+    delays = np.random.default_rng(0).poisson(400 * DELAY, (80, len(DELAY)))
+    dates = pd.date_range("2020-01-05", periods=80, freq="7D")
+    return Cases(dates, delays.sum(axis=1), population=1e6, delays=delays)
+
+
+def codes(forecast):
+    return [concern.code for concern in forecast.concerns]
+
+
+def test_the_delay_is_recovered(listed):
+    shares = reported_shares(listed[:70].delays, 52)
+    assert shares[:-6:-1] == pytest.approx(DELAY.cumsum(), abs=0.015)
+
+
+def test_a_line_list_is_corrected_for_its_delay(listed):
+    known = listed[:70]
+    assert known.counts[-1] < 150
+    assert completed(known).counts[-4:] == pytest.approx(listed.counts[66:70], rel=0.15)
+    forecast = forecast_cases(known)
+    assert np.median(forecast.paths, axis=1) == pytest.approx(400, rel=0.2)
+    assert not codes(forecast)
+
+
+def test_reports_from_after_the_last_period_leave_nothing_to_add(listed):
+    np.testing.assert_array_equal(completed(listed).counts, listed.counts)
+
+
+def test_the_same_counts_without_their_delays_are_warned_of(listed):
+    assert "late_reports" in codes(forecast_cases(replace(listed[:70], delays=None)))
+    assert not codes(forecast_cases(replace(listed, delays=None)))
+
+
+def test_following_the_warning_mends_the_forecast(shared, cli):
+    file = shared / "data/exports/tabnet_long_brazil_2025.csv"
+    cases = read_cases(file, population=2.1e8)
+    late = forecast_cases(cases).concerns[0].details["periods"]
+    assert f"--incomplete {late}" in cli("forecast", file, "--population", 2.1e8).stderr
+    mended = forecast_cases(cases, incomplete=late)
+    assert "late_reports" not in codes(mended)
+    assert mended.dates[0] == cases.dates[-1] + pd.Timedelta(days=7)
+    assert 3000 < np.median(mended.paths[0]) < 30_000
+
+
+def test_the_publishers_nowcast_takes_the_place_of_the_counts(shared):
+    cases = read_cases(shared / "data/exports/infodengue_sao_paulo.csv")
+    forecast = forecast_cases(cases)
+    assert forecast.completed[-1] == cases.columns["nowcast"][-1] > 4 * cases.counts[-1]
+    assert np.median(forecast.paths[0]) > 2 * cases.counts[-1]
+    assert "late_reports" in codes(forecast_cases(replace(cases, columns={})))

@@ -1,0 +1,1 @@
+"""Refitting the shipped numbers: the default priors and the post-processing."""
