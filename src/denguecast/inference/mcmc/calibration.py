@@ -74,8 +74,29 @@ def calibrate(
     longer and with smaller steps. Give `draws` for exactly one run. `extend` is called inside the
     `pm.Model` before sampling, to add variables or data to it.
     """
-    check_size(CHAINS * (DRAWS if draws is None else draws), len(cases), least=CHAINS * 10)
     statistical = specify(cases, assumptions)
+    smoothed = _smoothed(statistical, statistical.periods(cases), statistical.counts(cases))
+    result = sample_posterior(cases, statistical, smoothed, draws=draws, seed=seed, extend=extend)
+    for note in json.loads(result.attrs["notes"]):
+        logger.info("%s", note)
+    return result
+
+
+def sample_posterior(
+    cases: Cases,
+    statistical: StatisticalModel,
+    smoothed: Paths,
+    *,
+    draws: int | None = None,
+    seed: int = 1,
+    extend: Callable[[pm.Model], object] | None = None,
+) -> xr.DataTree:
+    """`calibrate` for a caller that has the smoother's paths already.
+
+    Its messages are left in the result's attributes `notes` and `warnings`, as JSON.
+    """
+    check_size(CHAINS * (DRAWS if draws is None else draws), len(cases), least=CHAINS * 10)
+    notes: list[str] = []
     periods, counts = statistical.periods(cases, HORIZON), statistical.counts(cases)
     past, future = periods.between(0, len(cases)), periods.between(len(cases), len(periods))
 
@@ -95,16 +116,16 @@ def calibrate(
                 n: v for n, v in checked.items() if np.ptp(v, axis=-1).all() or n not in added
             }
             diagnostics = diagnose(checked, chains.statistics["diverging"].to_numpy())
-        logger.info("MCMC: %s.", diagnostics)
+        notes.append(f"MCMC: {diagnostics}.")
         return _Attempt(effort, chains, paths, added, diagnostics)
 
     effort, may_repeat = Effort(_TUNE, draws or DRAWS, _TARGET_ACCEPT), draws is None
     if may_repeat and len(cases) > _LONG_SERIES:
         effort = effort._replace(maxdepth=_LONG_SERIES_DEPTH)
-    last = attempt(_smoothed(statistical, past, counts), effort)
+    last = attempt(smoothed, effort)
     seconds = last.chains.seconds
     if may_repeat and last.diagnostics.concerns():
-        logger.info("That is not good enough; sampling again, longer and with smaller steps.")
+        notes.append("That was not good enough, so it ran again, longer and with smaller steps.")
         last = attempt(last.paths, Effort(2 * _TUNE, 2 * DRAWS, 0.95))
         seconds += last.chains.seconds
 
@@ -118,7 +139,7 @@ def calibrate(
         groups["posterior"].update(draws_dataset(added, CHAINS, past.dates))
     groups |= predictive_groups(statistical, past, counts, last.paths, CHAINS, rng)
     groups["sample_stats"] = last.chains.statistics
-    logger.info("%s", uninformed_note(groups["information"]))
+    notes.append(uninformed_note(groups["information"]))
     return assemble(
         groups,
         cases,
@@ -128,6 +149,7 @@ def calibrate(
         method="mcmc",
         seed=seed,
         seconds=seconds,
+        notes=json.dumps(notes),
         diagnostics=json.dumps(last.diagnostics._asdict()),
     )
 
