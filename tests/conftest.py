@@ -2,11 +2,14 @@ import json
 import os
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
 from denguecast.cli.main import main
+from denguecast.data.cases import PERIODS_PER_YEAR, Cases
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -41,3 +44,38 @@ def cli():
         return CliRunner().invoke(main, list(map(str, arguments)), stdin, catch_exceptions=False)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    """Make `Cases` with seasons of unequal size and a `temperature` column. It compiles nothing.
+
+    The counts are not from the package's model, so they also show how it takes a misfit.
+    """
+
+    def simulate(periods=80, *, level=60.0, seed=0, frequency="weekly", **fields):
+        rng, per_year = np.random.default_rng(seed), PERIODS_PER_YEAR[frequency]
+        dates = pd.date_range("2018-01-07", periods=periods, freq="7D")
+        if frequency == "monthly":
+            dates = pd.date_range("2018-01-01", periods=periods, freq="MS")
+        season, deviation = np.sin(2 * np.pi * np.arange(periods) / per_year), np.zeros(periods)
+        for t in range(1, periods):
+            deviation[t] = 0.93 * deviation[t - 1] + 0.12 * rng.standard_normal()
+        counts = rng.poisson(level * np.exp(season + deviation + rng.normal(0, 0.08, periods)))
+        columns = {"temperature": np.round(26 + 3 * season + rng.normal(0, 0.5, periods), 1)}
+        fields = {"region": "Town", "population": 1_000_000, "columns": columns} | fields
+        return Cases(dates, counts, frequency, **fields)
+
+    return simulate
+
+
+@pytest.fixture(scope="session")
+def write_cases():
+    """Write places as one CSV file, with their regions, populations and columns."""
+
+    def write(path, *places):
+        tables = [p.to_frame().assign(region=p.region, population=p.population) for p in places]
+        pd.concat(tables).to_csv(path, index=False)
+        return path
+
+    return write
