@@ -87,3 +87,25 @@ def test_the_autoregression_foresees_a_seasonal_rise():
     past = weekly(np.random.default_rng(0).poisson(mean)[:520])
     medians = scores.at_level(baselines.seasonal_autoregression(past), 0.5)
     assert medians == pytest.approx(mean[520:], rel=0.08)
+
+
+@pytest.mark.parametrize(("frequency", "step"), [("weekly", "7D"), ("monthly", "MS")])
+def test_climatology_is_the_same_time_of_the_last_ten_years(frequency, step):
+    dates = pd.date_range("2005-01-01", "2020-12-31", freq=step)
+    counts = np.where(dates.year < 2011, 1e6, np.where(dates.month <= 6, dates.year, 0))
+    past = Cases(dates, counts, frequency)
+    quantiles, months = baselines.climatology(past, 104), past.next_dates(104).month
+    assert not quantiles[months == 9].any()
+    assert quantiles[months == 3][:, [0, -1]] == pytest.approx(
+        np.tile([2011, 2020], ((months == 3).sum(), 1)), abs=0.1
+    )
+
+
+def test_climatology_of_a_time_of_year_not_yet_seen_is_that_of_all_counts():
+    assert scores.at_level(baselines.climatology(weekly([1, np.nan, 5, 9])), 0.5)[0] == 5
+
+
+@pytest.mark.parametrize("name", ["flat", "random_walk", "seasonal_autoregression", "climatology"])
+def test_a_baseline_does_not_depend_on_the_horizon(name, simulated):
+    rule, past = getattr(baselines, name), simulated(60)
+    np.testing.assert_array_equal(rule(past, 104)[:4], rule(past))

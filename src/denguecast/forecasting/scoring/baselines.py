@@ -4,8 +4,11 @@ A rule takes a series that ends in a count, and gives quantiles by horizon and l
 """
 
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast.data.cases import Cases
@@ -17,34 +20,34 @@ from denguecast.statespace.projection import HORIZON
 
 # FluSight shuffles 100,000 paths at random. A Korobov lattice does about as well with a tenth.
 _FLAT_PATHS, _GENERATOR = 10_007, 1206
-_SHUFFLES = [
-    np.arange(_FLAT_PATHS, dtype=np.int64) * _GENERATOR**k % _FLAT_PATHS for k in range(1, HORIZON)
-]
 _LAGS, _PENALTY, _FEWEST_ROWS = np.array([1, 2, 3, 4, 6, 8]), 2.0, 12
+_YEAR_DAYS = 365.2425
+# The same time of year is the same month, or five weeks.
+_CLIMATE_YEARS, _CLIMATE_DAYS = 10, 17.5
 
 
-def flat(past: Cases) -> Array:
+def flat(past: Cases, horizon: int = HORIZON) -> Array:
     """FluSight's baseline: the last count, plus shuffled sums of past one-period changes."""
     last = past.counts[-1]
     steps = _symmetric(past.counts, 1)
     steps = np.interp(np.linspace(0, len(steps) - 1, _FLAT_PATHS), np.arange(len(steps)), steps)
     paths = np.maximum(last + steps, 0)
     rows = [quantiles_of_sorted(paths)]
-    for shuffle in _SHUFFLES:
-        paths = paths + steps[shuffle]
+    for lead in range(1, horizon):
+        paths = paths + steps[_shuffle(lead)]
         row = quantiles_of(paths)
         rows.append(np.maximum(row - row[len(LEVELS) // 2] + last, 0))
     return np.array(rows)
 
 
-def random_walk(past: Cases) -> Array:
+def random_walk(past: Cases, horizon: int = HORIZON) -> Array:
     """The last log1p count, plus past changes over as many periods, taken with either sign."""
     logs = np.log1p(past.counts)
-    changes = [quantiles_of_sorted(_symmetric(logs, lead)) for lead in range(1, HORIZON + 1)]
+    changes = [quantiles_of_sorted(_symmetric(logs, lead)) for lead in range(1, horizon + 1)]
     return _to_counts(logs[-1] + np.array(changes))
 
 
-def seasonal_autoregression(past: Cases) -> Array:
+def seasonal_autoregression(past: Cases, horizon: int = HORIZON) -> Array:
     """Per horizon, a ridge regression of the change in log1p on level, changes and season.
 
     The quantiles are those of its residuals, scaled by a variance of the form a + b / (count + 2).
@@ -53,15 +56,16 @@ def seasonal_autoregression(past: Cases) -> Array:
     logs = np.log1p(past.counts)
     held = logs[np.maximum.accumulate(np.where(np.isnan(logs), 0, np.arange(len(logs))))]
     changes = held[:, None] - held[np.maximum(np.arange(len(logs))[:, None] - _LAGS, 0)]
-    angle = 2 * np.pi * past.dates.to_numpy().astype("M8[D]").astype(float) / 365.2425
+    angle = 2 * np.pi * _days(past.dates) / _YEAR_DAYS
     seasons = [wave(order * angle) for order in (1, 2) for wave in (np.cos, np.sin)]
     design = np.column_stack([np.ones(len(logs)), logs - np.nanmean(logs), changes, *seasons])
     is_usable = np.isfinite(design).all(axis=1) & (np.arange(len(logs)) >= _LAGS[-1])
     rows = []
-    for lead in range(1, HORIZON + 1):
+    for lead in range(1, horizon + 1):
         fitted = np.flatnonzero(is_usable[:-lead] & np.isfinite(logs[lead:]))
         if len(fitted) < _FEWEST_ROWS or not is_usable[-1]:
-            return random_walk(past)
+            rows.append(logs[-1] + quantiles_of_sorted(_symmetric(logs, lead)))
+            continue
         x, y = design[fitted], logs[fitted + lead] - logs[fitted]
         slopes = np.linalg.solve(x.T @ x + _PENALTY * np.eye(x.shape[1]), x.T @ y)
         errors = _scaled_errors(y - x @ slopes, past.counts[fitted], past.counts[-1])
@@ -69,16 +73,36 @@ def seasonal_autoregression(past: Cases) -> Array:
     return _to_counts(np.array(rows))
 
 
-def published(cases: Cases, origins: Iterable[int], seed: int) -> Array:
+def climatology(past: Cases, horizon: int = HORIZON) -> Array:
+    """The counts at the same time of year in the last ten years, or if there are none, at any."""
+    days = _days(past.dates)
+    is_used = np.isfinite(past.counts) & (days > days[-1] - _CLIMATE_YEARS * _YEAR_DAYS)
+    counts, ages = past.counts[is_used], _days(past.next_dates(horizon))[:, None] - days[is_used]
+    years = np.rint(ages / _YEAR_DAYS)
+    is_alike = (years > 0) & (np.abs(ages - years * _YEAR_DAYS) < _CLIMATE_DAYS)
+    samples = (counts[alike] if alike.any() else counts for alike in is_alike)
+    return np.array([quantiles_of(sample) for sample in samples])
+
+
+def published(cases: Cases, origins: Iterable[int], seed: int, horizon: int = HORIZON) -> Array:
     """The published filter's members at every origin, indexed by origin first."""
     enkf, rng = published_filter(cases), np.random.default_rng(seed)
-    days = np.diff(periods_of(cases, enkf.model, (), HORIZON).edges)
+    days = np.diff(periods_of(cases, enkf.model, (), horizon).edges)
     state, wanted, rows = enkf.start(MEMBERS, rng), set(origins), []
     for t, count in enumerate(cases.counts):
         state, _ = enkf.step(state, count, days[t], rng)
         if t in wanted:
-            rows.append(quantiles_of(enkf.forecast(state, days[t + 1 : t + 1 + HORIZON])))
+            rows.append(quantiles_of(enkf.forecast(state, days[t + 1 : t + 1 + horizon])))
     return np.array(rows)
+
+
+@cache
+def _shuffle(lead: int) -> NDArray[np.int64]:
+    return np.arange(_FLAT_PATHS, dtype=np.int64) * pow(_GENERATOR, lead, _FLAT_PATHS) % _FLAT_PATHS
+
+
+def _days(dates: pd.DatetimeIndex) -> Array:
+    return dates.to_numpy().astype("M8[D]").astype(float)
 
 
 def _scaled_errors(residuals: Array, counts: Array, last: float) -> Array:
