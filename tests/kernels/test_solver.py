@@ -11,7 +11,7 @@ from scipy.special import erf
 
 import denguecast as dc
 from denguecast.kernels.compiled import DEFAULT_CONTROL, kernels_for
-from denguecast.kernels.system import GAIN, System
+from denguecast.kernels.system import GAIN, LEVEL_SHIFT, System
 from denguecast.model.loading import from_toml
 
 # Four independent problems in one model, so that one compilation serves them all.
@@ -155,17 +155,46 @@ def test_bad_input_ends_with_status_2(cli, arguments, expected):
     assert expected in result.stderr
 
 
-@pytest.mark.parametrize("steered", [None, "beta_h"])
-def test_the_adjoint_is_the_derivative_of_the_solve(steered):
-    model, rng = dc.load_model("seir_sei_endemic"), np.random.default_rng(0)
+INFECTED = ("E_h", "I_h", "E_v", "I_v")
+
+
+def endemic_system(steered, shifted):
+    model = dc.load_model("seir_sei_endemic")
     system = System.of(model, sympy.symbols(["onset", "beta_h"]), steered)
-    kernels, values = kernels_for(system), model.values | {GAIN: 0.8}
-    columns = np.array([system.parameters.index("beta_h")])
+    return model, system.with_level_shifts(shifted)
+
+
+@pytest.mark.parametrize("factor", [0, -3, 2, 30])
+def test_a_level_shift_adds_to_the_log_ratios_and_keeps_each_total(factor):
+    model, system = endemic_system("beta_h", INFECTED)
+    values = model.values | {GAIN: 0.8, LEVEL_SHIFT: factor}
+    before = np.array([values[name] for name in system.states])
+    (after,), _, _ = kernels_for(system).solve(
+        before,
+        np.array([values[name] for name in system.parameters]),
+        np.empty((1, 0)),
+        np.empty(0, dtype=np.int64),
+        np.array([0, 1e-30]),
+        tuple(DEFAULT_CONTROL),
+    )
+    change, moved = np.log(after / before), factor * np.isin(system.states, INFECTED)
+    for pool in (slice(0, 4), slice(4, 7)):
+        np.testing.assert_allclose(change[pool] - change[pool][0], moved[pool], atol=1e-12)
+        assert after[pool].sum() == pytest.approx(before[pool].sum(), rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("steered", "shifted"), [(None, ("S_v", "E_v", "I_v")), ("beta_h", INFECTED)]
+)
+def test_the_adjoint_is_the_derivative_of_the_solve(steered, shifted):
+    (model, system), rng = endemic_system(steered, shifted), np.random.default_rng(0)
+    kernels, values = kernels_for(system), model.values | {GAIN: 0.8, LEVEL_SHIFT: 0.0}
+    columns = np.array([system.parameters.index(name) for name in ("beta_h", LEVEL_SHIFT)])
     edges, control = np.array([0.0, 0.0, 7, 14, 30, 31]), tuple(DEFAULT_CONTROL)
     point = [
         np.array([values[name] for name in system.states]),
         np.array([values[name] for name in system.parameters]),
-        rng.uniform(0.02, 0.3, (5, 1)),
+        np.column_stack([rng.uniform(0.02, 0.3, 5), [1, 0.01, 3, -2, 0.5]]),
     ]
     states, totals, tape = kernels.solve(*point, columns, edges, control)
     seeds = [rng.normal(size=x.shape) / (x + 1) for x in (states, totals)]
@@ -239,3 +268,15 @@ def test_a_flow_that_cancels_to_nothing_is_no_obstacle():
     states, _, tape = solve(PROBLEMS, np.arange(10.0, 300, 10), (1e-9, np.inf, 10**5, True))
     assert states[-1, 0] == pytest.approx(1)
     assert len(tape) < 1000
+
+
+def test_simulate_says_when_a_state_goes_negative_between_the_times_asked_for(caplog):
+    dc.simulate(PROBLEMS, [5, 300], values={"hunt": 1, "pull": 1})
+    assert not caplog.text
+    table = dc.simulate(PROBLEMS, [200], values={"burst": -1})
+    assert table["pulsed"][0] == pytest.approx(1 - np.sqrt(np.pi))
+    assert "pulsed is negative by time 137.2" in caplog.text
+    assert "Check pulse:" in caplog.text
+    table = dc.simulate(PROBLEMS, [9], values={"follower": -1, "pull": 1})
+    assert table["follower"][0] > 0
+    assert "follower starts at -1" in caplog.text

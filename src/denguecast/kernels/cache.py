@@ -20,14 +20,15 @@ from denguecast._util.files import cache_folder, write_text
 from denguecast.kernels.codegen import generate
 from denguecast.kernels.system import System
 
+_NEVER_COMPILED = ("__init__", "cache", "simulation", "times")
+
 logger = logging.getLogger(__name__)
 
 
 def module_name(system: System) -> str:
     flows = [(flow.source, flow.target, flow.rate, flow.infects) for flow in system.flows]
-    equations = sympy.srepr(
-        (system.states, flows, system.tracked, system.steered, sorted(system.held))
-    )
+    options = (system.steered, sorted(system.held), system.shifted)
+    equations = sympy.srepr((system.states, flows, system.tracked, *options))
     digest = hashlib.sha256(_generator_version() + equations.encode()).hexdigest()
     return f"denguecast_kernels_{digest[:24]}"
 
@@ -73,7 +74,8 @@ def _import(name: str, path: Path) -> None:
 def _generator_version() -> bytes:
     digest = hashlib.sha256(numba.__version__.encode())
     for path in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(path.read_bytes())
+        if path.stem not in _NEVER_COMPILED:
+            digest.update(path.read_bytes())
     return digest.digest()
 
 

@@ -9,8 +9,10 @@ from collections.abc import Iterable, Sequence
 import sympy
 
 from denguecast.kernels.body import Body
-from denguecast.kernels.system import GAIN, System
+from denguecast.kernels.level_shift import shift_gradients, shifted_states
+from denguecast.kernels.system import GAIN, LEVEL_SHIFT, System
 from denguecast.kernels.taylor import taylor_step
+from denguecast.model.description import pools
 from denguecast.model.expression import TIME
 
 _MODULE = '''\
@@ -56,6 +58,7 @@ def generate(system: System) -> str:
         *writer.watching(),
         writer.taylor(),
         *writer.steering(),
+        *writer.level_shift(),
     )
     forced = any(rate.has(TIME) for rate in (*writer.flow_rates, *writer.tracked))
     return _MODULE.format(
@@ -165,5 +168,29 @@ class _Writer:
                 "steer_pullback(t, y, p, y_bar, p_bar)",
                 (bar + gradient(x) for x, bar in zip(self.y, y_bar, strict=True)),
                 (sympy.S.Zero if x in self.held else gradient(x) for x in self.p),
+            ),
+        )
+
+    def level_shift(self) -> tuple[str, str]:
+        system, y_bar = self.system, _elements("y_bar", len(self.y))
+        after: dict[sympy.Symbol, sympy.Expr] = {}
+        gradients: dict[sympy.Symbol, sympy.Expr] = {}
+        if system.shifted:
+            place = {symbol.name: position for symbol, position in self.positions.items()}
+            touched = [
+                [place[name] for name in pool]
+                for pool in pools(system.states, system.flows)
+                if set(pool) & set(system.shifted)
+            ]
+            shift = (touched, [place[name] for name in system.shifted], place[LEVEL_SHIFT])
+            after = shifted_states(*shift)
+            gradients = shift_gradients(*shift, dict(zip(self.y, y_bar, strict=True)))
+        p_bar = _elements("p_bar", len(self.p))
+        return (
+            self._function("shift(y, p)", (after.get(y, y) for y in self.y)),
+            self._function(
+                "shift_pullback(y, p, y_bar, p_bar)",
+                (gradients.get(y, bar) for y, bar in zip(self.y, y_bar, strict=True)),
+                (bar + gradients.get(p, 0) for p, bar in zip(self.p, p_bar, strict=True)),
             ),
         )

@@ -1,5 +1,7 @@
 """A model's trajectory, checked to a relative 1e-6."""
 
+import logging
+
 import numpy as np
 import pandas as pd
 import sympy
@@ -11,10 +13,14 @@ from denguecast.kernels.system import System
 from denguecast.kernels.times import interval_edges
 from denguecast.model.description import Model, Values
 from denguecast.model.loading import ModelLike, load_model
+from denguecast.model.negative_states import negative_states
 
 _AGREEMENT = 1e-6
 _TOLERANCES = (1e-9, 1e-11, 1e-13)
 _ATTEMPTS = 10_000_000
+_SIGN_CHECKS = 1000
+
+logger = logging.getLogger(__name__)
 
 
 def simulate(model: ModelLike, times: ArrayLike, *, values: Values | None = None) -> pd.DataFrame:
@@ -22,14 +28,22 @@ def simulate(model: ModelLike, times: ArrayLike, *, values: Values | None = None
 
     The start is time 0, and `values` overrides parameters and initial states. The equations are
     solved at ever tighter tolerances until two solutions agree to a relative 1e-6; if none do,
-    `SolverError` is raised.
+    `SolverError` is raised. A warning is logged if a state goes negative.
     """
     model = load_model(model).with_values(values)
     ends, rows = np.unique(times, return_inverse=True)
     edges = interval_edges(ends)
     table = pd.DataFrame(_checked_solution(model, edges), columns=list(model.states))
+    if warning := negative_state_warning(model, edges):
+        logger.warning("%s", warning)
     table.insert(0, "time", edges[1:])
     return table.iloc[np.ravel(rows)].reset_index(drop=True)
+
+
+def negative_state_warning(model: Model, edges: NDArray[np.float64]) -> str | None:
+    """What to tell the user if a state is negative at any of `edges`, or between them."""
+    times = np.union1d(edges, np.linspace(0, edges[-1], _SIGN_CHECKS + 1))
+    return negative_states(model, times, _solution(model, np.append(0, times), _TOLERANCES[0]))
 
 
 def _checked_solution(model: Model, edges: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -37,7 +37,7 @@ def _fill(row: Any, varying: Any, columns: Any, interval: int) -> None:
 
 
 def make_solve(system: Any) -> Any:
-    rates, steer, step = system.rates, system.steer, make_step(system)
+    rates, shift, steer, step = system.rates, system.shift, system.steer, make_step(system)
     no_states, no_totals, no_parameters = system.NO_STATES, system.NO_TOTALS, system.NO_PARAMETERS
     n, m, step_cap = len(no_states), len(no_totals), system.STEP_CAP
     width = _HEADER + STAGES * n
@@ -57,7 +57,10 @@ def make_solve(system: Any) -> Any:
         for k in range(len(edges) - 1):
             t, end = edges[k], edges[k + 1]
             _fill(row, varying, columns, k)
-            p = steer(t, y, load(row, 0, 1, no_parameters))
+            given = load(row, 0, 1, no_parameters)
+            if t < end:
+                y = shift(y, given)
+            p = steer(t, y, given)
             q, slope, proposal, first_step = no_totals, rates(t, y, p), opening, steps
             while t < end:
                 pieces = np.ceil((end - t) / min(proposal, longest, end - t) * (1 - 1e-12))
@@ -114,7 +117,7 @@ def make_solve(system: Any) -> Any:
 
 def make_adjoint(system: Any) -> Any:
     steer, steer_pullback = system.steer, system.steer_pullback
-    step_adjoint = make_step_adjoint(system)
+    shift_pullback, step_adjoint = system.shift_pullback, make_step_adjoint(system)
     no_states, no_totals, no_parameters = system.NO_STATES, system.NO_TOTALS, system.NO_PARAMETERS
     n, m = len(no_states), len(no_totals)
     width = _HEADER + STAGES * n
@@ -160,6 +163,7 @@ def make_adjoint(system: Any) -> Any:
                 )
                 y_bar, p_bar = step_adjoint(tape[i, 1], tape[i, 2], stages, p, y_bar, q_bar, p_bar)
             y_bar, p_bar = steer_pullback(edges[k], opening, given, y_bar, p_bar)
+            y_bar, p_bar = shift_pullback(opening, given, y_bar, p_bar)
             store(row_bar, 0, 1, p_bar)
             for j in range(len(columns)):
                 varying_bar[k, j], row_bar[columns[j]] = row_bar[columns[j]], 0.0

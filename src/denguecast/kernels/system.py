@@ -9,8 +9,9 @@ import sympy
 from denguecast.model.description import Flow, Model
 from denguecast.model.expression import names_in
 
-# No model can use this name, which is not an identifier.
+# No model can use these names, which are not identifiers.
 GAIN = "steering gain"
+LEVEL_SHIFT = "level shift"
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,9 @@ class System:
     value `u` given for it becomes `exp(u) / pressure**gain` at the start of each interval, where
     `pressure` is the rate of the infections that it drives when it is 1. The adjoint saves
     time by giving the parameters in `held` a gradient of zero.
+
+    As each interval opens, and before any steering, the states in `shifted` are multiplied by
+    `exp` of the parameter `LEVEL_SHIFT`, and their pools are scaled back to their totals.
     """
 
     states: tuple[str, ...]
@@ -28,6 +32,7 @@ class System:
     tracked: tuple[sympy.Expr, ...]
     steered: str | None = None
     held: frozenset[str] = frozenset()
+    shifted: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -41,15 +46,19 @@ class System:
             steered,
         )
 
+    def with_level_shifts(self, states: Collection[str]) -> "System":
+        return replace(self, shifted=tuple(name for name in self.states if name in states))
+
     def differentiable_in(self, names: Collection[str]) -> "System":
-        return replace(self, held=frozenset(self.parameters).difference(names))
+        """It is always differentiable in the level shifts."""
+        return replace(self, held=frozenset(self.parameters) - {*names, LEVEL_SHIFT})
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """The constants that the kernels read, in their order."""
         rates = (*(flow.rate for flow in self.flows), *self.tracked)
         used = set().union(*map(names_in, rates)) - {"t", *self.states}
-        return (*sorted(used), *([GAIN] if self.steered else []))
+        return (*sorted(used), *[GAIN] * bool(self.steered), *[LEVEL_SHIFT] * bool(self.shifted))
 
     @cached_property
     def pressure(self) -> sympy.Expr:

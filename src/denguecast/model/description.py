@@ -1,6 +1,6 @@
 """The symbolic description of a model, from which every solver and analysis is derived."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from graphlib import CycleError, TopologicalSorter
@@ -208,6 +208,17 @@ class Model:
                 cycle[0],
                 f"its definition is a cycle ({' -> '.join(cycle)}). Give one of these a number.",
             ) from None
+
+
+def pools(states: Collection[str], flows: Iterable[Flow]) -> list[list[str]]:
+    """The groups of states that flows connect, such as the people and the mosquitoes."""
+    pool_of = {name: [name] for name in states}
+    for flow in flows:
+        if flow.source and flow.target and pool_of[flow.source] is not pool_of[flow.target]:
+            members = {*pool_of[flow.source], *pool_of[flow.target]}
+            joined = [name for name in states if name in members]
+            pool_of.update(dict.fromkeys(joined, joined))
+    return [pool for name, pool in pool_of.items() if pool[0] == name]
 
 
 @lru_cache(maxsize=4096)
