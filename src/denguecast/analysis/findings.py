@@ -1,30 +1,15 @@
 """What `analyze` finds, as objects and as JSON."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from typing import Any
 
 from denguecast._util.json_text import to_json
+from denguecast.analysis import summary
 from denguecast.analysis.equilibria import Equilibrium
-from denguecast.analysis.formula import Formula
 from denguecast.analysis.identifiability import Identifiability
+from denguecast.analysis.thresholds import Threshold
 
 LEVEL = 0.9
-
-
-@dataclass(frozen=True)
-class Threshold:
-    """A number that decides between growth, above 1, and decline: R0, Q or Q0.
-
-    `critical_values` holds, for each parameter that can, the value that alone makes the number 1.
-    `intervals` holds a posterior's 5%, 50% and 95% points, of the `value` and the `elasticities`.
-    """
-
-    value: float
-    formula: Formula | None
-    elasticities: dict[str, float] | None
-    critical_values: dict[str, float]
-    sobol: dict[str, dict[str, float]] | None
-    intervals: dict[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -54,9 +39,7 @@ class Analysis:
         return self.reproduction.elasticities if self.reproduction else None
 
     def __str__(self) -> str:
-        from denguecast.analysis.summary import summary
-
-        return summary(self)
+        return "\n\n".join("\n".join(lines) for lines in self._sections())
 
     def to_json(self) -> str:
         """The parts of `reproduction` stand at the top level, and a NaN is null."""
@@ -71,3 +54,17 @@ class Analysis:
         if self.identifiability is not None:
             document["identifiability"]["identifiable"] = self.identifiability.identifiable
         return to_json(document)
+
+    def _sections(self) -> Iterator[list[str]]:
+        yield [f"{self.model} (time in {self.time_unit}s)"]
+        if self.reproduction:
+            yield from summary.threshold("R0", self.reproduction, self.r0_human_to_human)
+        for name, number in (self.offspring or {}).items():
+            yield from summary.threshold(name, number)
+        if self.rt:
+            yield summary.effective_numbers(self.rt, self.time_unit)
+        yield from map(summary.equilibrium, self.equilibria or ())
+        if self.identifiability:
+            yield summary.identifiability(self.identifiability)
+        if self.notes:
+            yield summary.notes(self.notes)

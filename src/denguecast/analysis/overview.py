@@ -13,10 +13,10 @@ from denguecast.analysis.averaging import changes_with_time, without_time
 from denguecast.analysis.disease_free import DiseaseFree
 from denguecast.analysis.draws import is_posterior, read_draws
 from denguecast.analysis.equilibria import Equilibrium, find_equilibria
-from denguecast.analysis.findings import LEVEL, Analysis, Threshold
+from denguecast.analysis.findings import LEVEL, Analysis
 from denguecast.analysis.formula import reproduction_formula
 from denguecast.analysis.identifiability import Identifiability, identifiability
-from denguecast.analysis.thresholds import effective_number, threshold_numbers
+from denguecast.analysis.thresholds import Threshold, effective_number, threshold_numbers
 from denguecast.model.description import Model, Values
 from denguecast.model.expression import names_in
 from denguecast.model.loading import ModelLike, load_model

@@ -1,12 +1,11 @@
-"""An analysis as text for people."""
+"""The parts of an analysis as lines of text for people."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
 
-if TYPE_CHECKING:
-    from denguecast.analysis.equilibria import Equilibrium
-    from denguecast.analysis.findings import Analysis, Threshold
+from denguecast.analysis.equilibria import Equilibrium
+from denguecast.analysis.identifiability import Identifiability
+from denguecast.analysis.thresholds import Threshold
 
 _MEANINGS = {
     "R0": "next-generation form",
@@ -15,37 +14,49 @@ _MEANINGS = {
 }
 
 
-def summary(analysis: "Analysis") -> str:
-    title = f"{analysis.model} (time in {analysis.time_unit}s)"
-    return "\n\n".join("\n".join(lines) for lines in ([title], *_sections(analysis)))
+def threshold(name: str, number: Threshold, squared: float | None = None) -> list[list[str]]:
+    """Two sections: the number, and what moves it."""
+    lines = _headline(name, number)
+    if squared is not None:
+        lines.insert(1, f"  From human to human, its square: {squared:.5g}")
+    return [lines, _parameters(name, number)]
 
 
-def _sections(analysis: "Analysis") -> Iterator[list[str]]:
-    if analysis.reproduction:
-        lines = _headline("R0", analysis.reproduction)
-        if analysis.r0_human_to_human is not None:
-            lines.insert(1, f"  From human to human, its square: {analysis.r0_human_to_human:.5g}")
-        yield from (lines, _parameters("R0", analysis.reproduction))
-    for name, number in (analysis.offspring or {}).items():
-        yield from (_headline(name, number), _parameters(name, number))
-    if analysis.rt and list(analysis.rt) == [0]:
-        yield [f"Rt at the start = {analysis.rt[0]:.5g} (next-generation form)"]
-    elif analysis.rt:
-        rows = [[f"{time:g}", f"{value:.4g}"] for time, value in analysis.rt.items()]
-        yield ["Rt (next-generation form)", *_table([[analysis.time_unit, "Rt"], *rows])]
-    yield from map(_equilibrium, analysis.equilibria or ())
-    if found := analysis.identifiability:
-        known = [f"Identifiable: {', '.join(found.identifiable)}."] if found.identifiable else []
-        yield [
-            f"Identifiability from {', '.join(found.observed)}: "
-            f"rank {found.rank} of {len(found.unknown)}",
-            *map(_paragraph, known + found.warnings),
-        ]
-    if analysis.notes:
-        yield ["Notes", *(_paragraph(note, "- ") for note in analysis.notes)]
+def effective_numbers(rt: Mapping[float, float], time_unit: str) -> list[str]:
+    if list(rt) == [0]:
+        return [f"Rt at the start = {rt[0]:.5g} (next-generation form)"]
+    rows = [[f"{time:g}", f"{value:.4g}"] for time, value in rt.items()]
+    return ["Rt (next-generation form)", *_table([[time_unit, "Rt"], *rows])]
 
 
-def _headline(name: str, number: "Threshold") -> list[str]:
+def equilibrium(found: Equilibrium) -> list[str]:
+    state = ", ".join(f"{name}={value:.6g}" for name, value in found.state.items())
+    roots = ", ".join(
+        f"{root.real:.4g}" + (f"+-{root.imag:.4g}i" if root.imag else "")
+        for root in found.eigenvalues[::-1]
+        if root.imag >= 0
+    )
+    return [
+        f"Equilibrium ({found.kind}): {found.stability}",
+        _paragraph(state),
+        _paragraph(f"Eigenvalues: {roots or 'undefined'}"),
+    ]
+
+
+def identifiability(found: Identifiability) -> list[str]:
+    known = [f"Identifiable: {', '.join(found.identifiable)}."] if found.identifiable else []
+    rank = f"rank {found.rank} of {len(found.unknown)}"
+    return [
+        f"Identifiability from {', '.join(found.observed)}: {rank}",
+        *map(_paragraph, known + found.warnings),
+    ]
+
+
+def notes(texts: Sequence[str]) -> list[str]:
+    return ["Notes", *(_paragraph(text, "- ") for text in texts)]
+
+
+def _headline(name: str, number: Threshold) -> list[str]:
     lines = [f"{name} = {number.value:.5g} ({_MEANINGS[name]})"]
     if number.intervals:
         lines.append(f"  Posterior median and 90% interval: {_interval(number.intervals['value'])}")
@@ -54,7 +65,7 @@ def _headline(name: str, number: "Threshold") -> list[str]:
     return lines
 
 
-def _parameters(name: str, number: "Threshold") -> list[str]:
+def _parameters(name: str, number: Threshold) -> list[str]:
     slopes, sobol = number.elasticities or {}, number.sobol or {}
     spreads = (number.intervals or {}).get("elasticities") or {}
     shown = [p for p in sorted(slopes, key=lambda p: -abs(slopes[p])) if slopes[p]]
@@ -68,20 +79,6 @@ def _parameters(name: str, number: "Threshold") -> list[str]:
         shares = [f"{sobol[p][kind]:z.2f}" if p in sobol else "" for kind in ("first", "total")]
         rows.append([p, slope, critical, *shares])
     return _table(rows)
-
-
-def _equilibrium(equilibrium: "Equilibrium") -> list[str]:
-    state = ", ".join(f"{name}={value:.6g}" for name, value in equilibrium.state.items())
-    roots = ", ".join(
-        f"{root.real:.4g}" + (f"+-{root.imag:.4g}i" if root.imag else "")
-        for root in equilibrium.eigenvalues[::-1]
-        if root.imag >= 0
-    )
-    return [
-        f"Equilibrium ({equilibrium.kind}): {equilibrium.stability}",
-        _paragraph(state),
-        _paragraph(f"Eigenvalues: {roots or 'undefined'}"),
-    ]
 
 
 def _interval(points: Sequence[float]) -> str:

@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import dataclass
 from math import prod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast.analysis.averaging import without_time
 from denguecast.analysis.disease_free import DiseaseFree
+from denguecast.analysis.formula import Formula
 from denguecast.analysis.offspring import offspring_numbers
 from denguecast.analysis.reproduction import next_generation
 from denguecast.model.description import Model, Values
@@ -24,6 +26,22 @@ if TYPE_CHECKING:
 MAX_POINTS = 250_000
 
 logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A number that decides between growth, above 1, and decline: R0, Q or Q0.
+
+    `critical_values` holds, for each parameter that can, the value that alone makes the number 1.
+    `intervals` holds a posterior's 5%, 50% and 95% points, of the `value` and the `elasticities`.
+    """
+
+    value: float
+    formula: Formula | None
+    elasticities: dict[str, float] | None
+    critical_values: dict[str, float]
+    sobol: dict[str, dict[str, float]] | None
+    intervals: dict[str, Any] | None
 
 
 def threshold_numbers(model: Model) -> dict[str, DiseaseFree]:
