@@ -33,6 +33,7 @@ from denguecast.inference.least_squares.segments import Segment, fit_segments, s
 from denguecast.model.description import Model, Values
 from denguecast.model.expression import TIME, names_in, to_text
 from denguecast.model.loading import ModelLike, load_model
+from denguecast.model.negative_states import negative_states
 
 MAX_STARTS = 10_000
 
@@ -197,10 +198,13 @@ def _report(
             for table in (starts[-1], estimates[-1]):
                 table.insert(0, "from", segment.date, allow_duplicates=True)
     warnings = list(results.doubts(segments, found, ends))
+    fitted = model.with_values(segments[0].values)
+    if negative := negative_states(fitted, *_path(fitted, segments)):
+        warnings.append(negative)
     if model.covariates:
         warnings.append(f"A fit reads no covariates: {', '.join(model.covariates)} did not vary.")
     return Fit(
-        model=model.with_values(segments[0].values),
+        model=fitted,
         estimates=pd.concat(estimates, ignore_index=True),
         starts=pd.concat(starts, ignore_index=True),
         curve=results.curve_table(model, data, segments, every),
@@ -208,6 +212,13 @@ def _report(
         identifiability=found,
         warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+def _path(fitted: Model, segments: list[Segment]) -> tuple[Array, Array]:
+    """The times of the fit, from 0, and a row of states for each."""
+    times = np.concatenate([[0.0], *(segment.problem.span.edges[1:] for segment in segments)])
+    initial = [fitted.values[name] for name in fitted.states]
+    return times, np.vstack([initial, *(segment.solved.states for segment in segments)])
 
 
 def _intervals(segment: Segment, found: Identifiability) -> dict[str, tuple[End, End]]:
