@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from denguecast import Cases, InputError, read_cases
+from denguecast.data.conversion import as_cases, as_regions
 
 WEEKS = ["2024-01-07", "2024-01-14", "2024-01-21"]
 
@@ -50,3 +51,33 @@ def test_a_slice_of_a_line_list_is_the_list_as_it_stood_then(patients, weeks):
     for then in (cases[:weeks], cases[: weeks + 1][:-1]):
         np.testing.assert_array_equal(then.delays, known)
         np.testing.assert_array_equal(then.counts, known.sum(axis=1))
+
+
+def test_pandas_objects_become_cases():
+    counts = pd.Series([1, None, 3], pd.to_datetime(WEEKS), name="Cali")
+    for given_as in (counts, counts.rename("cases").to_frame(), Cases(WEEKS, counts, population=5)):
+        cases = as_cases(given_as, population=900)
+        np.testing.assert_array_equal(cases.counts, counts)
+        assert (list(cases.dates), cases.population) == (list(counts.index), 900)
+    assert as_cases(counts).region == "Cali"
+    assert as_cases(cases) is cases
+    for wrong, message in [([1, 2], "are a list"), (pd.Series([1, 2]), "no dates")]:
+        with pytest.raises(InputError, match=message):
+            as_cases(wrong)
+
+
+def test_a_population_goes_to_the_regions_that_have_none():
+    counts = pd.Series([1, 2, 3], pd.to_datetime(WEEKS))
+    regions = as_regions({"A": counts, "B": Cases(WEEKS, counts, population=5)}, population=9)
+    assert [(c.region, c.population) for c in regions.values()] == [("A", 9), ("B", 5)]
+    assert list(as_regions(pd.DataFrame({"Cali": counts, "Bello": counts}))) == ["Cali", "Bello"]
+
+
+def test_cases_show_themselves_briefly_and_text_stays_text():
+    cases = Cases(WEEKS, [1, None, 3], region="<Cali>", columns={"<b>": [0, 1, 2]}, notes=["<i>"])
+    assert repr(cases) == (
+        "<Cases '<Cali>': 3 weeks from 2024-01-07 to 2024-01-21, 1 missing, 4 cases>"
+    )
+    assert repr(cases[:0]) == "<Cases '<Cali>': 0 weeks, 0 cases>"
+    page = cases._repr_html_()
+    assert all(text in page for text in ("&lt;Cali&gt;", "&lt;b&gt;", "&lt;i&gt;", "2024-01-21"))

@@ -1,5 +1,6 @@
 """One place's counts on an unbroken calendar."""
 
+import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
@@ -9,6 +10,7 @@ import pandas as pd
 
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
+from denguecast.data.notes import several
 
 type Frequency = Literal["weekly", "monthly"]
 
@@ -17,19 +19,19 @@ PERIODS_PER_YEAR = {"weekly": 52, "monthly": 12}
 _STEPS = {"weekly": (7, 9), "monthly": (28, 31)}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Cases:
     """Cases per week or month.
 
     `dates` holds the first day of every period, with none left out; `counts` is NaN where a period
     was not reported. `columns` holds other series on the same dates, such as `temperature`,
-    `severe_cases` or the publisher's `nowcast`. `notes` says what the reader understood and
-    repaired.
+    `severe_cases`, or the publisher's `nowcast` with its 95% limits `nowcast_lower` and
+    `nowcast_upper`. `notes` says what the reader understood and repaired.
 
-    `delays` is the reporting triangle of a line list: `delays[t, d]` cases began in period `t` and
-    were reported `d` periods later. Cases with no date of report are in `counts` alone. A file can
-    hold reports from after its last period. A slice that ends earlier is the series as it was
-    known at its end: later reports leave both `delays` and `counts`.
+    `delays` is the reporting triangle of a line list or of snapshots: `delays[t, d]` cases began in
+    period `t` and were reported `d` periods later. Cases of unknown delay are in `counts` alone. A
+    file can hold reports from after its last period. A slice that ends earlier is the series as it
+    was known at its end: later reports leave both `delays` and `counts`.
     """
 
     dates: pd.DatetimeIndex
@@ -63,6 +65,31 @@ class Cases:
 
     def __len__(self) -> int:
         return len(self.dates)
+
+    def __repr__(self) -> str:
+        return f"<Cases {self.region!r}: {self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        table = (
+            self.to_frame()
+            .set_index("date")
+            .to_html(max_rows=6, max_cols=8, na_rep="", float_format="{:.10g}".format)
+        )
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        return f"<p><b>{html.escape(self.region)}</b>: {self._summary()}</p>{table}" + (
+            notes and f"<details><summary>How it was read</summary><ul>{notes}</ul></details>"
+        )
+
+    def _summary(self) -> str:
+        facts = [several(len(self), "month" if self.frequency == "monthly" else "week")]
+        if len(self):
+            facts[0] += f" from {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}"
+        if missing := np.isnan(self.counts).sum():
+            facts.append(f"{missing:,} missing")
+        facts.append(several(np.nansum(self.counts), "case"))
+        if self.population:
+            facts.append(f"population {self.population:,.0f}")
+        return ", ".join(facts)
 
     def __getitem__(self, periods: slice) -> Self:
         if not isinstance(periods, slice):

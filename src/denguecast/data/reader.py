@@ -147,12 +147,12 @@ class _Reading:
 
     def _cases(self, name: str) -> tuple[Cases, Notes]:
         rows = np.concatenate([self.rows[at] for at in self.wanted[name]])
-        rows, delays, notes = rows[self.used[rows]], None, Notes()
+        rows, notes = rows[self.used[rows]], Notes()
         if not rows.size:
             raise InputError("None of its rows has a date, week or month. Choose another place.")
         if isinstance(self.table, LineList):
             counts, delays = self.table.count(rows)
-            series = Series(self.table.dates, counts, {}, self.table.frequency)
+            series = Series(self.table.dates, counts, {}, self.table.frequency, delays)
         else:
             series, rows = self.table.series(rows, notes)
         if np.isnan(series.counts).all():
@@ -169,7 +169,7 @@ class _Reading:
             population and float(population),
             {key: values for key, values in series.columns.items() if not np.isnan(values).all()},
             (headline, *self.notes.texts.values(), *notes.texts.values()),
-            delays,
+            series.delays,
         )
         return cases, notes
 

@@ -140,7 +140,8 @@ def _celsius(values: Array, header: str, notes: Notes) -> Array:
 
 def is_tally(name: str) -> bool:
     """Whether a series counts people, so that it adds up over days and parts."""
-    return name.startswith("nowcast") or words.role(name) in (
+    return words.role(name) in (
+        *words.NOWCASTS,
         "count",
         "severe_cases",
         "deaths",

@@ -49,7 +49,7 @@ def check_span(first: np.datetime64, last: np.datetime64) -> None:
         )
 
 
-def sigma_points(dates: Days, unit: Unit, span: Days | None, notes: Notes) -> tuple[Days, Ints]:
+def on_calendar(dates: Days, unit: Unit, span: Days | None, notes: Notes) -> tuple[Days, Ints]:
     """The first day of every period from the first to the last, and each date's period.
 
     The calendar is stretched to take in `span`.

@@ -1,7 +1,5 @@
 """Several rows for one period: repeats are dropped, parts added up, and conflicts refused."""
 
-import re
-
 import numpy as np
 
 from denguecast._util.arrays import Array
@@ -10,9 +8,6 @@ from denguecast.data.detect import words
 from denguecast.data.detect.records import Records
 from denguecast.data.io.table import Days, Ints, Mask, combinations
 from denguecast.data.notes import Notes, quoted, several
-
-# The day, and perhaps the time, in the name of a snapshot.
-_STAMP = re.compile(r"(?<!\d)20\d\d[-_]?[01]\d[-_]?[0-3]\d([-_T]?\d{4,6})?(?!\d)")
 
 
 def parts_of(records: Records) -> tuple[Ints, Ints] | None:
@@ -33,17 +28,12 @@ class Repeats:
 
     def __init__(self, records: Records, counts: Array, dates: Days, choice: str | None) -> None:
         self._records, self._counts, self._dates, self._choice = records, counts, dates, choice
-        stamps = [_STAMP.search(name) for name in records.columns["sheet"].texts]
-        digits = [re.sub(r"\D", "", stamp[0]).ljust(14, "0") if stamp else "0" for stamp in stamps]
-        self._downloaded = np.array(list(map(int, digits))) * all(stamps)
 
-    def one_each(self, rows: Ints, group: Ints, notes: Notes) -> Mask:
-        """Which of the rows to keep, so that each group has one."""
+    def one_each(self, rows: Ints, group: Ints, notes: Notes, *, strict: bool) -> Mask:
+        """Which rows to keep, so that each group has one. If `strict`, a conflict is an error."""
         keep, counts = np.ones(len(rows), bool), self._counts[rows]
-        downloaded = self._downloaded[self._records.columns["sheet"].codes[rows]]
         position = np.arange(len(rows)) * (-1 if self._choice == "last" else 1)
-        newest = np.zeros(len(rows)) if self._choice else -downloaded
-        order = np.lexsort((position, newest, np.isnan(counts), group))
+        order = np.lexsort((position, np.isnan(counts), group))
         again = np.flatnonzero(np.diff(group[order]) == 0)
         if not again.size:
             return keep
@@ -51,13 +41,10 @@ class Repeats:
             notes.add("Rows for one period were added up.", "duplicates")
             return keep
         earlier, repeat = order[again], order[again + 1]
-        revised = downloaded[earlier] != downloaded[repeat]
-        if self._choice:
-            outcome = f"the {self._choice} was kept"
-        else:
-            rivals = ~np.isnan(counts[repeat]) & ~revised
+        if strict and not self._choice:
+            rivals = ~np.isnan(counts[repeat])
             self._refuse_conflicts(rows[earlier[rivals]], rows[repeat[rivals]])
-            outcome = "the latest download was kept" if revised.any() else "each counts once"
+        outcome = f"the {self._choice} was kept" if self._choice else "each counts once"
         notes.add(
             f"{several(len(repeat), 'row')} repeated a period, such as "
             f"{self._dates[rows[repeat[0]]]}; {outcome}.",

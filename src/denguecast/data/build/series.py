@@ -7,7 +7,7 @@ import numpy as np
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast.data import weeks
-from denguecast.data.build import cumulative, grid, repeats
+from denguecast.data.build import cumulative, grid, repeats, snapshots
 from denguecast.data.build.counts import Counts, is_tally
 from denguecast.data.build.places import Places
 from denguecast.data.build.timing import Timing, Unit
@@ -27,10 +27,12 @@ class Series:
     counts: Array
     columns: dict[str, Array]
     frequency: Frequency = "weekly"
+    delays: Array | None = None
 
     def __getitem__(self, periods: slice) -> "Series":
         columns = {name: values[periods] for name, values in self.columns.items()}
-        return Series(self.dates[periods], self.counts[periods], columns, self.frequency)
+        delays = None if self.delays is None else self.delays[periods]
+        return Series(self.dates[periods], self.counts[periods], columns, self.frequency, delays)
 
 
 class CountTable:
@@ -51,6 +53,9 @@ class CountTable:
             records, self.counts.values, timing.date, options.duplicates
         )
         self._parts = repeats.parts_of(records)
+        self._snapshots = snapshots.find(
+            records, timing, self.counts.values, places.index, self._parts, options
+        )
         sample = [own[self.counts.usable[own]] for own in rows[:: len(rows) // _SAMPLED_PLACES + 1]]
         self._spacing = grid.spacing([np.unique(timing.date[own]) for own in sample])
         self._cumulative = options.counts == "cumulative" or (
@@ -64,6 +69,8 @@ class CountTable:
         rows = rows[~np.isnan(self.counts.values[rows]) & (self._timing.unit[rows] != Unit.YEAR)]
         if self._parts is not None:
             rows = rows[self._parts[0][rows] == self._parts[0][rows[:1]]]
+        if self._snapshots:
+            rows = rows[np.argsort(-self._snapshots.index[rows], kind="stable")]
         dates, first = np.unique(self._timing.date[rows], return_index=True)
         return _years(dates, self._spacing), self.counts.values[rows[first]]
 
@@ -71,7 +78,11 @@ class CountTable:
         """The series, and the rows that went into it."""
         self.counts.check(rows[self._timing.unit[rows] != Unit.YEAR])
         rows, unit = self._of_one_unit(self._without_date_stamp(rows), notes)
-        dates, period = grid.sigma_points(self._timing.date[rows], unit, self._span(rows), notes)
+        dates, period = grid.on_calendar(self._timing.date[rows], unit, self._span(rows), notes)
+        history = rows, period
+        if self._snapshots:
+            latest = self._snapshots.newest(rows, [period, self._places.index[rows]], notes)
+            rows, period = rows[latest], period[latest]
         present = np.bincount(period, minlength=len(dates))
         keep, incomplete = np.ones(len(rows), bool), np.zeros(len(dates), bool)
         if present.max() > 1:
@@ -93,6 +104,8 @@ class CountTable:
                 "Periods without a row are missing. If they had no cases, give --absent zero.",
                 "absent",
             )
+        if self._snapshots and not self._cumulative and unit != Unit.DAY:
+            series.delays = self._delays(self._snapshots, series, *history, notes)
         if unit == Unit.DAY:
             series = _weekly(series, weeks.FIRST_WEEKDAY[self._timing.calendar], notes)
         elif self._records.melted == "year" or (
@@ -100,6 +113,17 @@ class CountTable:
         ):
             series = _without_empty_ends(series)
         return series, rows
+
+    def _delays(
+        self, taken: snapshots.Snapshots, series: Series, rows: Ints, period: Ints, notes: Notes
+    ) -> Array | None:
+        """The reporting triangle, from the series as each snapshot has it."""
+        own, snapshot = np.unique(taken.index[rows], return_inverse=True)
+        cell, size = snapshot * len(series.dates) + period, len(own) * len(series.dates)
+        keep, _ = self._without_repeats(rows, cell, size, Notes(), strict=False)
+        stated = repeats.per_period(cell[keep], self.counts.values[rows[keep]], size, add=True)
+        ends = _nearest_periods(taken.last_period[own], series)
+        return snapshots.triangle(stated.reshape(len(own), -1), ends, series.counts, notes)
 
     def _without_date_stamp(self, rows: Ints) -> Ints:
         """A date alone below the table, and long after it, is the day of the export."""
@@ -154,7 +178,7 @@ class CountTable:
         return self._spans[unit]
 
     def _without_repeats(
-        self, rows: Ints, period: Ints, size: int, notes: Notes
+        self, rows: Ints, period: Ints, size: int, notes: Notes, *, strict: bool = True
     ) -> tuple[Mask, Mask]:
         """The rows to add up, and the periods that lack some of their parts."""
         place = self._places.index[rows]
@@ -164,7 +188,7 @@ class CountTable:
             totals -= np.array([len(self._places.places[at].path) for at in members])[which]
         if self._parts is not None:
             part, totals = combinations([part, self._parts[0][rows]]), totals + self._parts[1][rows]
-        keep = self._repeats.one_each(rows, combinations([period, part]), notes)
+        keep = self._repeats.one_each(rows, combinations([period, part]), notes, strict=strict)
         widest = np.full(size, totals.min())
         np.maximum.at(widest, period, totals)
         keep &= totals == widest[period]
@@ -201,6 +225,13 @@ class CountTable:
                 series.columns[name] = cumulative.difference(
                     totals, years, starts_year, series.dates, Notes()
                 )
+
+
+def _nearest_periods(days: Days, series: Series) -> Ints:
+    length = 365.25 / 12 if series.frequency == "monthly" else 7
+    return (
+        len(series.dates) - 1 + np.rint((days - series.dates[-1]).astype(int) / length).astype(int)
+    )
 
 
 def _years(dates: Days, unit: Unit | None) -> Ints:

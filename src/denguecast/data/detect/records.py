@@ -18,15 +18,18 @@ from denguecast.data.options import Options
 
 _TIME_KEYS = ("date", "year", "month", "week", "day")
 _WEEK_IN_NAME = re.compile(r"(?<![a-z])(se|sem|semana|w|ew|week)[ _-]?\d\d?(?!\d)", re.I)
-_PUBLISHED_SERIES = ("temperature", "severe_cases", "nowcast", "nowcast_lower", "nowcast_upper")
+# The day, and perhaps the time, in the name of a snapshot.
+_STAMP = re.compile(
+    r"(?<!\d)(20\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)(?:[-_T]?(\d\d)(\d\d(?:\d\d)?))?(?!\d)"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Records:
     """A row is a count for a period, or in a line list one case.
 
-    The keys of `columns` are `sheet`, `count`, `population`, `resolution`, `stated years` and those
-    of `time_columns`, and any number that begin with a kind: `place:` from widest to finest,
+    The keys of `columns` are `sheet`, `count`, `population`, `resolution`, `stated years`, `as of`
+    and those of `time_columns`, and any that begin with a kind: `place:` from widest to finest,
     `code:` for a place's number, `part:` for what rows are added up over (age, sex, smaller
     places), `series:` for other numbers to keep, and `other:` for the remaining text.
     """
@@ -78,6 +81,8 @@ def records_of(table: Sheet, options: Options, notes: Notes) -> Records:
     )
     columns |= {role: c for role in ("population", "resolution") if (c := _best(table, role))}
     if not line_list:
+        columns["as of"] = _as_of(table)
+        columns |= _nowcast(table, columns["count"])
         columns |= _describing_counts(table, [*columns.values(), *taken], disease)
     columns["sheet"] = Column.constant("", table.name, len(table))
     columns["stated years"] = Column.constant("", _stated_years(table), len(table))
@@ -180,10 +185,31 @@ def _best(table: Sheet, role: str) -> Column | None:
     return min(columns, key=lambda c: len(words.tokens(c.name) - {"total"}), default=None)
 
 
+def _as_of(table: Sheet) -> Column:
+    """The day on which each row was published: from a column, or else from the file's name."""
+    if stated := roles.with_role(table, "as of"):
+        return stated[0]
+    stamp = _STAMP.search(table.name)
+    text = "{}-{}-{} {}:{}".format(*stamp.groups("00")) if stamp else ""
+    return Column.constant("", text, len(table))
+
+
+def _nowcast(table: Sheet, count: Column) -> dict[str, Column]:
+    """The publisher's estimate of this count, not of another: 'casos_est' is not for 'casprov'."""
+    own = ("nowcast", f"{words.fold(count.name)} ")
+    return {
+        f"series:{words.role(column.name)}": column
+        for column in roles.with_role(table, *words.NOWCASTS)
+        if column is not count and is_numeric(column) and words.fold(column.name).startswith(own)
+    }
+
+
 def _describing_counts(
     table: Sheet, taken: list[Column], disease: Column | None
 ) -> dict[str, Column]:
-    columns = {f"series:{role}": c for role in _PUBLISHED_SERIES if (c := _best(table, role))}
+    columns = {
+        f"series:{role}": c for role in ("temperature", "severe_cases") if (c := _best(table, role))
+    }
     columns = {key: column for key, column in columns.items() if column not in taken}
     for column in table.columns:
         role = words.role(column.name)

@@ -142,12 +142,10 @@ _KNOWN = _PLAIN.union(
 _GLUED = {word for word in _KNOWN if len(word) > 2} | {"de", "of"}
 _NOT_A_HEADCOUNT = _words("density densidad densidade risk riesgo risco urban rural") | _RATE
 _NOT_THE_MEAN = re.compile(r"min|max|range|anomal|dew|sea|diur|lag")
-_NOWCASTS = {
-    "casos est": "nowcast",
-    "casos est min": "nowcast_lower",
-    "casos est max": "nowcast_upper",
-    **{name.replace("_", " "): name for name in ("nowcast", "nowcast_lower", "nowcast_upper")},
-}
+NOWCASTS = ("nowcast", "nowcast_lower", "nowcast_upper")
+_NOWCAST = re.compile(
+    r"(?:(?:casos|cases|casprov) (?:est|nowcast)|nowcast)(?: (min|lower|low)| (max|upper|high))?"
+)
 _TOTAL = re.compile(
     r"^((grand|gran|sub) ?)?total(es|s)?\b|\btotal$|^(all|todos|todas|ambos|both|sum|suma|soma)"
     r"( (ages|sexes|sexos|regions|(las |los |as |os )\w+))?$"
@@ -164,8 +162,18 @@ NOT_A_PLACE = re.compile(
 def role(header: str) -> str | None:
     """What a header says that its column holds."""
     words, text = tokens(header), fold(header[:200])
-    if text in _NOWCASTS:
-        return _NOWCASTS[text]
+    if nowcast := _NOWCAST.fullmatch(text):
+        return NOWCASTS[nowcast.lastindex or 0]
+    if text in (
+        "as of",
+        "asof",
+        "as of date",
+        "issue date",
+        "snapshot",
+        "snapshot date",
+        "vintage",
+    ):
+        return "as of"
     if text in ("t res", "temporal resolution", "time resolution"):
         return "resolution"
     for name, names in [("week", WEEK), ("month", MONTH), ("year", YEAR)]:
