@@ -1,54 +1,70 @@
-"""Refit the default priors and the learned stage, and write them into this copy of the package.
+"""Refit the numbers that the package ships, and write them into a folder.
 
-python -m denguecast.forecast.learning PANELS
-
-PANELS is a folder of CSV files with the columns region, date, cases and population, by week.
+python -m training PANELS... --out DIR
 """
 
 import argparse
 import json
+from collections.abc import Collection, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 from denguecast._util.errors import InputError
-from denguecast._util.files import check_writable, write_text
+from denguecast._util.files import write_text
 from denguecast._util.progress import progress
 from denguecast.data.cases import PERIODS_PER_YEAR
-from denguecast.forecasting.postprocess.network import save_postprocessor, weights_file
-from denguecast.statespace import priors as defaults
-from training.examples import run_filter, series_from
-from training.network import examples_of, train
-from training.panels import read_panels
+from denguecast.forecasting.postprocess.network import save_ensemble, weights_file
+from denguecast.statespace.specification import Assumptions
+from training.hindcasts import hindcasts_of
+from training.panels import leave_out, read_panels
+from training.postprocessing import fit_postprocessor
 from training.priors import assuming, learn_priors
 
-PRIORS_FILE = Path(defaults.__file__).with_name("default_priors.json")
+PRIORS_FILE = Path("statespace/default_priors.json")
 
 
-def refit(panels: Path) -> None:
-    """Nothing is written until all is learned, since the stage suits only its own priors."""
-    check_writable(PRIORS_FILE)
-    places, learned, stages = read_panels(panels), {}, {}
+def refit(
+    panels: Sequence[Path],
+    out: Path,
+    *,
+    priors: bool = False,
+    without: Collection[str] = (),
+    until: str | None = None,
+    cache: Path | None = None,
+) -> None:
+    """Nothing is written until all is learned, since the networks suit only their own priors."""
+    places, learned, ensembles = read_panels(*panels), {}, {}
     for frequency in PERIODS_PER_YEAR:
-        with progress(f"Learning the {frequency} priors"):
-            priors = learn_priors(places, frequency)
-        series, assumptions, examples = list(series_from(places, frequency)), assuming(priors), []
-        with progress(f"Filtering the {frequency} series", len(series)) as advance:
-            for cases in series:
-                run = run_filter(cases, assumptions)
-                examples.append(examples_of(run, run.features()))
-                advance(len(examples))
-        with progress(f"Training the {frequency} stage"):
-            stages[frequency] = train(examples, frequency)
-        learned[frequency] = {name: asdict(prior) for name, prior in priors.items()}
-    write_text(PRIORS_FILE, json.dumps(learned, indent=2) + "\n")
-    for frequency, stage in stages.items():
-        save_postprocessor(stage, weights_file(frequency))
+        assumptions = Assumptions()
+        if priors:
+            with progress(f"Learning the {frequency} priors"):
+                own = learn_priors(leave_out(places, without, until), frequency)
+            learned[frequency] = {name: asdict(prior) for name, prior in own.items()}
+            assumptions = assuming(own)
+        hindcasts = hindcasts_of(places, frequency, assumptions, None if priors else cache)
+        with progress(f"Fitting the {frequency} networks"):
+            fitted = fit_postprocessor(hindcasts, frequency, without, until)
+        ensembles[weights_file(frequency, out)] = fitted.ensemble
+    for file, ensemble in ensembles.items():
+        file.parent.mkdir(parents=True, exist_ok=True)
+        save_ensemble(ensemble, file)
+    if priors:
+        (out / PRIORS_FILE).parent.mkdir(parents=True, exist_ok=True)
+        write_text(out / PRIORS_FILE, json.dumps(learned, indent=2) + "\n")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("panels", type=Path, help="a folder of CSV files of weekly counts")
+    parser = argparse.ArgumentParser("python -m training", description=__doc__.splitlines()[0])
+    add = parser.add_argument
+    add(
+        "panels", type=Path, nargs="+", help="CSV files of region,date,cases,population, or folders"
+    )
+    add("--out", type=Path, required=True, help="src/denguecast replaces the shipped numbers")
+    add("--priors", action="store_true", help="learn the default priors too")
+    add("--without", action="append", default=[], metavar="COUNTRY", help="leave a country out")
+    add("--until", metavar="YYYY-MM-DD", help="learn from no period that ends later")
+    add("--cache", type=Path, help="a folder that keeps the filter's hindcasts between refits")
     try:
-        refit(parser.parse_args().panels)
+        refit(**vars(parser.parse_args()))
     except InputError as error:
         parser.exit(2, f"Error: {error}\n")

@@ -1,80 +1,117 @@
-"""The places to learn from, and the other series that can be made of them."""
+"""The places to learn from, each with its country, continent and cross-validation fold."""
 
 import zlib
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
+from denguecast._util.dates import parse_day
 from denguecast._util.errors import InputError
-from denguecast.data.cases import PERIODS_PER_YEAR, Cases
+from denguecast.data.cases import Cases
 from denguecast.data.reader import read_regions
 
-_SEPARATOR = " - "
+FOLDS = 4
+# Settings are chosen by the scores of these folds, and skill is published for the others.
+INNER_FOLDS = (1, 2)
+AMERICAS, ASIA, ELSEWHERE = "Americas", "Asia and Pacific", "elsewhere"
+# One figure for all, since a guess from the counts would tell a forecast of epidemics to come.
+ASSUMED_POPULATION = 1e6
+SEPARATOR = " - "
+
+# The continent and country of the public panels, by file. Without a country each region is one.
+_PANELS = {
+    "asia_countries_weekly": (ASIA, None),
+    "asia_pacific_monthly": (ASIA, None),
+    "bolivia_weekly": (AMERICAS, "Bolivia"),
+    "brazil_regions_monthly": (AMERICAS, "Brazil"),
+    "cambodia_monthly": (ASIA, "Cambodia"),
+    "colombia_municipalities": (AMERICAS, "Colombia"),
+    "el_salvador_monthly": (AMERICAS, "El Salvador"),
+    "indonesia_monthly": (ASIA, "Indonesia"),
+    "laos_monthly": (ASIA, "Laos"),
+    "malaysia_monthly": (ASIA, "Malaysia"),
+    "minas_gerais_weekly": (AMERICAS, "Brazil"),
+    "nicaragua_weekly": (AMERICAS, "Nicaragua"),
+    "pacific_islands_weekly": (ASIA, None),
+    "paho_countries": (AMERICAS, None),
+    "philippines_monthly": (ASIA, "Philippines"),
+    "thailand_early_monthly": (ASIA, "Thailand"),
+    "thailand_monthly": (ASIA, "Thailand"),
+    "venezuela_monthly": (AMERICAS, "Venezuela"),
+    "vietnam_provinces_monthly": (ASIA, "Vietnam"),
+}
+# The countries with many regions are dealt out, so that no fold holds most of the data.
+_DEALT = (
+    ("Colombia", "Cambodia", "Malaysia"),
+    ("Brazil", "Vietnam", "El Salvador"),
+    ("Nicaragua", "Indonesia", "Philippines"),
+    ("Bolivia", "Thailand", "Laos", "Venezuela"),
+)
 
 
-def read_panels(folder: Path) -> list[Cases]:
-    """Every place in the folder's CSV files, which hold weekly counts and a population."""
-    files = sorted(folder.glob("*.csv"))
-    places = [cases for file in files for cases in read_regions(file).values()]
-    if not places or any(c.frequency != "weekly" or c.population is None for c in places):
-        raise InputError(f"{folder} must hold CSV files of weekly region,date,cases,population.")
+class Place(NamedTuple):
+    """One region of the file `panel`. Files overlap, but never across a `country`'s border."""
+
+    cases: Cases
+    panel: str
+    country: str
+    continent: str
+
+    @property
+    def fold(self) -> int:
+        return fold_of(self.country)
+
+    @property
+    def is_country(self) -> bool:
+        return self.panel in _PANELS and _PANELS[self.panel][1] is None
+
+    def until(self, day: str) -> "Place":
+        """Without the periods that end after that day."""
+        cases = self.cases
+        ends = cases.dates[1:].append(cases.next_dates(1)) - pd.Timedelta(days=1)
+        return self._replace(cases=cases[: (ends <= pd.Timestamp(parse_day(day))).sum()])
+
+
+def fold_of(country: str) -> int:
+    """It depends on the name alone, so that adding a panel moves no other."""
+    dealt = (fold for fold, countries in enumerate(_DEALT) if country in countries)
+    return next(dealt, zlib.crc32(country.encode()) % FOLDS)
+
+
+def read_panels(*paths: Path) -> list[Place]:
+    """Every region of these CSV files, or folders of them, of region,date,cases,population.
+
+    A file that is not one of the public panels is taken to hold the regions of one country.
+    """
+    files = [f for path in paths for f in (sorted(path.glob("*.csv")) if path.is_dir() else [path])]
+    if not files:
+        raise InputError(
+            f"There is no CSV file in {', '.join(map(str, paths))}. "
+            "Give files of region,date,cases,population, or their folders."
+        )
+    places = []
+    for file in files:
+        continent, country = _PANELS.get(file.stem, (ELSEWHERE, file.stem))
+        for name, cases in read_regions(file).items():
+            cases = replace(cases, population=cases.population or ASSUMED_POPULATION)
+            places.append(Place(cases, file.stem, country or parent_of(name), continent))
     return places
 
 
-def group_of(region: str) -> str:
-    """The department of "Municipality - Department", or else the place itself."""
-    return region.rpartition(_SEPARATOR)[2]
+def leave_out(
+    places: Iterable[Place], countries: Iterable[str] = (), until: str | None = None
+) -> list[Place]:
+    """The places without these countries, and without the periods that end after that date."""
+    countries = set(countries)
+    kept = [place for place in places if place.country not in countries]
+    if until is not None:
+        kept = [place.until(until) for place in kept]
+    return [place for place in kept if (place.cases.counts >= 0).any()]
 
 
-def generator_for(cases: Cases) -> np.random.Generator:
-    """Seeded by the name, so that leaving a place out changes no other."""
-    return np.random.default_rng(zlib.crc32(cases.region.encode()))
-
-
-def departments(places: Iterable[Cases]) -> list[Cases]:
-    """The sums of each group's places: series the size of cities, of which the panels have few."""
-    groups: dict[str, list[Cases]] = {}
-    for cases in places:
-        groups.setdefault(group_of(cases.region), []).append(cases)
-    return [_sum(name, members) for name, members in groups.items() if len(members) > 2]
-
-
-def thinned(cases: Cases, share: float, rng: np.random.Generator) -> Cases:
-    """The same epidemics in a place with `share` of the people."""
-    kept = rng.binomial(np.nan_to_num(cases.counts).astype(int), share)
-    counts = np.where(np.isnan(cases.counts), np.nan, kept)
-    return replace(cases, counts=counts, population=share * (cases.population or np.nan))
-
-
-def crowded(cases: Cases, incidence: float) -> Cases:
-    """The same counts among so few people that the worst year's are this share of them."""
-    years = pd.Series(cases.counts).rolling(PERIODS_PER_YEAR[cases.frequency], min_periods=1)
-    return replace(cases, population=years.sum().max() / incidence)
-
-
-def by_month(cases: Cases, shift: int = 0) -> Cases:
-    """Whole months, each case falling on a random day of its week, moved `shift` days later."""
-    weeks = np.nan_to_num(cases.counts).astype(int)
-    daily = generator_for(cases).multinomial(weeks, np.full(7, 1 / 7)).astype(float)
-    daily[np.isnan(cases.counts)] = np.nan
-    days = pd.date_range(cases.dates[0] + pd.Timedelta(days=shift), periods=daily.size)
-    months = pd.Series(daily.ravel(), days).resample("MS")
-    totals = months.sum()
-    totals = totals.where(months.count() == pd.DatetimeIndex(totals.index).days_in_month)[1:-1]
-    dates = pd.DatetimeIndex(totals.index)
-    return replace(cases, dates=dates, counts=totals.to_numpy(), frequency="monthly")
-
-
-def _sum(name: str, members: list[Cases]) -> Cases:
-    counts = np.array([cases.counts for cases in members])
-    # Where only a small place is silent the sum is near enough.
-    silent = np.nanmean(counts, axis=1) @ np.isnan(counts) / np.nanmean(counts, axis=1).sum()
-    return replace(
-        members[0],
-        counts=np.where(silent > 0.05, np.nan, np.nansum(counts, axis=0)),
-        region=f"All{_SEPARATOR}{name}",
-        population=sum(cases.population or 0 for cases in members),
-    )
+def parent_of(region: str) -> str:
+    """The department of "Municipality - Department", or else the region itself."""
+    return region.rpartition(SEPARATOR)[2]

@@ -10,7 +10,8 @@ from denguecast.inference.filter.steps import Filter
 from denguecast.model.prior import Prior
 from denguecast.statespace.priors import SEASONS
 from denguecast.statespace.specification import Assumptions, specify
-from training.panels import by_month
+from training.augmentation import augmented
+from training.panels import Place
 
 type Priors = Mapping[str, Prior]
 
@@ -26,6 +27,7 @@ VAGUE = {
 # Months made from weeks are smoother than reported ones, so their noise cannot be learned. Taking
 # it for a few percent also leaves the MCMC a posterior too thin to cross where counts are large.
 _HELD = {"weekly": {}, "monthly": {"observation_sd": Prior("lognormal", 0.1, 0.5)}}
+_WHOLE_SERIES = ("reported", "from weeks")
 _ROUNDS, _SIZES, _DRAWS = 3, 40, 400
 # Places unlike any in the panels must still be able to have their own values.
 _LEAST_SD = 0.4
@@ -39,14 +41,13 @@ _TO_NORMAL: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 
 
-def learn_priors(places: Sequence[Cases], frequency: str) -> Priors:
+def learn_priors(places: Sequence[Place], frequency: str) -> Priors:
     """A few rounds of expectation-maximisation, with the filter as the expectation step."""
-    if frequency == "monthly":
-        places = [by_month(cases) for cases in places]
+    series = [p.cases for kind, p in augmented(places, frequency) if kind in _WHOLE_SERIES]
     held = _HELD[frequency]
-    places, priors = _of_every_size(places), VAGUE | held
+    series, priors = _of_every_size(series), VAGUE | held
     for _ in range(_ROUNDS):
-        draws = [_posterior(cases, assuming(priors)) for cases in places]
+        draws = [_posterior(cases, assuming(priors)) for cases in series]
         pooled = {name: np.concatenate([each[name] for each in draws]) for name in draws[0]}
         priors = {name: _matching(name, prior.family, pooled) for name, prior in priors.items()}
         priors |= held
@@ -67,9 +68,9 @@ def _of_every_size(places: Sequence[Cases]) -> list[Cases]:
 
 
 def _posterior(cases: Cases, assumptions: Assumptions) -> Mapping[str, np.ndarray]:
-    enkf = Filter(specify(cases, assumptions))
-    last, _ = run(enkf, enkf.statistical.periods(cases), enkf.statistical.counts(cases))
-    return enkf.draw(last, _DRAWS, np.random.default_rng(0)).unknowns
+    kalman = Filter(specify(cases, assumptions))
+    last, _ = run(kalman, kalman.statistical.periods(cases), kalman.statistical.counts(cases))
+    return kalman.draw(last, _DRAWS, np.random.default_rng(0)).unknowns
 
 
 def _unknowns(key: str) -> list[str]:

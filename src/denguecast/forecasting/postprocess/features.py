@@ -1,4 +1,4 @@
-"""What the stage knows at an origin: the filter's filtered, its past errors, and the series.
+"""The predictors at an origin: the filter's forecast, its past errors, and the series.
 
 Changes are measured in the filter's own uncertainty, so that a village can teach a country.
 """

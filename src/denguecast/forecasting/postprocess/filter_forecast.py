@@ -1,4 +1,4 @@
-"""The filter's own forecast in a few numbers, which the stage starts from."""
+"""The filter's own forecast in a few numbers, which the post-processing starts from."""
 
 from collections.abc import Iterable
 from typing import NamedTuple

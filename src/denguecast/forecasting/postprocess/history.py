@@ -1,4 +1,4 @@
-"""A place's past, as the stage reads it."""
+"""A place's past, as the post-processing reads it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

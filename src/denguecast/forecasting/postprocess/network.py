@@ -1,10 +1,13 @@
-"""A committee of small neural networks, from features to quantiles. Its weights are plain data."""
+"""Quantile regression by an ensemble of small neural networks, whose weights are plain data.
 
-from collections.abc import Sequence
+The quantiles are sums of positive gaps, so they cannot cross. What the training differentiates is
+written for NumPy and JAX arrays alike.
+"""
+
 from functools import cache
 from pathlib import Path
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +17,7 @@ from denguecast.forecasting.postprocess.features import Features
 from denguecast.forecasting.postprocess.filter_forecast import LEADS, FilterForecast
 from denguecast.statespace.projection import HORIZON
 
+PACKAGE = Path(__file__).parents[2]
 KNOTS = np.array([0.01, 0.05, 0.12, 0.25, 0.5, 0.75, 0.88, 0.95, 0.99])
 KNOT_SCORES = np.array([NormalDist().inv_cdf(level) for level in KNOTS])
 MIDDLE = len(KNOTS) // 2
@@ -22,13 +26,13 @@ _SIDE = np.sign(KNOT_SCORES).astype(int)
 _ORDER = np.arange(len(KNOTS))
 _GAPS = np.where(_SIDE, KNOT_SCORES - KNOT_SCORES[_ORDER - _SIDE], 1)
 _ADDS_TO = (_SIDE[:, None] == 0) | (_SIDE[:, None] * (_ORDER - _ORDER[:, None]) >= 0)
-STACKING = (_GAPS[:, None] * _ADDS_TO).astype(np.float32)
+_STACKING = (_GAPS[:, None] * _ADDS_TO).astype(np.float32)
 _MOST_LOG_GAP = 3.0
 _HEDGE, _HEDGE_YEARS = 0.15, 2
 
 
 class Network(NamedTuple):
-    """Two hidden layers and a direct path. A committee stacks its members' arrays."""
+    """Two hidden layers and a direct path."""
 
     first: Array
     first_bias: Array
@@ -39,17 +43,23 @@ class Network(NamedTuple):
     direct: Array
 
 
-class PostProcessor(NamedTuple):
-    """The committee, and the features' mean and sd."""
+class Ensemble(NamedTuple):
+    """The inputs' `mean` and `sd`, and the networks, whose arrays are stacked."""
 
     mean: Array
     sd: Array
-    committee: Network
+    members: Network
+
+    def outputs(self, inputs: Array) -> Array:
+        return np.mean(forward(self.members, (inputs - self.mean) / self.sd), axis=0)
+
+
+class PostProcessor(NamedTuple):
+    ensemble: Ensemble
 
     def knots(self, features: Features, filtered: FilterForecast) -> Array:
         """log1p of the count before it is rounded, indexed by origin, lead and knot."""
-        *_, outputs = forward(self.committee, (features.inputs - self.mean) / self.sd)
-        scores = terms_of(outputs.mean(axis=0)) @ STACKING
+        scores = knot_scores(self.ensemble.outputs(features.inputs))
         knots = filtered.logs[..., None] + filtered.scale[..., None] * scores
         return knots + _hedge(knots[:, :HORIZON, MIDDLE], features)[..., None]
 
@@ -60,41 +70,35 @@ def _hedge(medians: Array, features: Features) -> Array:
     return (share * (features.regressed - medians)).take(np.arange(LEADS), axis=1, mode="clip")
 
 
-def forward(network: Network, inputs: Array) -> tuple[Array, Array, Array]:
-    """Both hidden layers, and the outputs."""
-    first = np.maximum(inputs @ network.first + network.first_bias, 0)
-    second = np.maximum(first @ network.second + network.second_bias, 0)
-    return first, second, second @ network.last + network.last_bias + inputs @ network.direct
+def forward(network: Network, inputs: Any) -> Any:
+    xp = inputs.__array_namespace__()
+    first = xp.maximum(inputs @ network.first + network.first_bias, 0)
+    second = xp.maximum(first @ network.second + network.second_bias, 0)
+    return second @ network.last + network.last_bias + inputs @ network.direct
 
 
-def terms_of(outputs: Array) -> Array:
-    """What `STACKING` adds up to quantiles. Outputs of zero give the standard normal's."""
-    outputs = outputs.reshape(-1, LEADS, len(KNOTS))
-    terms = np.exp(np.minimum(outputs, _MOST_LOG_GAP))
-    terms[..., MIDDLE] = outputs[..., MIDDLE]
-    return terms
+def knot_scores(outputs: Any) -> Any:
+    """Quantiles by origin, lead and knot. Outputs of zero give the standard normal's."""
+    xp, outputs = outputs.__array_namespace__(), outputs.reshape(-1, LEADS, len(KNOTS))
+    return xp.where(_SIDE == 0, outputs, xp.exp(xp.minimum(outputs, _MOST_LOG_GAP))) @ _STACKING
 
 
-def committee_of(networks: Sequence[Network]) -> Network:
-    return Network(*map(np.stack, zip(*networks, strict=True)))
+def weights_file(frequency: str, package: Path = PACKAGE) -> Path:
+    return package / "forecasting" / "postprocess" / f"{frequency}.npz"
 
 
-def weights_file(frequency: str) -> Path:
-    return Path(__file__).with_name(f"{frequency}.npz")
+def shipped_postprocessor(frequency: str) -> PostProcessor:
+    return PostProcessor(load_ensemble(weights_file(frequency)))
 
 
 @cache
-def shipped_postprocessor(frequency: str) -> PostProcessor:
-    return load_postprocessor(weights_file(frequency))
-
-
-def load_postprocessor(path: Path) -> PostProcessor:
+def load_ensemble(path: Path) -> Ensemble:
     with np.load(path, allow_pickle=False) as saved:
         mean, sd, *layers = (saved[name].astype(float) for name in ("mean", "sd", *Network._fields))
-    return PostProcessor(mean, sd, Network(*layers))
+    return Ensemble(mean, sd, Network(*layers))
 
 
-def save_postprocessor(stage: PostProcessor, path: Path) -> None:
-    layers = {name: array.astype("f2") for name, array in stage.committee._asdict().items()}
-    with replacing(path) as scratch:
-        np.savez_compressed(scratch, allow_pickle=False, mean=stage.mean, sd=stage.sd, **layers)
+def save_ensemble(ensemble: Ensemble, path: Path) -> None:
+    layers = {name: array.astype("f2") for name, array in ensemble.members._asdict().items()}
+    with replacing(path) as file:
+        np.savez_compressed(file, allow_pickle=False, mean=ensemble.mean, sd=ensemble.sd, **layers)
