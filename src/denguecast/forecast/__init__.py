@@ -1,0 +1,1 @@
+"""Only the former training command is here. Forecasts are made in `denguecast.forecasting`."""
