@@ -21,19 +21,22 @@ def san_juan(shared):
     return read_cases(shared / "data/series/san_juan.csv", population=2_217_968)
 
 
+@pytest.fixture(scope="module")
+def town(simulated):
+    return simulated(230)
+
+
 def weekly(counts, population=100_000):
     dates = pd.date_range("2020-01-05", periods=len(counts), freq="7D")
     return Cases(dates, counts, population=population)
 
 
-def test_the_command_on_a_cut_file_gives_the_backtests_rows(shared, cli, tmp_path):
-    lines = (shared / "data/series/honduras.csv").read_text().splitlines(keepends=True)
-    file, people = tmp_path / "honduras.csv", ("--population", 10_825_000)
-    file.write_text("".join(lines[:126]))
+def test_the_command_on_a_cut_file_gives_the_backtests_rows(town, write_cases, cli, tmp_path):
+    file = write_cases(tmp_path / "town.csv", town[:125])
     extras = ("--scores", tmp_path / "scores.csv", "--baselines", tmp_path / "rivals")
-    result = cli("backtest", file, *people, "--out", tmp_path / "all.csv", *extras)
-    file.write_text("".join(lines[:120]))
-    header, *rows = cli("forecast", file, *people).stdout.splitlines()
+    result = cli("backtest", file, "--out", tmp_path / "all.csv", *extras)
+    write_cases(file, town[:119])
+    header, *rows = cli("forecast", file).stdout.splitlines()
     everything = (tmp_path / "all.csv").read_text().splitlines()
     assert len(rows) == 4 * 23
     assert [header, *rows] == [r for r in everything if r[:10] in (header[:10], rows[0][:10])]
@@ -44,14 +47,30 @@ def test_the_command_on_a_cut_file_gives_the_backtests_rows(shared, cli, tmp_pat
 
 
 @pytest.mark.parametrize("source", ["covariate", "line list"])
-def test_past_forecasts_know_nothing_later(source, san_juan, shared):
-    cases, assumptions = san_juan[:56], Assumptions(covariates=["temperature:2"])
+def test_past_forecasts_know_nothing_later(source, town):
+    cases, assumptions = town[:56], Assumptions(covariates=["temperature:2"])
     if source == "line list":
-        file = shared / "data/exports/line_list_bello.csv"
-        cases, assumptions = read_cases(file, population=400_000)[:56], None
+        rng = np.random.default_rng(0)
+        delays = rng.multinomial(cases.counts.astype(int), [0.5, 0.3, 0.15, 0.05])
+        cases, assumptions = replace(cases, delays=delays), None
     for past in list(past_forecasts(cases, assumptions, start=cases.dates[35]))[::5]:
         alone = forecast_cases(cases[: len(past.cases)], assumptions)
         np.testing.assert_array_equal(past.paths, alone.paths)
+
+
+def test_a_backtest_neither_uses_nor_scores_incomplete_counts(town):
+    cases, options = town[:40], {"start": town.dates[30], "incomplete": 2}
+    result = backtest(cases, **options)
+    halved = replace(cases, counts=cases.counts // np.r_[np.ones(38), 2, 2])
+    assert backtest(halved, **options).scores.equals(result.scores)
+    assert result.scores["scored"].max() == 7
+    assert (
+        result.forecasts[-92:]
+        .reset_index(drop=True)
+        .equals(forecast_cases(cases, incomplete=2).to_hubverse())
+    )
+    flat = result.baselines["flat"].query("output_type_id == 0.5")["value"]
+    np.testing.assert_allclose(flat[-4:], cases.counts[37])
 
 
 def test_it_beats_the_rules_on_years_that_no_panel_holds(san_juan):
@@ -77,16 +96,16 @@ def test_a_village_without_cases_expects_none():
     assert "few_cases" in [concern.code for concern in forecast.concerns]
 
 
-def test_paths_keep_the_filters_ranks_for_a_year(san_juan):
-    forecast = forecast_cases(san_juan[:230], horizon=52)
+def test_paths_keep_the_filters_ranks_for_a_year(town):
+    forecast = forecast_cases(town, horizon=52)
     assert forecast.paths.shape == (52, 1000)
     for lead in (0, 3, 20):
         assert spearmanr(forecast.paths[lead], forecast.raw_paths[lead]).statistic > 0.98
-    assert forecast.to_hubverse()[:92].equals(forecast_cases(san_juan[:230]).to_hubverse())
+    assert forecast.to_hubverse()[:92].equals(forecast_cases(town).to_hubverse())
 
 
-def test_the_seed_moves_the_paths_but_no_quantile(san_juan):
-    one, other = (forecast_cases(san_juan[:80], seed=seed) for seed in (1, 2))
+def test_the_seed_moves_the_paths_but_no_quantile(town):
+    one, other = (forecast_cases(town[:80], seed=seed) for seed in (1, 2))
     assert not np.array_equal(one.paths, other.paths)
     assert one.to_hubverse().equals(other.to_hubverse())
 
@@ -98,8 +117,8 @@ def test_growth_is_continued_and_shows_in_rt():
     assert np.mean(forecast.reproduction > 1) > 0.9
 
 
-def test_monthly_data_with_other_assumptions(shared):
-    cases = read_cases(shared / "data/series/brazil_monthly.csv", population=214_326_223)[:40]
+def test_monthly_data_with_other_assumptions(simulated):
+    cases = simulated(40, frequency="monthly", level=400)
     result = backtest(cases, Assumptions(likelihood="negative_binomial"))
     assert result.forecasts["reference_date"].dt.is_month_end.all()
     assert result.scores["wis"].notna().all()
@@ -131,12 +150,12 @@ def test_bad_input_is_refused(call, message):
         call(weekly([1, 2, 3]))
 
 
-def test_the_command_imports_nothing_heavy(shared):
+def test_the_command_imports_nothing_heavy(town, write_cases, tmp_path):
     script = (
         "import sys; from denguecast.cli.main import main; main(standalone_mode=False);"
         "sys.exit(' '.join({'pymc', 'xarray', 'scipy.stats', 'jax'} & set(sys.modules)) or 0)"
     )
-    words = ["forecast", shared / "data/series/cali_2010.csv", "--population", "2142983"]
+    words = ["forecast", write_cases(tmp_path / "town.csv", town[:30])]
     done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert len(pd.read_csv(io.StringIO(done.stdout))) == 92

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from denguecast._util.errors import InputError
-from denguecast.data.reader import read_cases
-from denguecast.forecasting.forecast import forecast_cases, update_forecast
+from denguecast.forecasting import state
+from denguecast.forecasting.forecast import Forecaster, ForecastOptions, forecast_cases
 from denguecast.inference.filter.steps import Filter
 from denguecast.model.prior import Prior
 from denguecast.statespace.specification import Assumptions
@@ -17,8 +17,14 @@ WEATHER = Assumptions(covariates=["temperature"])
 
 
 @pytest.fixture(scope="module")
-def cases(shared):
-    return read_cases(shared / "data/series/san_juan.csv", population=2_217_968)[:90]
+def cases(simulated):
+    return simulated(90)
+
+
+def update_forecast(cases, assumptions, saved, **options):
+    forecaster = Forecaster(ForecastOptions(assumptions, **options))
+    forecast, messages = forecaster.resume(cases, saved or b"")
+    return forecast, forecaster.saved(), messages[0].text
 
 
 @pytest.fixture(scope="module")
@@ -28,12 +34,12 @@ def saved(cases):
 
 def resume(cases, assumptions, saved, **options):
     """The note, once the result is seen to be that of a run from the start."""
-    resumed, state, note = update_forecast(cases, assumptions, saved, **options)
+    resumed, kept, note = update_forecast(cases, assumptions, saved, **options)
     fresh = update_forecast(cases, assumptions, None, **options)[0]
     np.testing.assert_array_equal(resumed.paths, fresh.paths)
     np.testing.assert_array_equal(resumed.reproduction, fresh.reproduction)
     assert resumed.concerns == fresh.concerns
-    return note, state
+    return note, kept
 
 
 def changed(values, at, to):
@@ -42,7 +48,7 @@ def changed(values, at, to):
 
 def test_a_weekly_update_takes_only_what_is_new_or_revised(cases, saved, monkeypatch):
     steps, step = [], Filter.step
-    monkeypatch.setattr(Filter, "step", lambda *given: steps.append(1) or step(*given))
+    monkeypatch.setattr(Filter, "step", lambda *a, **k: steps.append(1) or step(*a, **k))
     update_forecast(replace(cases, counts=changed(cases.counts, 78, 99))[:81], WEATHER, saved)
     assert len(steps) == 9
     for length in (81, 82, 83):
@@ -89,6 +95,14 @@ def test_a_revised_count_or_covariate_is_noticed(cases, saved, at, again):
 )
 def test_other_assumptions_are_noticed(cases, saved, change):
     assert "not used" in resume(cases, replace(WEATHER, **change), saved)[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "other"), [("ALGORITHM", state.ALGORITHM + 1), ("shipped_numbers", lambda: "refitted")]
+)
+def test_another_algorithm_or_other_weights_are_noticed(cases, saved, monkeypatch, name, other):
+    monkeypatch.setattr(state, name, other)
+    assert "not used" in resume(cases, WEATHER, saved)[0]
 
 
 def test_a_damaged_or_foreign_state_is_set_aside(cases, saved):

@@ -4,11 +4,14 @@ import logging
 import shutil
 from pathlib import Path
 
+import nbformat
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 import denguecast as dc
-from denguecast.forecasting import state
+from denguecast.report.notebook import Execution
 from denguecast.results.datatree import cases_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -31,17 +34,58 @@ def test_stored_results_can_be_compared():
     assert (table["distance"] < 1).all()
 
 
-def test_a_filter_state_is_read_and_gives_the_forecast_of_a_fresh_run(tmp_path, caplog):
+def test_a_state_is_refiltered_with_a_note_and_then_resumed(tmp_path, caplog):
     saved = shutil.copy(FIXTURES / "forecast_v1.state", tmp_path)
-    mark = (FIXTURES / "forecast_v1.fingerprint").read_text().strip()
-    track = state.from_bytes(Path(saved).read_bytes(), mark)
-    np.testing.assert_array_equal(track.inputs[:, 1], COUNTS)
-
     cases = cases_of(dc.open_result(FIXTURES / "filter_v1.nc"))
-    with caplog.at_level(logging.INFO):
+    caplog.set_level(logging.INFO)
+    for said in ("another version of the filter", "Resumed from the saved state"):
         resumed = dc.forecast_cases(cases, state=saved)
-    assert "damaged" not in caplog.text
-    np.testing.assert_array_equal(resumed.paths, dc.forecast_cases(cases).paths)
+        assert said in caplog.text
+        np.testing.assert_array_equal(resumed.paths, dc.forecast_cases(cases).paths)
+
+
+@pytest.mark.parametrize(
+    ("name", "chosen"), [("place_v1.state", ["--region", "Norte"]), ("regions_v1.state", [])]
+)
+def test_the_command_gives_a_fresh_runs_table_from_a_state(name, chosen, cli, tmp_path):
+    words = ["forecast", FIXTURES / "regions_v1.csv", *chosen]
+    saved, fresh = shutil.copy(FIXTURES / name, tmp_path), cli(*words).stdout
+    for said in ("another version of the filter", "Resumed from the saved state"):
+        resumed = cli(*words, "--state", saved)
+        assert (resumed.exit_code, resumed.stdout) == (0, fresh)
+        assert said in resumed.stderr
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(FIXTURES / "run_v1", tmp_path / "run")
+
+
+def test_a_run_opens_whole(folder):
+    run = dc.open_run(folder)
+    for name, result in zip(("filter.nc", "posterior.nc"), run.results, strict=True):
+        for path, group in xr.load_datatree(folder / name).subtree_with_keys:
+            opened = result[path].to_dataset()
+            xr.testing.assert_equal(opened[list(group.data_vars)], group.to_dataset())
+    for name in ("forecast", "comparison", "alerts", "channel", "skill"):
+        assert getattr(run, name).shape == pd.read_csv(folder / f"{name}.csv").shape
+    assert "About 270" in run.describe()
+
+
+def test_a_run_gets_a_new_report_and_a_scenario(folder, cli):
+    assert cli("report", folder, "--lang", "es", "--no-notebook").exit_code == 0
+    assert '<html lang="es"' in (folder / "report.html").read_text(encoding="utf-8")
+    projected = cli("scenario", folder / "posterior.nc", "--intervention", "reduce_bites=0.5")
+    assert projected.exit_code == 0, projected.stderr
+    assert "averted" in projected.stdout + projected.stderr
+
+
+def test_a_runs_notebook_executes(folder):
+    notebook = nbformat.read(folder / "report.ipynb", as_version=4)
+    Execution(notebook, folder).run()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 4
+    assert not [output for output in outputs if output.get("name") == "stderr"]
 
 
 def test_a_model_file_with_every_key_opens():

@@ -17,6 +17,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import denguecast as dc
+from denguecast.inference.filter.steps import Filter
 from denguecast.report.folder import FILES, open_run
 from denguecast.report.html.page import render_page
 from denguecast.report.language import Words
@@ -111,6 +113,25 @@ def test_each_forecast_has_a_file_of_its_own(results, arguments, cli):
     draws = xr.load_datatree(results / "posterior.nc")["predictions"]["cases"]
     medians = pd.read_csv(results / "forecast_mcmc.csv").query("output_type_id == 0.5")["value"]
     np.testing.assert_allclose(medians, draws.median(["chain", "draw"]))
+
+
+def test_a_run_filters_the_series_once(simulated, tmp_path, monkeypatch):
+    """The smoother's passes, which learn nothing, are not counted."""
+    step, taken = Filter.step, []
+
+    def counted(self, state, periods, counts, learn=True, *others, **options):
+        taken.extend([state.periods] * learn)
+        return step(self, state, periods, counts, learn, *others, **options)
+
+    monkeypatch.setattr(Filter, "step", counted)
+    monkeypatch.setattr("denguecast.workflow.job.write_pages", lambda *_: None)
+    cases = simulated(40)
+    run = dc.run(cases, tmp_path, mcmc=False, incomplete=2)
+    assert len(taken) <= len(cases) + 3  # to compile it, and to leave the backtest
+    known = replace(cases, counts=np.r_[cases.counts[:-2], np.nan, np.nan])
+    xr.testing.assert_equal(run.filtered["posterior"], dc.filter_cases(known)["posterior"])
+    alone = dc.backtest(cases, start=run.record["skill_start"], incomplete=2).scores
+    np.testing.assert_allclose(run.skill["wis"], alone["wis"])
 
 
 def test_the_page_has_every_figure_and_needs_no_other_file(page):

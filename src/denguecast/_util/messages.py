@@ -4,10 +4,13 @@ A message that is a value can travel back from a worker, and be said once for ma
 """
 
 import logging
+import re
 from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 logger = logging.getLogger("denguecast")
+
+_OPENING = 26
 
 
 class Message(NamedTuple):
@@ -27,12 +30,17 @@ class Coded(Protocol):
 
 
 def note(template: str, *details: object) -> Message:
-    """`template` is for `str.format`, and is the message's kind."""
-    return Message(logging.INFO, template, template.format(*details))
+    """`template` is for `str.format`, and is the message's kind.
+
+    Without `details` it is finished text, whose kind is its first words, numbers aside.
+    """
+    if details:
+        return Message(logging.INFO, template, template.format(*details))
+    return Message(logging.INFO, re.sub(r"[\d.,-]+", "", template)[:_OPENING], template)
 
 
 def warning(template: str, *details: object) -> Message:
-    return Message(logging.WARNING, template, template.format(*details))
+    return note(template, *details)._replace(level=logging.WARNING)
 
 
 def warnings_from(concerns: Iterable[Coded]) -> list[Message]:

@@ -1,8 +1,7 @@
-"""The package's own forecast: the filter's sample paths, corrected by the learned stage."""
+"""The package's own forecast: the filter's sample paths, post-processed."""
 
-import logging
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -13,6 +12,7 @@ from denguecast._util.arrays import Array
 from denguecast._util.dates import Day, parse_day
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, replacing
+from denguecast._util.messages import Message, Noted, log, note, warnings_from
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
 from denguecast.forecasting import state as saving
 from denguecast.forecasting.export.hubverse import quantile_table
@@ -21,13 +21,12 @@ from denguecast.forecasting.postprocess.correction import corrected
 from denguecast.forecasting.postprocess.filter_forecast import LEADS
 from denguecast.forecasting.tracking import Track, follow, shared_periods
 from denguecast.inference.filter.diagnostics import about_recent_steps
+from denguecast.inference.filter.forward import Pass, forward
 from denguecast.inference.filter.steps import Filter
 from denguecast.results.concerns import Concern, about_data
 from denguecast.statespace.dynamics import reproduction_number
 from denguecast.statespace.projection import HORIZON, project
 from denguecast.statespace.specification import Assumptions, specify
-
-logger = logging.getLogger(__name__)
 
 DRAWS = 1000
 LONGEST_HORIZON = {"weekly": 53, "monthly": 12}
@@ -41,7 +40,7 @@ class Forecast:
     """The periods after `cases`, which begin on `dates`.
 
     `paths` has a row per period and a column per equally likely sample path, and `raw_paths` the
-    same before the learned stage. `reproduction` holds draws of the last period's Rt, in the
+    same before post-processing. `reproduction` holds draws of the last period's Rt, in the
     next-generation form. `completed` are the counts as the filter took them: with late reports
     added, and none for the last `incomplete` periods. `concerns` are reasons not to trust it.
     `innovations` are the filter's one-step misses up to the last count, in standard deviations.
@@ -61,6 +60,24 @@ class Forecast:
         return quantile_table(self.cases, self.paths)
 
 
+@dataclass(frozen=True)
+class ForecastOptions:
+    """All that a forecast depends on beside the cases. `forecast_cases` explains each."""
+
+    assumptions: Assumptions = field(default_factory=_default_assumptions)
+    horizon: int = HORIZON
+    incomplete: int = 0
+    seed: int = 1
+
+    def check(self, cases: Cases) -> None:
+        longest, horizon = LONGEST_HORIZON[cases.frequency], self.horizon
+        if not isinstance(horizon, int | np.integer) or not 1 <= horizon <= longest:
+            raise InputError(
+                f"A {cases.frequency} forecast reaches 1 to {longest} periods ahead, not "
+                f"{horizon!r}. Give a horizon in that range."
+            )
+
+
 def forecast_cases(
     cases: Cases,
     assumptions: Assumptions | None = None,
@@ -76,41 +93,14 @@ def forecast_cases(
     filter resumes from and is saved to; the result is exactly that of a run without it.
     """
     saved = None if state is None else saving.read_state(state)
-    forecast, saved, note = update_forecast(
-        cases, assumptions, saved, horizon=horizon, incomplete=incomplete, seed=seed
-    )
+    options = ForecastOptions(assumptions or _default_assumptions(), horizon, incomplete, seed)
+    forecaster = Forecaster(options)
+    forecast, messages = forecaster.resume(cases, None if state is None else saved or b"")
     if state is not None:
         with replacing(state) as scratch:
-            scratch.write_bytes(saved)
-        logger.info("%s", note)
-    _note_late_reports(forecast)
-    for concern in forecast.concerns:
-        logger.warning("%s", concern)
+            scratch.write_bytes(forecaster.saved())
+    log(messages)
     return forecast
-
-
-def update_forecast(
-    cases: Cases,
-    assumptions: Assumptions | None,
-    saved: bytes | None,
-    *,
-    horizon: int = HORIZON,
-    incomplete: int = 0,
-    seed: int = 1,
-) -> tuple[Forecast, bytes, str]:
-    """`forecast_cases` without files or logging: also the new state, and how the old was used."""
-    _check_horizon(cases, horizon)
-    known = completed(cases, incomplete)
-    enkf = Filter(specify(known, assumptions or _default_assumptions()))
-    mark, before = saving.fingerprint(enkf.statistical, cases.frequency), None
-    note = "There is no saved state yet, so the filter ran from the start."
-    if saved:
-        try:
-            before = saving.from_bytes(saved, mark)
-        except saving.UnusableStateError as reason:
-            note = f"The saved state was not used: {reason}. The filter ran from the start."
-    forecast, track = _forecast(enkf, cases, known, before, horizon, incomplete, seed)
-    return forecast, saving.to_bytes(track, mark), _resumed(cases, before, track) or note
 
 
 def past_forecasts(
@@ -118,32 +108,97 @@ def past_forecasts(
     assumptions: Assumptions | None = None,
     *,
     start: Day | None = None,
-    horizon: int = HORIZON,
-    incomplete: int = 0,
-    seed: int = 1,
+    **options: int,
 ) -> Iterator[Forecast]:
     """What `forecast_cases` would have said at each of `origins_of`, in one pass of the filter."""
-    _check_horizon(cases, horizon)
-    assumptions = assumptions or _default_assumptions()
-    specify(cases, assumptions)  # so that a fault in the latest data is found at once
-    track, seeded_by = None, None
-    for origin in origins_of(cases, start):
-        past = cases[: origin + 1]
-        try:
-            known = completed(past, incomplete)
-            # The first count sets a prior, and in a line list it can still grow.
-            if (first := known.counts[np.isfinite(known.counts)][0]) != seeded_by:
-                enkf, track, seeded_by = Filter(specify(known, assumptions)), None, first
-            forecast, track = _forecast(enkf, past, known, track, horizon, incomplete, seed)
-        except InputError as error:
-            day = f"{past.dates[-1]:%Y-%m-%d}"
-            raise InputError(f"With the data up to {day}: {error} Or give a later start.") from None
-        yield forecast
+    forecaster = Forecaster(ForecastOptions(assumptions or _default_assumptions(), **options))
+    return forecaster.past(cases, origins_of(cases, start, forecaster.options.incomplete))
 
 
-def origins_of(cases: Cases, start: Day | None = None) -> NDArray[np.intp]:
-    """The periods with a count from `start` on, by default after two years if there are any."""
-    reported = np.flatnonzero(np.isfinite(cases.counts))
+class Forecaster:
+    """Forecasts one place as its series grows or is revised, and filters only what is new.
+
+    Whatever it was given before, a forecast is exactly that of a fresh run.
+    """
+
+    enkf: Filter
+
+    def __init__(self, options: ForecastOptions) -> None:
+        self.options = options
+        self._track: Track | None = None
+        self._first_count = np.nan
+
+    def forecast(self, cases: Cases) -> Forecast:
+        known = self._prepare(cases)
+        forecast, self._track = _forecast(self.enkf, cases, known, self._track, self.options)
+        return forecast
+
+    def past(self, cases: Cases, origins: Iterable[int]) -> Iterator[Forecast]:
+        """The forecast from each origin, knowing nothing after it."""
+        self.options.check(cases)
+        specify(cases, self.options.assumptions)  # so that a fault in the latest data is found now
+        for origin in origins:
+            try:
+                yield self.forecast(cases[: origin + 1])
+            except InputError as error:
+                problem = f"With the data up to {cases.dates[origin]:%Y-%m-%d}: {error}"
+                raise InputError(f"{problem} Or give a later start.") from None
+
+    def resume(self, cases: Cases, saved: bytes | None = None) -> Noted[Forecast]:
+        """The forecast from a `saved` state, and all there is to say about it.
+
+        `saved` is None where no state is kept, and empty where there is none yet.
+        """
+        known, before, messages = self._prepare(cases), None, []
+        if saved:
+            try:
+                before = saving.from_bytes(saved, self._fingerprint)
+            except saving.UnusableStateError as reason:
+                unused = "The saved state was not used: {}. The filter ran from the start."
+                messages.append(note(unused, reason))
+        elif saved is not None:
+            messages.append(note("There is no saved state yet, so the filter ran from the start."))
+        if before:
+            self._track = before._replace(seconds=self._track.seconds if self._track else 0.0)
+        forecast, self._track = _forecast(self.enkf, cases, known, self._track, self.options)
+        if before:
+            messages.append(_resumed(cases, before, self._track))
+        return forecast, [*messages, *_about_added(forecast), *warnings_from(forecast.concerns)]
+
+    def saved(self) -> bytes:
+        """The state after the last forecast."""
+        assert self._track is not None
+        return saving.to_bytes(self._track, self._fingerprint)
+
+    def forward_pass(self, known: Cases) -> Pass:
+        """The pass behind the last forecast, carried on through any periods without a count."""
+        assert self._track is not None
+        statistical, track = self.enkf.statistical, self._track
+        periods, counts = statistical.periods(known), statistical.counts(known)
+        rest = forward(self.enkf, periods, counts, track.checkpoints[-1].state)
+        innovations = np.concatenate([track.innovations, rest.innovations])
+        return Pass(rest.state, innovations, track.seconds + rest.seconds)
+
+    def _prepare(self, cases: Cases) -> Cases:
+        """The counts as the filter takes them, once there is a filter for them."""
+        self.options.check(cases)
+        known = completed(cases, self.options.incomplete)
+        # The first count sets a prior, and in a line list it can still grow.
+        first = next(iter(known.counts[np.isfinite(known.counts)]), np.nan)
+        if first != self._first_count:
+            self.enkf = Filter(specify(known, self.options.assumptions))
+            self._track, self._first_count = None, first
+            self._fingerprint = saving.fingerprint(self.enkf.statistical, cases.frequency)
+        return known
+
+
+def origins_of(cases: Cases, start: Day | None = None, incomplete: int = 0) -> NDArray[np.intp]:
+    """The periods with a count from `start` on, by default after two years if there are any.
+
+    With `incomplete`, it is the period so many before an origin that must have the count.
+    """
+    completed(cases, incomplete)  # refuses a number that leaves nothing
+    reported = np.flatnonzero(np.isfinite(cases.counts[: len(cases) - incomplete])) + incomplete
     if start is None:
         later = reported[reported >= 2 * PERIODS_PER_YEAR[cases.frequency]]
         return later if len(later) > 1 else reported
@@ -154,18 +209,13 @@ def origins_of(cases: Cases, start: Day | None = None) -> NDArray[np.intp]:
 
 
 def _forecast(
-    enkf: Filter,
-    cases: Cases,
-    known: Cases,
-    track: Track | None,
-    horizon: int,
-    incomplete: int,
-    seed: int,
+    enkf: Filter, cases: Cases, known: Cases, track: Track | None, options: ForecastOptions
 ) -> tuple[Forecast, Track]:
     """The paths set out from the last count, so they first cross any periods without one."""
+    horizon, rng = options.horizon, np.random.default_rng([options.seed, len(cases)])
     periods = enkf.statistical.periods(known, max(horizon, LEADS))
     track, knots = follow(enkf, known, periods, track)
-    state, rng = track.checkpoints[-1].state, np.random.default_rng([seed, len(cases)])
+    state = track.checkpoints[-1].state
     last, silence = state.periods - 1, len(cases) - state.periods
     members = enkf.draw(state, DRAWS, rng)
     ahead = project(enkf.dynamics, members, periods.between(last + 1, len(cases) + horizon), rng)
@@ -184,7 +234,7 @@ def _forecast(
         raw[silence:],
         reproduction,
         known.counts,
-        incomplete,
+        options.incomplete,
         _concerns(known, track),
         track.innovations["value"] / track.innovations["sd"],
     )
@@ -199,29 +249,20 @@ def _concerns(known: Cases, track: Track) -> tuple[Concern, ...]:
     )
 
 
-def _check_horizon(cases: Cases, horizon: int) -> None:
-    longest = LONGEST_HORIZON[cases.frequency]
-    if not isinstance(horizon, int | np.integer) or not 1 <= horizon <= longest:
-        raise InputError(
-            f"A {cases.frequency} forecast reaches 1 to {longest} periods ahead, not {horizon!r}. "
-            "Give a horizon in that range."
-        )
-
-
-def _resumed(cases: Cases, before: Track | None, track: Track) -> str | None:
-    if before is None:
-        return None
+def _resumed(cases: Cases, before: Track, track: Track) -> Message:
     shared = shared_periods(before.inputs, track.inputs)
     if shared == len(before.inputs):
-        return f"Resumed from the saved state. New periods: {len(track.inputs) - shared}."
+        return note("Resumed from the saved state. New periods: {}.", len(track.inputs) - shared)
     day = cases.dates[min(shared, len(cases) - 1)]
     again = "from there" if shared >= before.checkpoints[0].state.periods else "from the start"
-    return f"The data were revised from {day:%Y-%m-%d} on, so the filter ran again {again}."
+    return note(
+        "The data were revised from {:%Y-%m-%d} on, so the filter ran again {}.", day, again
+    )
 
 
-def _note_late_reports(forecast: Forecast) -> None:
+def _about_added(forecast: Forecast) -> list[Message]:
     cases = forecast.cases
-    added = np.nan_to_num(forecast.completed - cases.counts)
-    if added.sum() >= 0.5:
-        source = "publisher's nowcast" if "nowcast" in cases.columns else "delays of past reports"
-        logger.info("Added %.0f cases not yet reported, going by the %s.", added.sum(), source)
+    added = np.nansum(forecast.completed - cases.counts)
+    source = "publisher's nowcast" if "nowcast" in cases.columns else "delays of past reports"
+    said = note("Added {:.0f} cases not yet reported, going by the {}.", added, source)
+    return [said] if added >= 0.5 else []

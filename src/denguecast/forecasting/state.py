@@ -1,7 +1,8 @@
 """A place's filter, saved as bytes between one week and the next.
 
 After the line `denguecast forecast state VERSION` comes one zlib stream: a line of JSON with the
-fingerprint and each array's shape, then the arrays as little-endian doubles.
+algorithm's version, the fingerprint and each array's shape, then the arrays as little-endian
+doubles.
 """
 
 import hashlib
@@ -18,13 +19,15 @@ import sympy
 
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, check_writable
-from denguecast._util.version import __version__
 from denguecast.forecasting.postprocess.conformal import ConformalWidths
 from denguecast.forecasting.tracking import Checkpoint, Track
 from denguecast.inference.filter.steps import INNOVATIONS, FilterState, Innovation
 from denguecast.statespace.statistical_model import StatisticalModel
 
 VERSION = 1
+# Raise this whenever the same data and shipped numbers give another state: then every saved state
+# is refiltered. tests/release/test_algorithm_version.py fails until it is raised.
+ALGORITHM = 2
 _KIND = b"denguecast forecast state "
 _MOST_BYTES = 64_000_000
 _AGES = ("oldest", "latest")
@@ -35,11 +38,11 @@ class UnusableStateError(Exception):
 
 
 def fingerprint(statistical: StatisticalModel, frequency: str) -> str:
-    """It changes with the model, its values, the priors, the likelihood, the code and the stage."""
+    """It changes with the model, its values, the priors, the likelihood and the shipped numbers."""
     model = statistical.model
     priors = statistical.priors.items()
     parts = (
-        (_code_fingerprint(), frequency, statistical.likelihood, statistical.transmission),
+        (shipped_numbers(), frequency, statistical.likelihood, statistical.transmission),
         (model.time_unit, model.reporting, model.infected, list(model.states), model.covariates),
         (statistical.covariates, statistical.fixed, statistical.log_centre),
         (_texts(model.parameters), _texts(model.states), statistical.seeding is None),
@@ -53,13 +56,14 @@ def fingerprint(statistical: StatisticalModel, frequency: str) -> str:
 def to_bytes(track: Track, mark: str) -> bytes:
     """Only the oldest and the latest checkpoint are kept: the steps between take little time."""
     arrays = {"inputs": track.inputs.T, **{n: track.innovations[n] for n in Innovation._fields}}
-    for age, (state, spread) in zip(
+    for age, (state, widths) in zip(
         _AGES, (track.checkpoints[0], track.checkpoints[-1]), strict=True
     ):
-        fields = state._asdict() | spread._asdict()
+        fields = state._asdict() | widths._asdict()
         arrays |= {f"{age}.{name}": np.asarray(value) for name, value in fields.items()}
     shapes = {name: [array.shape, array.dtype.kind] for name, array in arrays.items()}
-    header = json.dumps({"fingerprint": mark, "arrays": shapes}).encode() + b"\n"
+    about = {"algorithm": ALGORITHM, "fingerprint": mark, "arrays": shapes}
+    header = json.dumps(about).encode() + b"\n"
     body = b"".join(array.astype("<f8").tobytes() for array in arrays.values())
     stream = zlib.compressobj(1, strategy=zlib.Z_RLE)  # only the runs of zeros compress
     return b"%s%d\n" % (_KIND, VERSION) + stream.compress(header + body) + stream.flush()
@@ -73,8 +77,10 @@ def from_bytes(saved: bytes, mark: str) -> Track:
         stream = zlib.decompressobj()
         line, _, body = stream.decompress(packed, _MOST_BYTES).partition(b"\n")
         header = json.loads(line if stream.eof else b"")
+        if header.get("algorithm", 1) != ALGORITHM:
+            raise UnusableStateError("it is from another version of the filter")
         if header["fingerprint"] != mark:
-            raise UnusableStateError("it is of another place, model, prior or package version")
+            raise UnusableStateError("it is of another place, model, prior or set of weights")
         arrays = _unpack(header["arrays"], np.frombuffer(body, "<f8"))
         innovations = np.rec.fromarrays([arrays[n] for n in Innovation._fields], INNOVATIONS)
         checkpoints = [
@@ -127,8 +133,11 @@ def _text(expression: sympy.Expr) -> str:
 
 
 @cache
-def _code_fingerprint() -> str:
+def shipped_numbers() -> str:
+    """A hash of the default priors and the post-processing's weights."""
     package = Path(__file__).parents[1]
-    patterns = ("statespace/*.py", "inference/filter/*.py", "forecasting/postprocess/*.*")
-    sources = sorted(source for pattern in patterns for source in package.glob(pattern))
-    return __version__ + hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
+    folders = (package / "statespace", package / "forecasting/postprocess")
+    files = sorted(p for f in folders for p in f.iterdir() if p.suffix in (".json", ".npz"))
+    # A checkout on Windows may end the lines of a text file differently.
+    content = b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)
+    return hashlib.sha256(content).hexdigest()[:16]

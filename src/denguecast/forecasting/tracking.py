@@ -17,7 +17,8 @@ from denguecast.forecasting.postprocess.filter_forecast import (
 )
 from denguecast.forecasting.postprocess.history import History, history_of
 from denguecast.forecasting.postprocess.network import shipped_postprocessor
-from denguecast.inference.filter.steps import INNOVATIONS, Filter, FilterState, Innovations
+from denguecast.inference.filter.forward import forward
+from denguecast.inference.filter.steps import INNOVATIONS, Filter, FilterState, Innovations, Step
 from denguecast.statespace.periods import Periods
 
 # The newest counts are revised week after week, so the filter can go at least this far back.
@@ -27,18 +28,20 @@ _ORIGINS_AT_ONCE = 128
 
 class Checkpoint(NamedTuple):
     state: FilterState
-    spread: ConformalWidths
+    widths: ConformalWidths
 
 
 class Track(NamedTuple):
-    """The course of the filter and of the stage's spread, up to a series' last count.
+    """The course of the filter and of the conformal widths, up to a series' last count.
 
     `inputs` and `innovations` have a row per period. `checkpoints` are the latest, oldest first.
+    `seconds` is the time of the filter's steps.
     """
 
     inputs: Array
     innovations: Innovations
     checkpoints: list[Checkpoint]
+    seconds: float = 0.0
 
 
 def follow(
@@ -46,7 +49,7 @@ def follow(
 ) -> tuple[Track, Array]:
     """Filter `cases` up to their last count, reusing as much of an earlier `track` as holds.
 
-    With the track come the stage's knots for the periods after that count.
+    With the track come the post-processed knots for the periods after that count.
     """
     counts, inputs = enkf.statistical.counts(cases), inputs_of(enkf, cases, periods)
     last, innovations, kept = len(inputs) - 1, np.empty(len(inputs), INNOVATIONS), []
@@ -55,12 +58,10 @@ def follow(
         innovations[:reusable] = track.innovations[:reusable]
         kept = [point for point in track.checkpoints if point.state.periods <= reusable]
     kept = kept or [Checkpoint(enkf.start(), UNTRIED)]
-    state, spread = kept[-1]
+    (start, widths), states, filter_forecasts, judged = kept[-1], {}, {}, set()
 
-    fresh, states, filter_forecasts, judged = range(state.periods, last + 1), {}, {}, set()
-    for t in fresh:
-        state, step = enkf.step(state, periods, counts[t])
-        innovations[t] = step.innovation
+    def keep(state: FilterState, step: Step) -> None:
+        t = state.periods - 1
         if t >= last - REVISABLE:
             states[t] = state
         if is_judged(step.innovation.predicted, counts[t, 0]):
@@ -68,13 +69,16 @@ def follow(
         if t in judged or t == last:
             filter_forecasts[t] = filter_forecast_from(enkf, state, periods)
 
+    passed = forward(enkf, periods, counts[: last + 1], start, each=keep)
+    innovations[start.periods :] = passed.innovations
     history = history_of(cases, innovations)
     knots = _knots(cases.frequency, history, filter_forecasts)
-    for t in fresh:
-        spread = spread.after(counts[t, 0], knots[t] if t in judged else None, history.per_year)
+    for t in range(start.periods, last + 1):
+        widths = widths.after(counts[t, 0], knots[t] if t in judged else None, history.per_year)
         if t in states:
-            kept.append(Checkpoint(states[t], spread))
-    return Track(inputs, innovations, kept[-REVISABLE - 1 :]), spread.applied(knots[last])
+            kept.append(Checkpoint(states[t], widths))
+    seconds = passed.seconds + (track.seconds if track and start.periods else 0.0)
+    return Track(inputs, innovations, kept[-REVISABLE - 1 :], seconds), widths.applied(knots[last])
 
 
 def _knots(

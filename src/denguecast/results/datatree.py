@@ -13,14 +13,13 @@ from numpy.typing import ArrayLike
 
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, replacing
+from denguecast._util.messages import Message, note
 from denguecast._util.version import __version__
 from denguecast.data.cases import Cases
 from denguecast.model.description import Model
 from denguecast.model.loading import to_toml
 from denguecast.results.concerns import Concern
 from denguecast.results.versions import FORMAT_VERSION, refuse_newer_format
-
-logger = logging.getLogger(__name__)
 
 type ResultLike = xr.DataTree | PathLike
 
@@ -54,9 +53,6 @@ def assemble(
     settings: Mapping[str, Any],
     **attrs: Any,
 ) -> xr.DataTree:
-    """The result, whose concerns are logged as warnings."""
-    for concern in concerns:
-        logger.warning("%s", concern)
     observed = {name for name in cases.columns if name == settings.get("observe")}
     dated = {
         name: ("date", values) for name, values in {"cases": cases.counts, **cases.columns}.items()
@@ -91,6 +87,12 @@ def assemble(
 def warnings_of(result: xr.DataTree) -> list[dict[str, Any]]:
     """Each has a `code`, its `details` and the English `text`."""
     return json.loads(result.attrs["warnings"])
+
+
+def messages_in(result: xr.DataTree) -> list[Message]:
+    """The notes and the warnings that the result was stored with."""
+    notes = [note(text) for text in json.loads(result.attrs.get("notes", "[]"))]
+    return notes + [Message(logging.WARNING, w["code"], w["text"]) for w in warnings_of(result)]
 
 
 def cases_of(result: xr.DataTree) -> Cases:

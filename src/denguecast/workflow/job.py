@@ -14,16 +14,24 @@ import pandas as pd
 import xarray as xr
 
 from denguecast._util.errors import InputError
-from denguecast._util.files import PathLike
+from denguecast._util.files import PathLike, replacing
+from denguecast._util.messages import log, logged
 from denguecast._util.staging import check_folder, replacing_files
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
 from denguecast.forecasting.alerts.alert import alerts_from
 from denguecast.forecasting.alerts.channel import endemic_channel
 from denguecast.forecasting.export.hubverse import quantile_table
-from denguecast.forecasting.forecast import forecast_cases
+from denguecast.forecasting.forecast import Forecaster, ForecastOptions
 from denguecast.forecasting.late_reports import completed
-from denguecast.forecasting.scoring.backtesting import backtest
-from denguecast.inference.filter.filtering import filter_cases
+from denguecast.forecasting.scoring.backtesting import backtest_with
+from denguecast.forecasting.state import read_state
+from denguecast.inference.filter.filtering import (
+    DRAWS,
+    compile_filter,
+    filter_result,
+    smoothed_result,
+)
+from denguecast.inference.filter.steps import Filter
 from denguecast.inference.predictive import prior_predictive
 from denguecast.model.loading import load_model
 from denguecast.report.answers import summarise
@@ -31,7 +39,9 @@ from denguecast.report.folder import FILES, Run, open_run, save_run
 from denguecast.report.language import catalogue
 from denguecast.report.writing import keep_edited_notebook, write_pages
 from denguecast.results.comparison import compare
-from denguecast.statespace.specification import Assumptions
+from denguecast.results.datatree import messages_in
+from denguecast.statespace.projection import HORIZON
+from denguecast.statespace.specification import Assumptions, specify
 
 logger = logging.getLogger(__name__)
 
@@ -104,10 +114,21 @@ class Job:
     ) -> tuple[list[xr.DataTree], dict[str, pd.DataFrame], dict[str, Any]]:
         """What is quick comes first, so that bad input is refused before any sampling."""
         known, shared = completed(cases, self.incomplete), self._shared_assumptions()
-        results = [filter_cases(known, self.assumptions, preset=self.preset, seed=self.seed)]
-        forecast = forecast_cases(
-            cases, shared, incomplete=self.incomplete, state=self.state, seed=self.seed
-        )
+        forecaster = Forecaster(ForecastOptions(shared, HORIZON, self.incomplete, self.seed))
+        if self.preset:
+            published = filter_result(known, self.assumptions, preset=self.preset, seed=self.seed)
+        saved = read_state(self.state) or b"" if self.state else None
+        compile_filter(Filter(specify(known, shared)), known)
+        start = _skill_start(cases, self.incomplete)
+        past = logged(backtest_with(forecaster, cases, start)) if start else None
+        forecast = logged(forecaster.resume(cases, saved))
+        if self.state:
+            with replacing(self.state) as scratch:
+                scratch.write_bytes(forecaster.saved())
+        enkf, passed = forecaster.enkf, forecaster.forward_pass(known)
+        filtered, smoothed = smoothed_result(enkf, known, passed, DRAWS, self.seed)
+        results = [published if self.preset else filtered]
+        log(messages_in(results[0]))
         alert = alerts_from(forecast)
         tables = {
             "forecast": forecast.to_hubverse(),
@@ -115,9 +136,12 @@ class Job:
             "channel": endemic_channel(cases),
         }
         if self.mcmc:
-            from denguecast.inference.mcmc.calibration import calibrate  # PyMC is slow to import
+            from denguecast.inference.mcmc.calibration import sample_posterior  # slow to import
 
-            posterior = calibrate(known, shared, draws=self.draws, seed=self.seed)
+            posterior = sample_posterior(
+                known, enkf.statistical, smoothed, draws=self.draws, seed=self.seed
+            )
+            log(messages_in(posterior))
             paths = posterior["predictions"].dataset["cases"].stack(sample=("chain", "draw"))
             results.append(posterior)
             tables["comparison"] = compare(*results)
@@ -125,17 +149,17 @@ class Job:
         elif self.preset is None:
             prior = prior_predictive(known, shared, draws=_PRIOR_DRAWS, seed=self.seed)
             results[0]["prior"] = prior["prior"].dataset[["expected_cases"]]
-        if start := _skill_start(cases):
-            tables["skill"] = backtest(cases, shared, start=start, seed=self.seed).scores
+        if past:
+            tables["skill"] = past.scores
         for result in results:
             result.attrs |= {"simulated": 1} if self.simulated else {}
         settings = {"lang": self.lang, "command": self._reproduction(out), "skill_start": start}
         return results, tables, settings | summarise(forecast, alert)
 
-    def _shared_assumptions(self) -> Assumptions | None:
+    def _shared_assumptions(self) -> Assumptions:
         """Those of the forecast and the MCMC, whose model lacks some of a preset's values."""
         if self.preset is None or self.assumptions is None:
-            return self.assumptions
+            return self.assumptions or Assumptions()
         model = load_model(Assumptions().model)
         values = {n: v for n, v in self.assumptions.values.items() if n in model.values}
         return replace(self.assumptions, model=model, values=values)
@@ -154,8 +178,10 @@ def check_state_apart(state: PathLike | None, folder: Path, names: Sequence[str]
         raise InputError(f"The results would overwrite {state}. Give the state a name of its own.")
 
 
-def _skill_start(cases: Cases) -> str | None:
-    """The first origin of the backtest, if two counts in a row leave something to score."""
-    reported = np.flatnonzero(np.isfinite(cases.counts))[_FEWEST_COUNTS - 1 :]
+def _skill_start(cases: Cases, incomplete: int) -> str | None:
+    """The first origin of the backtest, if there is a count to score one against."""
+    complete = cases.counts[: len(cases) - incomplete]
+    reported = np.flatnonzero(np.isfinite(complete))[_FEWEST_COUNTS - 1 :]
     recent = reported[reported >= len(cases) - 1 - _SKILL_YEARS * PERIODS_PER_YEAR[cases.frequency]]
-    return f"{cases.dates[recent[0]]:%Y-%m-%d}" if (np.diff(recent) == 1).any() else None
+    can_score = np.isin(recent + incomplete + 1, recent).any()
+    return f"{cases.dates[recent[0] + incomplete]:%Y-%m-%d}" if can_score else None

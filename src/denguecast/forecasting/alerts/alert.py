@@ -1,6 +1,5 @@
 """One place's alert, from its forecast and its endemic channel."""
 
-import logging
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from denguecast._util.files import PathLike
+from denguecast._util.messages import Noted, logged, warnings_from
 from denguecast.data.cases import Cases
 from denguecast.forecasting.alerts import channel
 from denguecast.forecasting.alerts.levels import AlertLevel, Reason, Signs, about_channel, decide
@@ -16,8 +16,6 @@ from denguecast.forecasting.forecast import Forecast, forecast_cases
 from denguecast.results.concerns import Concern
 from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions
-
-logger = logging.getLogger(__name__)
 
 # Ordinary weeks cross the threshold often, so it takes two in a row. A month is long enough alone.
 _LASTING = {"weekly": 2, "monthly": 1}
@@ -70,15 +68,13 @@ def alerts(
     """
     channel.check_years(epidemic_years)
     forecast = forecast_cases(cases, assumptions, incomplete=incomplete, state=state, seed=seed)
-    return logged_alert(forecast, epidemic_years)
+    return logged(noted_alert(forecast, epidemic_years))
 
 
-def logged_alert(forecast: Forecast, epidemic_years: Collection[int] | None) -> Alert:
+def noted_alert(forecast: Forecast, epidemic_years: Collection[int] | None = None) -> Noted[Alert]:
     """The forecast's alert, with a warning for each concern that it adds to the forecast's."""
     alert = alerts_from(forecast, epidemic_years=epidemic_years)
-    for concern in alert.concerns[len(forecast.concerns) :]:
-        logger.warning("%s", concern)
-    return alert
+    return alert, warnings_from(alert.concerns[len(forecast.concerns) :])
 
 
 def alerts_from(forecast: Forecast, *, epidemic_years: Collection[int] | None = None) -> Alert:

@@ -1,6 +1,5 @@
 """Bortman's endemic channel: what is usual for the time of year, from earlier years alone."""
 
-import logging
 from collections.abc import Collection
 from numbers import Integral
 from typing import NamedTuple
@@ -12,11 +11,10 @@ from scipy.special import stdtrit
 
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
+from denguecast._util.messages import Noted, logged, note, warning
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
 from denguecast.data.io.table import Ints
 from denguecast.data.weeks import days, year_of
-
-logger = logging.getLogger(__name__)
 
 FEWEST_YEARS, ADVISED_YEARS, MOST_YEARS = 3, 5, 7
 # Where the usual count is 0, so is the upper limit, and one traveller would be an epidemic.
@@ -25,6 +23,10 @@ ZONES = ("success", "safety", "alert", "epidemic")
 _MOST_AHEAD = 520
 # A year with this many times the median year's cases was epidemic.
 _EPIDEMIC_RATIO = 3.0
+_NO_CHANNEL = (
+    "{} has no endemic channel for {:%Y-%m-%d}: it needs counts from {} earlier years, and has {}."
+)
+_NO_RATES = "{} has no population, so its channel is from counts, not rates."
 
 
 class Limits(NamedTuple):
@@ -49,24 +51,28 @@ def endemic_channel(
     `epidemic_years` are left out. By default these are the years with over three times the median
     year's cases, as far as five others remain; `()` keeps every year.
     """
+    return logged(channel_table(cases, horizon, epidemic_years))
+
+
+def channel_table(
+    cases: Cases, horizon: int = 4, epidemic_years: Collection[int] | None = None
+) -> Noted[pd.DataFrame]:
     if not isinstance(horizon, Integral) or not 0 <= horizon <= _MOST_AHEAD:
         raise InputError(f"The horizon is {horizon!r}. Give 0 to {_MOST_AHEAD} periods.")
     if not len(cases):
         raise InputError(f"{cases.region} has no periods. Give at least one.")
     dates = cases.dates.append(cases.next_dates(horizon))
     band = limits(cases, dates, epidemic_years)
+    messages = []
     if band.years[-1] < FEWEST_YEARS:
-        logger.warning(
-            "%s has no endemic channel for %s: it needs counts from %d earlier years, and has %d.",
-            *(cases.region, f"{dates[-1]:%Y-%m-%d}", FEWEST_YEARS, band.years[-1]),
-        )
+        messages.append(warning(_NO_CHANNEL, cases.region, dates[-1], FEWEST_YEARS, band.years[-1]))
     if cases.population is None:
-        logger.info("%s has no population, so its channel is from counts, not rates.", cases.region)
+        messages.append(note(_NO_RATES, cases.region))
     counts = np.append(cases.counts, np.full(horizon, np.nan))
     zones = np.sum([counts >= band.lower, counts > band.centre, counts > band.threshold], axis=0)
     zones[np.isnan(counts + band.threshold)] = -1
     zone = pd.Categorical.from_codes(zones, list(ZONES), ordered=True)
-    return pd.DataFrame({"date": dates, "cases": counts, **band._asdict(), "zone": zone})
+    return pd.DataFrame({"date": dates, "cases": counts, **band._asdict(), "zone": zone}), messages
 
 
 def limits(

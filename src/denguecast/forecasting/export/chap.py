@@ -24,7 +24,7 @@ from denguecast._util.progress import progress
 from denguecast._util.version import __version__
 from denguecast.data.cases import Cases
 from denguecast.forecasting.export.chap_data import KEYS, read_locations, read_periods
-from denguecast.forecasting.forecast import LONGEST_HORIZON, update_forecast
+from denguecast.forecasting.forecast import LONGEST_HORIZON, Forecaster, ForecastOptions
 from denguecast.model.loading import from_toml, load_model, to_toml
 from denguecast.model.prior import Prior
 from denguecast.statespace.periods import Covariate
@@ -173,8 +173,10 @@ def _samples(cases: Cases, rows: pd.DataFrame, settings: _Settings) -> Array:
             f"{len(ahead)} periods after its history. Ask for periods from {ahead[0]:%Y-%m-%d} to "
             f"{ahead[-1]:%Y-%m-%d}."
         )
-    options = {"horizon": steps.max() + 1, "incomplete": settings.incomplete, "seed": settings.seed}
-    forecast, *_ = update_forecast(cases, settings.assumptions, None, **options)
+    options = ForecastOptions(
+        settings.assumptions, steps.max() + 1, settings.incomplete, settings.seed
+    )
+    forecast = Forecaster(options).forecast(cases)
     for concern in forecast.concerns:
         logger.warning("%s: %s", cases.region, concern)
     return forecast.paths[steps]

@@ -1,6 +1,5 @@
 """Forecasts from every past origin, scored beside the baselines."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -11,15 +10,14 @@ from numpy.typing import NDArray
 from denguecast._util.arrays import Array
 from denguecast._util.dates import Day
 from denguecast._util.errors import InputError
+from denguecast._util.messages import Noted, logged, note
 from denguecast._util.progress import progress
 from denguecast.data.cases import Cases
 from denguecast.forecasting.export.hubverse import origins_table, quantiles_of
-from denguecast.forecasting.forecast import origins_of, past_forecasts
+from denguecast.forecasting.forecast import Forecaster, ForecastOptions, origins_of
 from denguecast.forecasting.scoring import baselines, scores
 from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions, specify
-
-logger = logging.getLogger(__name__)
 
 OWN, RAW, PUBLISHED = "denguecast", "filter_alone", "published_filter"
 RULES = {
@@ -53,43 +51,67 @@ def shown_scores(scores: pd.DataFrame) -> str:
 
 
 def backtest(
-    cases: Cases, assumptions: Assumptions | None = None, *, start: Day | None = None, seed: int = 1
+    cases: Cases,
+    assumptions: Assumptions | None = None,
+    *,
+    start: Day | None = None,
+    horizon: int = HORIZON,
+    incomplete: int = 0,
+    seed: int = 1,
 ) -> Backtest:
-    """Forecast four periods ahead from every period with a count, knowing nothing after it.
+    """Forecast `horizon` periods ahead from every period with a count, knowing nothing after it.
 
     The origins begin at the date `start`, by default after two years; a series no longer than that
-    is backtested from its first count.
+    is backtested from its first count. At each origin every method goes without the last
+    `incomplete` periods, and those at the end of the series are not scored.
     """
-    population = specify(cases, assumptions).population
-    origins = origins_of(cases, start)
-    truth = outcomes(cases, origins)
+    options = ForecastOptions(assumptions or Assumptions(), horizon, incomplete, seed)
+    return logged(backtest_with(Forecaster(options), cases, start))
+
+
+def backtest_with(forecaster: Forecaster, cases: Cases, start: Day | None) -> Noted[Backtest]:
+    """It leaves `forecaster` at the last origin, from where the present is a step or two away."""
+    options = forecaster.options
+    options.check(cases)
+    population, unseen = specify(cases, options.assumptions).population, options.incomplete
+    origins, reach = origins_of(cases, start, unseen), unseen + options.horizon
+    truth = outcomes(_without_last(cases, unseen), origins, options.horizon)
     if np.isnan(truth).all():
         raise InputError(
             f"{cases.region} has no count to score a forecast against. "
             "Give a longer series or an earlier start."
         )
-    logger.info(
-        "Backtesting from %d origins, the first on %s.",
-        len(origins),
-        cases.dates[origins[0]].date(),
-    )
+    first = cases.dates[origins[0]]
+    messages = [note("Backtested from {} origins, the first on {:%Y-%m-%d}.", len(origins), first)]
     rows: dict[str, list[Array]] = {name: [] for name in (OWN, RAW, *RULES)}
     with progress("Backtesting", len(origins)) as advance:
-        for done, forecast in enumerate(past_forecasts(cases, assumptions, start=start, seed=seed)):
+        for done, forecast in enumerate(forecaster.past(cases, origins), 1):
             rows[OWN].append(quantiles_of(forecast.paths))
             rows[RAW].append(quantiles_of(forecast.raw_paths))
+            seen = _without_last(forecast.cases, unseen)
             for name, rule in RULES.items():
-                rows[name].append(np.minimum(rule(forecast.cases), population))
-            advance(done + 1)
+                rows[name].append(np.minimum(rule(seen, reach)[unseen:], population))
+            advance(done)
     quantiles = {name: np.array(row) for name, row in rows.items()}
-    quantiles |= _published(cases, population, origins, seed)
+    try:
+        with progress("Running the published filter"):
+            place = replace(cases, population=population)
+            published = baselines.published(place, origins - unseen, options.seed, reach)
+        quantiles[PUBLISHED] = published[:, unseen:]
+    except InputError as error:  # scores on fewer origins would not compare
+        messages.append(note("The published filter is left out. {}", error))
     tables = {name: origins_table(cases, origins, q) for name, q in quantiles.items()}
-    return Backtest(tables.pop(OWN), tables, score_table(quantiles, truth))
+    return Backtest(tables.pop(OWN), tables, score_table(quantiles, truth)), messages
+
+
+def _without_last(cases: Cases, periods: int) -> Cases:
+    """Unlike a slice, this keeps the reports that came in during those periods."""
+    return replace(cases, delays=None)[: len(cases) - periods] if periods else cases
 
 
 def outcomes(cases: Cases, origins: NDArray[np.intp], horizon: int = HORIZON) -> Array:
     """The final counts of the periods after each origin, NaN where there is none."""
-    padded = np.append(cases.counts, np.full(horizon, np.nan))
+    padded = np.append(cases.counts, np.full(origins[-1] + horizon, np.nan))
     return padded[origins[:, None] + np.arange(1, horizon + 1)]
 
 
@@ -121,16 +143,3 @@ def _mean_scores(quantiles: Array, truth: Array) -> dict[str, float]:
         **{f"pit_{k + 1}": share for k, share in enumerate(scores.pit_shares(quantiles, truth).T)},
     }
     return {"scored": len(truth), **{name: float(np.mean(v)) for name, v in each.items()}}
-
-
-def _published(
-    cases: Cases, population: float, origins: NDArray[np.intp], seed: int
-) -> dict[str, Array]:
-    """It is left out where it cannot run, since scores on fewer origins would not compare."""
-    try:
-        with progress("Running the published filter"):
-            quantiles = baselines.published(replace(cases, population=population), origins, seed)
-    except InputError as error:
-        logger.info("The published filter is left out. %s", error)
-        return {}
-    return {PUBLISHED: quantiles}

@@ -1,31 +1,33 @@
-"""The filter over a whole series."""
+"""The filter and its smoother over a whole series, as a stored result."""
 
-import logging
+import json
 import time
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError, suggest
+from denguecast._util.messages import log
 from denguecast._util.progress import progress
 from denguecast.data.cases import Cases
 from denguecast.inference.filter.diagnostics import about_steps
+from denguecast.inference.filter.forward import Pass, forward
 from denguecast.inference.filter.smoother import smooth
-from denguecast.inference.filter.steps import INNOVATIONS, Filter, FilterState, Innovations
-from denguecast.inference.fitted import common_groups, describe
+from denguecast.inference.filter.steps import Filter, FilterState, Innovations
+from denguecast.inference.fitted import Paths, common_groups, describe
 from denguecast.inference.information import uninformed_note
 from denguecast.inference.published import sandoval
 from denguecast.results.concerns import about_data
-from denguecast.results.datatree import assemble
+from denguecast.results.datatree import assemble, messages_in
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.projection import HORIZON, project
 from denguecast.statespace.specification import Assumptions, check_size, specify
-
-logger = logging.getLogger(__name__)
+from denguecast.statespace.statistical_model import StatisticalModel
 
 PRESETS = ("sandoval",)
-MAX_MEMBERS = 20_000
+DRAWS, MAX_MEMBERS = 1000, 20_000
 _STORED = {
     "predicted": "predicted",
     "innovation": "value",
@@ -40,7 +42,7 @@ def filter_cases(
     *,
     preset: str | None = None,
     members: int | None = None,
-    draws: int = 1000,
+    draws: int = DRAWS,
     seed: int = 1,
 ) -> xr.DataTree:
     """The ensemble Kalman filter, its smoother and its forecast, as an ArviZ DataTree.
@@ -48,51 +50,91 @@ def filter_cases(
     `members` is the size of the ensemble, by default the least that the model needs, and `draws`
     the number of paths drawn from it. `preset="sandoval"` runs the published filter instead.
     """
+    result = filter_result(
+        cases, assumptions, preset=preset, members=members, draws=draws, seed=seed
+    )
+    log(messages_in(result))
+    return result
+
+
+def filter_result(
+    cases: Cases,
+    assumptions: Assumptions | None,
+    *,
+    preset: str | None = None,
+    members: int | None = None,
+    draws: int = DRAWS,
+    seed: int = 1,
+) -> xr.DataTree:
+    """`filter_cases`, with its messages left in the result."""
     if members is not None and not 2 <= members <= MAX_MEMBERS:
         raise InputError(f"An ensemble has 2 to {MAX_MEMBERS:,} members, not {members}.")
+    check_preset(preset)
     if preset is not None:
-        if preset not in PRESETS:
-            raise InputError(f"Unknown preset {preset!r}. {suggest(preset, PRESETS)}")
         return sandoval.filter_published(cases, assumptions, members, seed)
     check_size(draws, len(cases))
     statistical = specify(cases, assumptions)
     enkf = Filter(statistical, members or 0)
-    if members is not None and members < enkf.members:
-        logger.info("%d members cannot carry the covariance; using %d.", members, enkf.members)
-    periods, counts = statistical.periods(cases, HORIZON), statistical.counts(cases)
-    rng = np.random.default_rng(seed)
-    with progress("Preparing the filter"):  # so that the time below leaves out compilation
-        smooth(enkf, run(enkf, periods, counts[:1])[0], periods, counts[:1], 2, rng)
+    compile_filter(enkf, cases)
+    passed = forward(enkf, statistical.periods(cases), statistical.counts(cases))
+    too_few = members is not None and members < enkf.members
+    notes = [f"{members} members cannot carry the covariance; using {enkf.members}."] * too_few
+    return smoothed_result(enkf, cases, passed, draws, seed, notes)[0]
 
-    started = time.perf_counter()
-    state, innovations = run(enkf, periods, counts)
-    filtered = time.perf_counter()
-    paths = smooth(enkf, state, periods, counts, draws, rng)
+
+def check_preset(preset: str | None) -> None:
+    if preset is not None and preset not in PRESETS:
+        raise InputError(f"Unknown preset {preset!r}. {suggest(preset, PRESETS)}")
+
+
+def compile_filter(enkf: Filter, cases: Cases) -> None:
+    """Take one step there and back, so that the times in a result leave out compilation."""
+    periods, first = enkf.statistical.periods(cases), enkf.statistical.counts(cases)[:1]
+    with progress("Preparing the filter"):
+        state = forward(enkf, periods, first).state
+        smooth(enkf, state, periods, first, 2, np.random.default_rng(0))
+
+
+def smoothed_result(
+    enkf: Filter, cases: Cases, passed: Pass, draws: int, seed: int, notes: Sequence[str] = ()
+) -> tuple[xr.DataTree, Paths]:
+    """The result of a forward pass through all of `cases`, and the smoother's paths in it."""
+    statistical, rng = enkf.statistical, np.random.default_rng(seed)
+    periods, started = statistical.periods(cases, HORIZON), time.perf_counter()
+    paths = smooth(enkf, passed.state, periods, statistical.counts(cases), draws, rng)
     ahead = project(enkf.dynamics, paths.last, periods.between(len(cases), len(periods)), rng)
-    smoothed = time.perf_counter()
+    smoother_seconds = time.perf_counter() - started
 
     groups = common_groups(statistical, periods, paths, ahead, chains=1)
-    groups["innovations"] = _innovation_table(cases, innovations)
-    logger.info("%s", uninformed_note(groups["information"]))
-    return assemble(
+    groups["innovations"] = _innovation_table(cases, passed.innovations)
+    result = assemble(
         groups,
         cases,
         statistical.model,
-        [*about_data(cases), *about_steps(cases.dates, innovations)],
+        [*about_data(cases), *about_steps(cases.dates, passed.innovations)],
         describe(statistical) | {"members": enkf.members, "draws": draws},
         method="enkf",
         seed=seed,
-        seconds=filtered - started,
-        smoother_seconds=smoothed - filtered,
+        seconds=passed.seconds,
+        smoother_seconds=smoother_seconds,
+        notes=json.dumps([*notes, uninformed_note(groups["information"])]),
     )
+    return result, paths
+
+
+def smoothed_paths(
+    statistical: StatisticalModel,
+    periods: Periods,
+    counts: Array,
+    draws: int,
+    rng: np.random.Generator,
+) -> Paths:
+    enkf = Filter(statistical)
+    return smooth(enkf, forward(enkf, periods, counts).state, periods, counts, draws, rng)
 
 
 def run(enkf: Filter, periods: Periods, counts: Array) -> tuple[FilterState, Innovations]:
-    state, innovations = enkf.start(), np.empty(len(counts), INNOVATIONS)
-    for t, row in enumerate(counts):
-        state, step = enkf.step(state, periods, row)
-        innovations[t] = step.innovation
-    return state, innovations
+    return forward(enkf, periods, counts)[:2]
 
 
 def _innovation_table(cases: Cases, innovations: Innovations) -> xr.Dataset:

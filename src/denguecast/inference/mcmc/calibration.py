@@ -1,7 +1,6 @@
 """The reference posterior of a series."""
 
 import json
-import logging
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import pymc as pm
 import xarray as xr
 
 from denguecast._util.arrays import Array
+from denguecast._util.messages import log
 from denguecast._util.progress import progress
 from denguecast.analysis.identifiability import identifiability
 from denguecast.data.cases import Cases
@@ -25,14 +25,12 @@ from denguecast.inference.mcmc.linearisation import make_guide, reference_of
 from denguecast.inference.mcmc.sampling import CHAINS, Chains, Effort, sample
 from denguecast.inference.predictive import predictive_groups
 from denguecast.results.concerns import Concern, about_data
-from denguecast.results.datatree import assemble, draws_dataset
+from denguecast.results.datatree import assemble, draws_dataset, messages_in
 from denguecast.statespace.dynamics import Dynamics, Members, reproduction_number
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.projection import HORIZON, project
 from denguecast.statespace.specification import Assumptions, check_size, specify
 from denguecast.statespace.statistical_model import StatisticalModel
-
-logger = logging.getLogger(__name__)
 
 DRAWS = 1000
 _TUNE, _TARGET_ACCEPT = 300, 0.85
@@ -77,8 +75,7 @@ def calibrate(
     statistical = specify(cases, assumptions)
     smoothed = _smoothed(statistical, statistical.periods(cases), statistical.counts(cases))
     result = sample_posterior(cases, statistical, smoothed, draws=draws, seed=seed, extend=extend)
-    for note in json.loads(result.attrs["notes"]):
-        logger.info("%s", note)
+    log(messages_in(result))
     return result
 
 

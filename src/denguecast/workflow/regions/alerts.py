@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from denguecast._util.files import PathLike
+from denguecast._util.messages import logged
 from denguecast.data.cases import Cases
-from denguecast.forecasting.alerts.alert import Alert, logged_alert
+from denguecast.forecasting.alerts.alert import Alert, noted_alert
 from denguecast.forecasting.alerts.channel import check_years, endemic_channel
 from denguecast.forecasting.alerts.levels import AlertLevel
 from denguecast.forecasting.forecast import Forecast
@@ -70,7 +71,7 @@ class Alerting(Forecasting):
 
     def __call__(self, cases: Cases, state: bytes | None) -> Parts:
         forecast, saved = self.forecast(cases, state)
-        alert = logged_alert(forecast, self.epidemic_years)
+        alert = logged(noted_alert(forecast, self.epidemic_years))
         standing = json.dumps(_standing(forecast, alert)).encode()
         parts = {ALERTS: as_part(alert.to_frame()), STANDING: standing}
         return self.with_state(parts | self.further(forecast, alert), saved)

@@ -1,6 +1,5 @@
 """Every region's forecast, in one table."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,16 +7,15 @@ import pandas as pd
 
 from denguecast._util.errors import InputError, suggest
 from denguecast._util.files import PathLike
+from denguecast._util.messages import logged
 from denguecast.data.cases import Cases
 from denguecast.forecasting.export.hubs import hubverse_samples, mosqlimate_table
-from denguecast.forecasting.forecast import Forecast, update_forecast
+from denguecast.forecasting.forecast import Forecast, Forecaster, ForecastOptions
 from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions
 from denguecast.workflow.batch.running import Batch, Regions, named, running
 from denguecast.workflow.batch.task import STATE, Parts, Task
 from denguecast.workflow.regions.tables import Out, as_part, path_of, quantile_part, write_joined
-
-logger = logging.getLogger(__name__)
 
 FORECAST = "forecast.csv"
 FORMATS: dict[str, Callable[[Forecast], pd.DataFrame]] = {
@@ -69,19 +67,10 @@ class Forecasting(Task):
     def forecast(
         self, cases: Cases, state: bytes | None, horizon: int = HORIZON
     ) -> tuple[Forecast, bytes]:
-        forecast, saved, note = update_forecast(
-            cases,
-            self.assumptions,
-            state,
-            horizon=horizon,
-            incomplete=self.incomplete,
-            seed=self.seed,
-        )
-        if self.keeps_state:
-            logger.info("%s", note)
-        for concern in forecast.concerns:
-            logger.warning("%s", concern)
-        return forecast, saved
+        options = ForecastOptions(self.assumptions, horizon, self.incomplete, self.seed)
+        forecaster = Forecaster(options)
+        forecast = logged(forecaster.resume(cases, state or b"" if self.keeps_state else None))
+        return forecast, forecaster.saved()
 
     def with_state(self, parts: Parts, saved: bytes) -> Parts:
         return parts | {STATE: saved} if self.keeps_state else parts
