@@ -1,7 +1,6 @@
 """How far the filter's answer is from the reference posterior."""
 
 import json
-import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,8 @@ import xarray as xr
 
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
+from denguecast._util.messages import Noted, logged, note, warning
 from denguecast.results.datatree import ResultLike, open_result, warnings_of
-
-logger = logging.getLogger(__name__)
 
 MOST_DISTANCE, SD_RATIOS = 0.25, (0.8, 1.25)
 # Single periods scatter more than the median over them, so naming one takes a wider gap.
@@ -26,6 +24,9 @@ _QUANTITIES = {
     "forecast log1p cases": ("predictions", "cases"),
 }
 _SHOWN_SPANS = 6
+_DIFFERENT_MODELS = (
+    "The two results assume different things, so this compares models as well as methods."
+)
 
 
 class Gaps(NamedTuple):
@@ -60,23 +61,24 @@ def compare(filtered: ResultLike, posterior: ResultLike) -> pd.DataFrame:
     standard deviations. `sd_ratio` is the filter's over the posterior's. `interval_overlap` is the
     share of the union of the two 90% intervals that both cover.
     """
+    return logged(comparison_table(filtered, posterior))
+
+
+def comparison_table(filtered: ResultLike, posterior: ResultLike) -> Noted[pd.DataFrame]:
+    """`compare` with its messages."""
     fast, exact = _ordered(open_result(filtered), open_result(posterior))
     doubts = [
-        warning["text"]
-        for warning in warnings_of(exact)
-        if warning["code"] in ("rhat", "ess", "divergences")
+        warning("The reference is in doubt. {}", stored["text"])
+        for stored in warnings_of(exact)
+        if stored["code"] in ("rhat", "ess", "divergences")
     ]
-    for doubt in doubts:
-        logger.warning("The reference is in doubt. %s", doubt)
+    messages, rows = [*doubts], []
     if _assumed(fast) != _assumed(exact):
-        logger.warning(
-            "The two results assume different things, so this compares models as well as methods."
-        )
-    rows = []
+        messages.append(warning(_DIFFERENT_MODELS))
     for quantity, gaps in measure(fast, exact).items():
-        sentence = _sentence(quantity, gaps)
-        if sentence:
-            logger.log(logging.INFO if gaps.agrees() else logging.WARNING, "%s", sentence)
+        if sentence := _sentence(quantity, gaps):
+            message = (note if gaps.agrees() else warning)("{}", sentence)
+            messages.append(message._replace(kind=f"{quantity} agrees: {gaps.agrees()}"))
         rows.append(
             {
                 "quantity": quantity,
@@ -91,7 +93,7 @@ def compare(filtered: ResultLike, posterior: ResultLike) -> pd.DataFrame:
                 "disagreement": sentence,
             }
         )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows), messages
 
 
 def measure(filtered: xr.DataTree, posterior: xr.DataTree) -> dict[str, Gaps]:
