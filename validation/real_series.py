@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import denguecast as dc
-from denguecast.inference.filter.filtering import run
+from denguecast.inference.filter.forward import forward
 from denguecast.inference.filter.steps import Filter
 from denguecast.results.comparison import MOST_DISTANCE, SD_RATIOS
 from denguecast.statespace.projection import HORIZON, project
@@ -49,7 +49,7 @@ def single_pass_gap(cases, posterior):
     """The forecast of log expected cases straight from the forward pass, as `forecast` makes it."""
     statistical, rng = specify(cases), np.random.default_rng(0)
     enkf, periods = Filter(statistical), statistical.periods(cases, HORIZON)
-    state, _ = run(enkf, periods, statistical.counts(cases))
+    state = forward(enkf, periods, statistical.counts(cases)).state
     future = periods.between(len(cases), len(periods))
     ours = np.log(project(enkf.dynamics, enkf.draw(state, 4000, rng), future, rng).expected[0].T)
     exact = np.log(posterior["predictions"]["expected_cases"].to_numpy()).reshape(-1, HORIZON)

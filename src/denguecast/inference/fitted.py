@@ -17,7 +17,8 @@ from denguecast.statespace.statistical_model import StatisticalModel
 class Paths(NamedTuple):
     """Draws of the past: a row per period and a column per draw; `expected` has the series first.
 
-    `log_states` is the mean over the draws, a row per state.
+    `log_states` is the mean over the draws, a row per state. `shifts` is the log factor by which
+    the infected states jump as each period opens.
     """
 
     transmission: Array
@@ -25,6 +26,7 @@ class Paths(NamedTuple):
     reproduction: Array
     log_states: Array
     last: Members
+    shifts: Array | None = None
 
 
 def common_groups(

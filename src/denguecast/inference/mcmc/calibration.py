@@ -13,9 +13,7 @@ from denguecast._util.messages import log
 from denguecast._util.progress import progress
 from denguecast.analysis.identifiability import identifiability
 from denguecast.data.cases import Cases
-from denguecast.inference.filter.filtering import run
-from denguecast.inference.filter.smoother import smooth
-from denguecast.inference.filter.steps import Filter
+from denguecast.inference.filter.filtering import smoothed_paths
 from denguecast.inference.fitted import Paths, common_groups, describe
 from denguecast.inference.information import uninformed_note
 from denguecast.inference.mcmc import graph
@@ -152,9 +150,7 @@ def sample_posterior(
 
 
 def _smoothed(statistical: StatisticalModel, periods: Periods, counts: Array) -> Paths:
-    enkf = Filter(statistical)
-    state, _ = run(enkf, periods, counts)
-    return smooth(enkf, state, periods, counts, 500, np.random.default_rng(0))
+    return smoothed_paths(statistical, periods, counts, 500, np.random.default_rng(0))
 
 
 def _guided(
