@@ -33,8 +33,12 @@ def to_counts(logs: Array, population: float) -> Array:
 
 
 def between_knots(levels: Array) -> Array:
-    """The matrix from knots to these quantiles: linear in normal scores, beyond the ends too."""
-    scores = np.array([NormalDist().inv_cdf(level) for level in levels])
+    """The matrix from knots to the quantiles at these levels."""
+    return between_scores(np.array([NormalDist().inv_cdf(level) for level in levels]))
+
+
+def between_scores(scores: Array) -> Array:
+    """The same for normal scores, in which it is linear, beyond the ends too."""
     left = np.clip(np.searchsorted(KNOT_SCORES, scores) - 1, 0, len(KNOT_SCORES) - 2)
     along = (scores - KNOT_SCORES[left]) / np.diff(KNOT_SCORES)[left]
     picks = np.eye(len(KNOT_SCORES))

@@ -7,12 +7,16 @@ from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.forecasting.export.hubverse import LEVELS, quantiles_of, quantiles_of_sorted
+from denguecast.forecasting.long_range.climatology import (
+    YEAR_DAYS,
+    climatology_quantiles,
+    day_numbers,
+)
 from denguecast.inference.published.sandoval import published_filter
 from denguecast.inference.published.sandoval_steps import MEMBERS
 from denguecast.statespace.periods import periods_of
@@ -21,9 +25,6 @@ from denguecast.statespace.projection import HORIZON
 # FluSight shuffles 100,000 paths at random. A Korobov lattice does about as well with a tenth.
 _FLAT_PATHS, _GENERATOR = 10_007, 1206
 _LAGS, _PENALTY, _FEWEST_ROWS = np.array([1, 2, 3, 4, 6, 8]), 2.0, 12
-_YEAR_DAYS = 365.2425
-# The same time of year is the same month, or five weeks.
-_CLIMATE_YEARS, _CLIMATE_DAYS = 10, 17.5
 
 
 def flat(past: Cases, horizon: int = HORIZON) -> Array:
@@ -56,7 +57,7 @@ def seasonal_autoregression(past: Cases, horizon: int = HORIZON) -> Array:
     logs = np.log1p(past.counts)
     held = logs[np.maximum.accumulate(np.where(np.isnan(logs), 0, np.arange(len(logs))))]
     changes = held[:, None] - held[np.maximum(np.arange(len(logs))[:, None] - _LAGS, 0)]
-    angle = 2 * np.pi * _days(past.dates) / _YEAR_DAYS
+    angle = 2 * np.pi * day_numbers(past.dates) / YEAR_DAYS
     seasons = [wave(order * angle) for order in (1, 2) for wave in (np.cos, np.sin)]
     design = np.column_stack([np.ones(len(logs)), logs - np.nanmean(logs), changes, *seasons])
     is_usable = np.isfinite(design).all(axis=1) & (np.arange(len(logs)) >= _LAGS[-1])
@@ -75,13 +76,7 @@ def seasonal_autoregression(past: Cases, horizon: int = HORIZON) -> Array:
 
 def climatology(past: Cases, horizon: int = HORIZON) -> Array:
     """The counts at the same time of year in the last ten years, or if there are none, at any."""
-    days = _days(past.dates)
-    is_used = np.isfinite(past.counts) & (days > days[-1] - _CLIMATE_YEARS * _YEAR_DAYS)
-    counts, ages = past.counts[is_used], _days(past.next_dates(horizon))[:, None] - days[is_used]
-    years = np.rint(ages / _YEAR_DAYS)
-    is_alike = (years > 0) & (np.abs(ages - years * _YEAR_DAYS) < _CLIMATE_DAYS)
-    samples = (counts[alike] if alike.any() else counts for alike in is_alike)
-    return np.array([quantiles_of(sample) for sample in samples])
+    return climatology_quantiles(past, horizon, LEVELS)
 
 
 def published(cases: Cases, origins: Iterable[int], seed: int, horizon: int = HORIZON) -> Array:
@@ -99,10 +94,6 @@ def published(cases: Cases, origins: Iterable[int], seed: int, horizon: int = HO
 @cache
 def _shuffle(lead: int) -> NDArray[np.int64]:
     return np.arange(_FLAT_PATHS, dtype=np.int64) * pow(_GENERATOR, lead, _FLAT_PATHS) % _FLAT_PATHS
-
-
-def _days(dates: pd.DatetimeIndex) -> Array:
-    return dates.to_numpy().astype("M8[D]").astype(float)
 
 
 def _scaled_errors(residuals: Array, counts: Array, last: float) -> Array:
