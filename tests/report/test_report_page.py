@@ -22,7 +22,7 @@ from denguecast.report.figures.forecast import plot_forecast
 from denguecast.report.folder import open_run
 from denguecast.report.language import Words
 from denguecast.workflow import demo
-from denguecast.workflow.job import Job, run
+from denguecast.workflow.jobs.runs import run
 
 QUICK = {"mcmc": False, "notebook": False}
 SIR = """
@@ -61,7 +61,7 @@ def simulated(cli, tmp_path_factory):
     """The demo, spared its MCMC."""
     folder = tmp_path_factory.mktemp("demo")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(demo, "Job", partial(Job, **QUICK))
+        patch.setattr(demo, "ReportOptions", partial(demo.ReportOptions, **QUICK))
         done = cli("demo", "--out", folder)
     assert done.exit_code == 0
     assert "Simulated data" in done.stderr

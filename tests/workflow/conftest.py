@@ -9,16 +9,14 @@ AWKWARD = ["São João/PR", "..", "<b>x</b>", "=1+1"]
 
 
 @pytest.fixture(scope="session")
-def colombia(shared):
-    return pd.read_csv(shared / "data/panels/colombia_municipalities.csv")
-
-
-@pytest.fixture(scope="session")
-def panel(colombia):
-    """Four municipalities over 60 weeks, under names that must stay text."""
-    names = dict(zip(colombia["region"].unique(), AWKWARD, strict=False))
-    rows = colombia[colombia["region"].isin(names) & (colombia["date"] > "2018-11")]
-    return rows.assign(region=rows["region"].map(names))
+def panel(simulated):
+    """Four places over 60 weeks, under names that must stay text."""
+    places = [
+        simulated(60, level=level, seed=level, region=name, population=5000 * level)
+        for name, level in zip(AWKWARD, (60, 25, 8, 150), strict=True)
+    ]
+    tables = [p.to_frame().assign(region=p.region, population=p.population) for p in places]
+    return pd.concat(tables, ignore_index=True)
 
 
 @pytest.fixture

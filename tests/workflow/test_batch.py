@@ -1,11 +1,11 @@
-"""The batch machinery, with tasks that fit no model."""
+"""The batch machinery, with work that fits no model."""
 
 import logging
 import os
 import sys
 import warnings
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
+from functools import partial
 
 import cloudpickle
 import numpy as np
@@ -16,11 +16,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from denguecast import Assumptions, Cases, InputError, Prior
-from denguecast.workflow.batch import digests
-from denguecast.workflow.batch.running import running
-from denguecast.workflow.batch.task import Task
-from denguecast.workflow.regions.forecasts import Forecasting
-from denguecast.workflow.regions.names import file_names
+from denguecast._util.messages import warning
+from denguecast.workflow.map_regions import RegionMap
+from denguecast.workflow.pipeline import Settings
+from denguecast.workflow.storage import digests
+from denguecast.workflow.storage.names import file_names
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
@@ -28,78 +28,84 @@ DATES = pd.date_range("2020-01-05", periods=5, freq="7D")
 REGIONS = {name: Cases(DATES, np.arange(5.0) + n, region=name) for n, name in enumerate("abcdef")}
 
 
-@dataclass(frozen=True)
-class Total(Task):
+def total(folder, place, factor=1):
     """Notes each call in `folder`. A file there named after a region says how that one fails."""
-
-    folder: Path
-    factor: int = 1
-
-    def __call__(self, cases, state):
-        with (self.folder / "calls").open("a") as calls:
-            calls.write(cases.region)
-        plan = self.folder / cases.region
-        match plan.read_text() if plan.exists() else None:
-            case "interrupt":
-                raise KeyboardInterrupt
-            case "fault":
-                raise ZeroDivisionError("by zero")
-            case "die once":
-                plan.unlink()
-                os._exit(1)
-            case "die":
-                os._exit(1)
-        logging.getLogger("denguecast.any").warning("It has %d cases.", cases.counts.sum())
-        warnings.simplefilter("always")
-        warnings.warn("overflow", RuntimeWarning, stacklevel=1)
-        threads = max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
-        return {"total": b"%d" % (self.factor * cases.counts.sum()), "threads": b"%d" % threads}
+    cases = place.cases
+    with (folder / "calls").open("a") as calls:
+        calls.write(cases.region)
+    plan = folder / cases.region
+    match plan.read_text() if plan.exists() else None:
+        case "interrupt":
+            raise KeyboardInterrupt
+        case "fault":
+            raise ZeroDivisionError("by zero")
+        case "die once":
+            plan.unlink()
+            os._exit(1)
+        case "die":
+            os._exit(1)
+    place.say(warning("It has {:.0f} cases.", cases.counts.sum()))
+    warnings.simplefilter("always")
+    warnings.warn("overflow", RuntimeWarning, stacklevel=1)
+    assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info()} == {1}
+    return factor * cases.counts.sum()
 
 
-def totals(task, regions=REGIONS, workers=1):
-    (task.folder / "calls").write_text("")
-    with running(task.folder / "out.csv", workers=workers) as runner:
-        finished = runner.do(task, regions, "Adding")
-        assert {threads for _, threads in finished.parts("threads")} == {b"1"}
-        return {region: int(total) for region, total in finished.parts("total")}, runner.failed
+def totals(folder, regions=REGIONS, workers=1, **options):
+    (folder / "calls").write_text("")
+    with RegionMap(regions, folder / "out.csv", Settings(), workers=workers) as batch:
+        return dict(batch.map(partial(total, folder, **options), "Adding")), batch.failed
 
 
 def interrupted(folder):
     (folder / "e").write_text("interrupt")
     with pytest.raises(KeyboardInterrupt):
-        totals(Total(folder))
+        totals(folder)
     (folder / "e").unlink()
 
 
 def test_an_interrupted_batch_resumes_and_then_leaves_nothing(tmp_path):
     interrupted(tmp_path)
-    assert totals(Total(tmp_path))[0] == {n: c.counts.sum() for n, c in REGIONS.items()}
+    assert totals(tmp_path)[0] == {n: c.counts.sum() for n, c in REGIONS.items()}
     assert (tmp_path / "calls").read_text() == "ef"
     assert [path.name for path in tmp_path.iterdir()] == ["calls"]
 
 
 def test_a_resumed_batch_redoes_a_region_whose_data_changed(tmp_path):
     interrupted(tmp_path)
-    found, _ = totals(Total(tmp_path), REGIONS | {"b": replace(REGIONS["b"], counts=np.ones(5))})
+    found, _ = totals(tmp_path, REGIONS | {"b": replace(REGIONS["b"], counts=np.ones(5))})
     assert (found["b"], (tmp_path / "calls").read_text()) == (5, "bef")
 
 
 def test_a_resumed_batch_redoes_all_under_other_options(tmp_path):
     interrupted(tmp_path)
-    assert totals(Total(tmp_path, factor=2))[0]["a"] == 20
+    assert totals(tmp_path, factor=2)[0]["a"] == 20
 
 
 def test_a_result_that_was_cut_short_is_done_again(tmp_path):
     interrupted(tmp_path)
-    archive = next(tmp_path.glob(".*.unfinished/*.zip"))
-    archive.write_bytes(archive.read_bytes()[:-30])
-    assert len(totals(Total(tmp_path))[0]) == 6
+    (journal,) = tmp_path.glob(".*.unfinished/journal")
+    journal.write_bytes(journal.read_bytes()[:-30])
+    assert len(totals(tmp_path)[0]) == 6
     assert len((tmp_path / "calls").read_text()) == 3
+
+
+def test_another_users_journal_is_never_unpickled(tmp_path, monkeypatch):
+    interrupted(tmp_path)
+    monkeypatch.setenv("DENGUECAST_CACHE", str(tmp_path / "other user"))
+    totals(tmp_path)
+    assert (tmp_path / "calls").read_text() == "abcdef"
+
+
+def test_one_place_raises_its_own_error(tmp_path):
+    (tmp_path / "a").write_text("fault")
+    with pytest.raises(ZeroDivisionError):
+        totals(tmp_path, REGIONS["a"])
 
 
 def test_the_digest_follows_the_content_of_the_assumptions(tmp_path):
     def digest(*arguments, **options):
-        return digests.of_task(Forecasting(Assumptions(*arguments, **options), 0, 1, False))
+        return digests.of_task(partial(total, Settings(Assumptions(*arguments, **options))))
 
     model, found = tmp_path / "own.toml", [digest()]
     for rate in (0.2, 0.3):
@@ -111,14 +117,15 @@ def test_the_digest_follows_the_content_of_the_assumptions(tmp_path):
 
 
 def test_two_batches_do_not_share_a_destination(tmp_path):
-    with running(tmp_path / "out.csv"), pytest.raises(InputError, match="Another batch"):
-        totals(Total(tmp_path))
+    first = RegionMap(REGIONS, tmp_path / "out.csv", Settings())
+    with first, pytest.raises(InputError, match="Another batch"):
+        totals(tmp_path)
 
 
 def test_workers_that_die_lose_nothing_and_their_messages_arrive_summarised(tmp_path, caplog):
     for region, plan in {"a": "die once", "c": "die", "d": "fault"}.items():
         (tmp_path / region).write_text(plan)
-    found, failed = totals(Total(tmp_path), workers=2)
+    found, failed = totals(tmp_path, workers=2)
     assert found == {"a": 10, "b": 15, "e": 30, "f": 35}
     assert list(failed) == ["c", "d"]
     assert "died" in failed["c"] and "ZeroDivisionError: by zero" in failed["d"]

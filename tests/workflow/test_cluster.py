@@ -10,8 +10,7 @@ from contextlib import ExitStack
 import pytest
 from distributed import Client
 
-from denguecast import read_regions
-from denguecast.workflow.regions.forecasts import forecast_regions
+from denguecast import forecast_regions
 
 
 def free_address():
@@ -41,17 +40,20 @@ def cluster(tmp_path):
         yield address, client, workers
 
 
-def test_a_killed_worker_loses_nothing(cluster, colombia, tmp_path):
+def test_a_killed_worker_loses_nothing(cluster, simulated, tmp_path):
     address, client, workers = cluster
-    regions = read_regions(colombia[colombia["date"] > "2017-06"][: 32 * 134])
+    regions = {f"Town {n}": simulated(60, seed=n) for n in range(32)}
+    journal = tmp_path / ".far.csv.unfinished/journal"
     with ThreadPoolExecutor(1) as thread:
         batch = thread.submit(forecast_regions, regions, tmp_path / "far.csv", scheduler=address)
         # Mid-run: some regions are finished, and both workers have others in hand.
-        while not (any(tmp_path.glob(".far*/*.zip")) and all(client.processing().values())):
+        while not (
+            journal.exists() and journal.stat().st_size and all(client.processing().values())
+        ):
             assert not batch.done(), batch.result()
             time.sleep(0.01)
         workers[0].kill()
-        assert len(list(tmp_path.glob(".far*/*.zip"))) < len(regions)
+        assert not batch.done()
         assert batch.result().done == tuple(regions)
     assert len(client.nthreads()) == 1
     forecast_regions(regions, tmp_path / "here.csv", workers=1)

@@ -1,4 +1,4 @@
-"""The main job on real data. All that needs a posterior is here, so that it shares one run."""
+"""The main job on a simulated series. All that needs a posterior is here, to share one run."""
 
 import base64
 import html
@@ -46,8 +46,9 @@ function measure(frame) {{
 
 
 @pytest.fixture(scope="module")
-def arguments(shared):
-    return ["run", str(shared / "data/series/honduras_2024_2025.csv"), "--population", "10825000"]
+def arguments(simulated, write_cases, tmp_path_factory):
+    file = tmp_path_factory.mktemp("cases") / "town.csv"
+    return ["run", str(write_cases(file, simulated(70, level=300)))]
 
 
 @pytest.fixture(scope="module")
@@ -124,7 +125,7 @@ def test_a_run_filters_the_series_once(simulated, tmp_path, monkeypatch):
         return step(self, state, periods, counts, learn, *others, **options)
 
     monkeypatch.setattr(Filter, "step", counted)
-    monkeypatch.setattr("denguecast.workflow.job.write_pages", lambda *_: None)
+    monkeypatch.setattr("denguecast.report.writing.write_pages", lambda *_: [])
     cases = simulated(40)
     run = dc.run(cases, tmp_path, mcmc=False, incomplete=2)
     assert len(taken) <= len(cases) + 3  # to compile it, and to leave the backtest

@@ -13,7 +13,7 @@ import xarray as xr
 
 import denguecast as dc
 from denguecast.report.html.sparklines import plot
-from denguecast.workflow.regions import fits
+from denguecast.workflow.jobs import fits
 
 NAME = "São João/PR"
 
@@ -43,12 +43,26 @@ class Page(HTMLParser):
         self.text.append(data)
 
 
-@pytest.mark.parametrize("command", ["forecast", "alerts"])
-def test_a_region_is_the_same_alone_and_in_any_order(cli, write, panel, command):
-    lines = cli(command, write(panel)).stdout.splitlines()
-    alone = cli(command, write(panel), "--region", NAME).stdout.splitlines()
-    assert [lines[0], *(line for line in lines if NAME in line)] == alone
-    assert sorted(cli(command, write(panel[::-1])).stdout.splitlines()) == sorted(lines)
+def test_the_order_of_the_regions_changes_nothing(cli, write, panel):
+    lines = cli("forecast", write(panel)).stdout.splitlines()
+    assert sorted(cli("forecast", write(panel[::-1])).stdout.splitlines()) == sorted(lines)
+
+
+def test_without_a_destination_the_results_are_returned(panel, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    short = panel[panel["date"] < "2018-05"]
+    cases, start = dc.read_cases(short, region=NAME), "2018-04-01"
+    forecasts = dc.forecast_regions(short, workers=1).results
+    np.testing.assert_array_equal(forecasts[NAME].paths, dc.forecast_cases(cases).paths)
+    assert str(dc.alert_regions(short, workers=1).results[NAME]) == str(dc.alerts(cases))
+    past = dc.backtest_regions(short, start=start, workers=1).results[NAME]
+    assert past.scores.equals(dc.backtest(cases, start=start).scores)
+    filtered = dc.filter_regions(short, draws=20, workers=1).results[NAME]
+    xr.testing.assert_equal(filtered["posterior"], dc.filter_cases(cases, draws=20)["posterior"])
+    runs = dc.run_regions(short, check=NAME, mcmc=False, workers=1).results
+    np.testing.assert_allclose(runs[NAME].forecast["value"], forecasts[NAME].to_hubverse()["value"])
+    np.testing.assert_array_equal(runs[".."].paths, forecasts[".."].paths)
+    assert not list(tmp_path.iterdir())
 
 
 def test_bad_regions_are_listed_and_stop_no_other(cli, write, panel):
@@ -101,16 +115,13 @@ def test_other_formats_name_the_region_as_text(cli, write, panel):
     cases = write(panel)
     samples = table_of(cli("forecast", cases, "--format", "samples"))
     assert samples["output_type_id"].nunique() == 400 and "'=1+1" in set(samples["location"])
-    each = table_of(cli("forecast", cases, "--format", "mosqlimate")).set_index("region")
-    alone = table_of(cli("forecast", cases, "--format", "mosqlimate", "--region", NAME))
-    pd.testing.assert_frame_equal(each.loc[NAME].reset_index(drop=True), alone)
     channel = table_of(cli("alerts", cases, "--channel"))
     assert len(channel) == len(panel) + 16 and "'=1+1" in set(channel["region"])
 
 
 def test_backtests_are_joined_and_their_scores_pooled(cli, write, panel, tmp_path):
-    cases = write(panel[(panel["region"] == NAME) | (panel["date"] < "2019-12-10")][:118])
-    options = ["--start", "2019-11-01", "--scores", tmp_path / "scores.csv"]
+    cases = write(panel[:117])
+    options = ["--start", "2019-01-01", "--scores", tmp_path / "scores.csv"]
     result = cli("backtest", cases, *options, "--baselines", tmp_path / "rivals")
     forecasts, scores = table_of(result), pd.read_csv(tmp_path / "scores.csv")
     own = scores.query("method == 'denguecast' and horizon == 0")
@@ -118,12 +129,10 @@ def test_backtests_are_joined_and_their_scores_pooled(cli, write, panel, tmp_pat
     pooled = np.average(own["wis"], weights=own["scored"])
     assert f"denguecast 0 {own['scored'].sum()} {pooled:.3f}" in " ".join(result.stderr.split())
     assert len(pd.read_csv(tmp_path / "rivals/flat.csv")) == len(forecasts)
-    alone = table_of(cli("backtest", cases, *options, "--region", NAME))
-    pd.testing.assert_frame_equal(forecasts[forecasts["location"] == NAME], alone)
 
 
 def test_filter_writes_a_summary_and_an_ordinary_result_each(cli, write, panel, tmp_path):
-    cases = write(panel[(panel["region"] == NAME) | (panel["date"] > "2019-03")])
+    cases = write(panel[(panel["region"] == NAME) | (panel["date"] > "2018-06")])
     assert cli("filter", cases, "--draws", 50, "--out", tmp_path / "x.nc").exit_code == 0
     summary = xr.load_datatree(tmp_path / "x.nc").to_dataset()
     alone = dc.filter_cases(dc.read_cases(cases, region=".."), draws=50)["posterior"]
@@ -146,7 +155,7 @@ def test_only_the_chosen_regions_are_sampled(panel, tmp_path, monkeypatch, check
         "Jumpy": np.where((weeks > 40) & (weeks < 48), 3000, 3),
     }.items():
         regions[name] = dc.Cases(regions[NAME].dates, counts, population=1e6)
-    monkeypatch.setattr(fits._Calibrate, "fit", lambda _, cases: dc.filter_cases(cases, draws=20))
+    monkeypatch.setattr(fits, "_calibrate", lambda place, **_: fits._filter(place, draws=20))
     assert (
         set(fits.calibrate_regions(regions, tmp_path / "x.nc", check=check, workers=1).done)
         == expected

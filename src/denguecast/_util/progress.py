@@ -10,9 +10,11 @@ _console = Console(stderr=True)
 
 
 @contextmanager
-def progress(description: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
+def progress(
+    description: str, total: float | None = None, *, shown: bool = True
+) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the amount done so far. Without a total the bar only pulses."""
-    if not _console.is_terminal:
+    if not (shown and _console.is_terminal):
         yield lambda done: None
         return
     columns = (

@@ -42,6 +42,9 @@ seed = click.option(
 )
 preset = click.option("--preset", type=click.Choice(["sandoval"]), help="Run the published filter.")
 
+horizon = click.option(
+    "--horizon", type=int, default=4, show_default=True, help="Periods ahead, up to a year."
+)
 chain_draws = click.option(
     "--draws",
     type=int,

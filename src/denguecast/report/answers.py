@@ -1,7 +1,7 @@
 """The four answers that open a report, and the warnings that go with them."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,8 @@ from denguecast.forecasting.alerts.levels import GROWING, about_channel
 from denguecast.forecasting.forecast import Forecast
 from denguecast.forecasting.scoring.backtesting import OWN
 from denguecast.model.description import Model
-from denguecast.report.estimates import FAILURES, method_of, model_of, rt_form
+from denguecast.report.estimates import FAILURES, rt_form
 from denguecast.report.language import Words
-from denguecast.results.datatree import warnings_of
-
-if TYPE_CHECKING:
-    from denguecast.report.folder import Run
 
 LEVELS = (0.05, 0.5, 0.95)
 _PROBABLY = 0.7
@@ -44,6 +40,51 @@ class Answer(NamedTuple):
     tone: str
 
 
+class Evidence(NamedTuple):
+    """All that the answers rest on. A region that was only forecast has just the first four.
+
+    `years` are those behind the epidemic threshold, and `warnings` are as results store them.
+    `unchecked` says why the MCMC did not check the filter, "no_mcmc" or "preset", if it did not.
+    """
+
+    summary: Summary
+    model: Model
+    years: int
+    warnings: Sequence[Mapping[str, Any]]
+    unchecked: str | None = "no_mcmc"
+    comparison: pd.DataFrame | None = None
+    skill: pd.DataFrame | None = None
+
+
+class FirstScreen(NamedTuple):
+    """`failures` are diagnostics that failed, and `cautions` lesser reasons for doubt."""
+
+    answers: list[Answer]
+    failures: list[str]
+    cautions: list[str]
+    verdict: Verdict
+    label: str | None
+
+    def __str__(self) -> str:
+        lines = [self.label] if self.label else []
+        lines += [f"{a.question} {a.headline}. {a.detail}" for a in self.answers]
+        return "\n".join(lines + [f"- {text}" for text in self.failures + self.cautions])
+
+
+def first_screen(evidence: Evidence, words: Words, simulated: bool = False) -> FirstScreen:
+    failures = [words.stored("warning", w) for w in evidence.warnings if w["code"] in FAILURES]
+    cautions = _cautions(evidence, bool(failures), words)
+    parts = {
+        "cases": _cases(evidence.summary, words),
+        "growth": _growth(evidence.summary, evidence.model, words),
+        "alert": _alert(evidence.summary, evidence.years, words),
+        "trust": _trust(evidence, bool(failures), bool(cautions), words),
+    }
+    answers = [Answer(name, words(f"question.{name}"), *part) for name, part in parts.items()]
+    label = words("page.simulated") if simulated else None
+    return FirstScreen(answers, failures, cautions, parts["trust"], label)
+
+
 def summarise(forecast: Forecast, alert: Alert) -> dict[str, Any]:
     """What the first screen says. `total` and `Rt` are the 5%, 50% and 95% quantiles."""
     cases, horizon = forecast.cases, len(forecast.dates)
@@ -63,24 +104,6 @@ def summarise(forecast: Forecast, alert: Alert) -> dict[str, Any]:
     }
 
 
-def answers(run: "Run", words: Words) -> list[Answer]:
-    model, years = model_of(run.results[-1]), run.alerts["years"].min()
-    return answers_from(run.record, model, years, trust(run, words), words)
-
-
-def answers_from(
-    summary: Summary, model: Model, years: int, verdict: Verdict, words: Words
-) -> list[Answer]:
-    """`years` are those behind the epidemic threshold."""
-    parts = {
-        "cases": _cases(summary, words),
-        "growth": _growth(summary, model, words),
-        "alert": _alert(summary, years, words),
-        "trust": verdict,
-    }
-    return [Answer(name, words(f"question.{name}"), *part) for name, part in parts.items()]
-
-
 def tone_of(level: str) -> str:
     return _ALERT_TONES.get(level, "plain")
 
@@ -90,31 +113,22 @@ def rests_on_prior(summary: Summary) -> bool:
     return any(warning["code"] == "few_cases" for warning in summary["warnings"])
 
 
-def failures(run: "Run", words: Words) -> list[str]:
-    """The diagnostics that failed, each with what to try."""
-    return [words.stored("warning", w) for w in _warnings(run) if w["code"] in FAILURES]
-
-
-def cautions(run: "Run", words: Words) -> list[str]:
-    """Lesser reasons for doubt: thin data, methods that disagree, or a poor record."""
-    found = [words.stored("warning", w) for w in _warnings(run) if w["code"] not in FAILURES]
-    if run.comparison is not None and is_checked(run) and not failures(run, words):
-        apart = run.comparison["quantity"][~run.comparison["agrees"]]
+def _cautions(evidence: Evidence, has_failed: bool, words: Words) -> list[str]:
+    """Thin data, methods that disagree, or a poor record."""
+    comparison, skill = evidence.comparison, evidence.skill
+    found = [words.stored("warning", w) for w in evidence.warnings if w["code"] not in FAILURES]
+    if comparison is not None and not evidence.unchecked and not has_failed:
+        apart = comparison["quantity"][~comparison["agrees"]]
         if len(apart):
             names = "; ".join(words.get(f"quantity.{name}", name) for name in apart)
             found.append(words("caution.disagree", quantities=names))
-    if run.skill is not None and run.skill["scored"].max() >= _FEWEST_SCORED:
-        own = overall_skill(run.skill).loc[OWN]
+    if skill is not None and skill["scored"].max() >= _FEWEST_SCORED:
+        own = overall_skill(skill).loc[OWN]
         if own["relative_wis"] > _WORST_RATIO:
             found.append(words("caution.skill", excess=words.percent(own["relative_wis"] - 1)))
         if own["coverage_90"] < _LEAST_COVERAGE:
             found.append(words("caution.coverage", coverage=words.percent(own["coverage_90"])))
     return found
-
-
-def is_checked(run: "Run") -> bool:
-    """Whether the MCMC was run on the very model of the filter."""
-    return run.posterior is not None and method_of(run.filtered) != "preset"
 
 
 def overall_skill(skill: pd.DataFrame) -> pd.DataFrame:
@@ -123,18 +137,6 @@ def overall_skill(skill: pd.DataFrame) -> pd.DataFrame:
     totals = totals.assign(scored=skill["scored"]).groupby(skill["method"], sort=False).sum()
     means = totals.div(totals.pop("scored"), axis=0)
     return means.assign(relative_wis=means["wis"] / (means["wis"]["flat"] or float("nan")))
-
-
-def _warnings(run: "Run") -> list[dict[str, Any]]:
-    """One of each kind. The forecast's own come last, since they cover only the last year."""
-    found: dict[str, dict[str, Any]] = {}
-    for warning in [*(w for r in run.results for w in warnings_of(r)), *run.record["warnings"]]:
-        is_many = warning["code"] == "unidentifiable"
-        found.setdefault(warning["text"] if is_many else warning["code"], warning)
-    # A jump that the forecast no longer mentions is too old to bear on the first screen.
-    if all(warning["code"] != "jump" for warning in run.record["warnings"]):
-        found.pop("jump", None)
-    return list(found.values())
 
 
 def _cases(summary: Summary, words: Words) -> Verdict:
@@ -171,24 +173,17 @@ def _alert(summary: Summary, years: int, words: Words) -> Verdict:
     return Verdict(words.get(f"level.{level}", level), detail, tone_of(level))
 
 
-def trust(run: "Run", words: Words) -> Verdict:
-    doubts = cautions(run, words)
-    if (failed := failures(run, words)) or not is_checked(run):
-        why = "no_mcmc" if run.posterior is None else "preset"
-        return unconfirmed(failed, doubts, why, words)
-    if doubts:
-        detail = f"{words('answer.converged')} {words('answer.see_cautions')}"
-        return Verdict(words("answer.with_care"), detail, "care")
+def _trust(evidence: Evidence, has_failed: bool, has_cautions: bool, words: Words) -> Verdict:
+    if has_failed:
+        return Verdict(words("answer.untrusted"), words("answer.failed"), "bad")
+    see_cautions = f" {words('answer.see_cautions')}" if has_cautions else ""
+    if evidence.unchecked:
+        why = words(f"answer.{evidence.unchecked}")
+        return Verdict(words("answer.unchecked"), why + see_cautions, "care")
+    if has_cautions:
+        return Verdict(words("answer.with_care"), words("answer.converged") + see_cautions, "care")
     detail = words("answer.confirmed")
-    if run.skill is not None:
-        coverage = overall_skill(run.skill)["coverage_90"][OWN]
+    if evidence.skill is not None:
+        coverage = overall_skill(evidence.skill)["coverage_90"][OWN]
         detail += " " + words("answer.coverage", coverage=words.percent(coverage))
     return Verdict(words("answer.trusted"), detail, "good")
-
-
-def unconfirmed(failed: list[str], doubts: list[str], why: str, words: Words) -> Verdict:
-    """The verdict on a run that failed, or else that the MCMC did not check for a reason `why`."""
-    if failed:
-        return Verdict(words("answer.untrusted"), words("answer.failed"), "bad")
-    detail = [words(f"answer.{why}"), *[words("answer.see_cautions")] * bool(doubts)]
-    return Verdict(words("answer.unchecked"), " ".join(detail), "care")

@@ -14,9 +14,10 @@ from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, write_text
 from denguecast._util.tables import to_csv
 from denguecast._util.version import __version__
-from denguecast.report.answers import answers, cautions, failures
+from denguecast.report.answers import Evidence, FirstScreen, first_screen
+from denguecast.report.estimates import method_of, model_of
 from denguecast.report.language import Words
-from denguecast.results.datatree import open_result, save_result
+from denguecast.results.datatree import open_result, save_result, warnings_of
 
 FORMAT_VERSION = 1
 RECORD, PAGE, NOTEBOOK = "run.json", "report.html", "report.ipynb"
@@ -61,10 +62,34 @@ class Run:
 
     def describe(self, lang: str = "en") -> str:
         """The report's first screen, as plain text."""
-        words = Words(lang, self.filtered.attrs["frequency"])
-        lines = [words("page.simulated")] if self.filtered.attrs.get("simulated") else []
-        lines += [f"{a.question} {a.headline}. {a.detail}" for a in answers(self, words)]
-        return "\n".join(lines + [f"- {t}" for t in failures(self, words) + cautions(self, words)])
+        return str(first_screen_of(self, lang))
+
+
+def first_screen_of(run: Run, lang: str) -> FirstScreen:
+    unchecked = "preset" if method_of(run.filtered) == "preset" else None
+    evidence = Evidence(
+        run.record,
+        model_of(run.results[-1]),
+        run.alerts["years"].min(),
+        _warnings(run),
+        "no_mcmc" if run.posterior is None else unchecked,
+        run.comparison,
+        run.skill,
+    )
+    about = run.filtered.attrs
+    return first_screen(evidence, Words(lang, about["frequency"]), bool(about.get("simulated")))
+
+
+def _warnings(run: Run) -> list[dict[str, Any]]:
+    """One of each kind. The forecast's own come last, since they cover only the last year."""
+    found: dict[str, dict[str, Any]] = {}
+    for warning in [*(w for r in run.results for w in warnings_of(r)), *run.record["warnings"]]:
+        is_many = warning["code"] == "unidentifiable"
+        found.setdefault(warning["text"] if is_many else warning["code"], warning)
+    # A jump that the forecast no longer mentions is too old to bear on the first screen.
+    if all(warning["code"] != "jump" for warning in run.record["warnings"]):
+        found.pop("jump", None)
+    return list(found.values())
 
 
 def save_run(

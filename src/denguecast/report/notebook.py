@@ -2,7 +2,6 @@
 
 import asyncio
 import hashlib
-import logging
 import subprocess
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -17,11 +16,10 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbformat import NotebookNode, v4
 
+from denguecast._util.messages import Message, warning
 from denguecast.data.cases import PERIODS_PER_YEAR
 from denguecast.report.folder import Run
 from denguecast.report.language import Words
-
-logger = logging.getLogger(__name__)
 
 _SECONDS_PER_CELL = 600
 _OPENING = """\
@@ -99,22 +97,25 @@ def is_edited(path: Path) -> bool:
 
 
 @contextmanager
-def writing_notebook(notebook: NotebookNode, results: Path, path: Path) -> Iterator[None]:
+def writing_notebook(notebook: NotebookNode, results: Path, path: Path) -> Iterator[list[Message]]:
     """Execute the notebook in the folder `results` while the block runs, then write it to `path`.
 
-    In a thread of its own nbclient also leaves Ctrl-C alone, which it would otherwise swallow.
+    The list that it yields gets a warning if that fails. In a thread of its own nbclient also
+    leaves Ctrl-C alone, which it would otherwise swallow.
     """
     execution = Execution(notebook, results)
+    messages: list[Message] = []
     with ThreadPoolExecutor(1) as pool:
         try:
             running = pool.submit(execution.run)
-            yield
+            yield messages
             error = running.exception()
         finally:
             execution.cancel()
     if error:
         cause = (str(error).strip().splitlines() or [type(error).__name__])[-1]
-        logger.warning("%s could not be executed (%s). Run it in Jupyter.", path.name, cause)
+        failed = "{} could not be executed ({}). Run it in Jupyter."
+        messages.append(warning(failed, path.name, cause))
     nbformat.write(notebook, path)
 
 

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from denguecast._util.files import PathLike, write_text
+from denguecast._util.messages import Message, log
 from denguecast._util.progress import progress
 from denguecast._util.staging import replacing_files
 from denguecast.report.figures.estimates import words_for
@@ -26,20 +27,21 @@ def write_report(folder: PathLike, *, lang: str | None = None, notebook: bool = 
     folder = Path(folder)
     run = open_run(folder)
     with replacing_files(folder, [PAGE, NOTEBOOK] if notebook else [PAGE]) as scratch:
-        write_pages(run, folder, scratch, lang or run.record["lang"], notebook)
+        log(write_pages(run, folder, scratch, lang or run.record["lang"], notebook))
         if notebook:
             keep_edited_notebook(folder, scratch)
     return run
 
 
-def write_pages(run: Run, stored: Path, target: Path, lang: str, notebook: bool) -> None:
+def write_pages(run: Run, stored: Path, target: Path, lang: str, notebook: bool) -> list[Message]:
     """Write into `target` the report of the run whose files are in `stored`."""
-    words = words_for(run.filtered, lang)
+    words, messages = words_for(run.filtered, lang), []
     with progress("Writing the report"), ExitStack() as meanwhile:
         if notebook:
             cells = build_notebook(run, words)
-            meanwhile.enter_context(writing_notebook(cells, stored, target / NOTEBOOK))
+            messages = meanwhile.enter_context(writing_notebook(cells, stored, target / NOTEBOOK))
         write_text(target / PAGE, render_page(run, words))
+    return messages
 
 
 def keep_edited_notebook(folder: Path, scratch: Path) -> None:

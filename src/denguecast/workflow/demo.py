@@ -8,11 +8,14 @@ import pandas as pd
 
 from denguecast._util.files import PathLike
 from denguecast.data.cases import Cases
-from denguecast.report.folder import Run
+from denguecast.report.folder import PAGE, Run, open_run
 from denguecast.statespace.dynamics import Dynamics
 from denguecast.statespace.likelihood import draw_counts
 from denguecast.statespace.specification import specify
-from denguecast.workflow.job import Job
+from denguecast.workflow.jobs.run_folder import ReportOptions
+from denguecast.workflow.jobs.runs import write_run
+from denguecast.workflow.map_regions import RegionMap
+from denguecast.workflow.pipeline import Settings
 
 _FIRST_WEEK, _WEEKS, _POPULATION = "2021-01-03", 233, 1_500_000
 # Four ordinary seasons, then weeks in which transmission is pushed above its seasonal level.
@@ -36,8 +39,10 @@ def demo(out: PathLike, *, lang: str = "en", draws: int | None = None, seed: int
     """`run` on a simulated outbreak. The counts are always the same; `seed` is the methods'."""
     command = ["denguecast", "demo", "--out", str(out), "--lang", lang, "--seed", str(seed)]
     command += ["--draws", str(draws)] if draws else []
-    job = Job(lang=lang, draws=draws, seed=seed, command=command, simulated=True)
-    return job.run(simulated_outbreak(), Path(out))
+    options = ReportOptions(lang, draws=draws, command=command, simulated=True)
+    batch = RegionMap(simulated_outbreak(), Path(out) / PAGE, Settings(seed=seed))
+    write_run(batch, Path(out), options)
+    return open_run(out)
 
 
 def simulated_outbreak() -> Cases:

@@ -4,9 +4,9 @@ from typing import Any
 import click
 
 from denguecast.cli import batch, options
-from denguecast.cli.assumptions import Assumed, assumption_options
-from denguecast.cli.output import table_out, write_table
-from denguecast.cli.reading import Source, case_file
+from denguecast.cli.assumptions import Assumed
+from denguecast.cli.output import table_out
+from denguecast.cli.reading import Source
 
 
 def _years(ctx: click.Context, param: click.Parameter, text: str | None) -> list[int] | None:
@@ -29,44 +29,15 @@ def _years(ctx: click.Context, param: click.Parameter, text: str | None) -> list
 )
 @click.option("--channel", is_flag=True, help="Give the whole endemic channel instead.")
 @batch.state
-@options.seed
-@batch.spread_options
-@assumption_options
-@case_file
-def command(
-    source: Source,
-    assumed: Assumed,
-    spread: batch.Spread,
-    out: Path | None,
-    epidemic_years: list[int] | None,
-    channel: bool,
-    **settings: Any,
-) -> None:
+@batch.case_options
+def command(source: Source, assumed: Assumed, out: Path | None, **settings: Any) -> None:
     """An alert level, and the chance of crossing the epidemic threshold in each coming period.
 
     \b
     Example:
       denguecast alerts cases.csv --population 500000 --epidemic-years 2019,2024
     """
-    state = settings["state"]
-    batch.check_apart(state, out)
-    regions = spread.read(source)
-    cases = spread.single(source, regions, state)
-    if cases is None:
-        from denguecast.workflow.regions.alerts import alert_regions
+    from denguecast.workflow.jobs.alerts import alert_regions
 
-        settings |= {"epidemic_years": epidemic_years, "channel": channel, **spread.options}
-        done = alert_regions(regions, batch.or_stdout(out), assumed.build(), **settings)
-        if done.summary is not None:
-            batch.announce_levels(done.summary)
-        batch.finish(done, source)
-    elif channel:
-        from denguecast.forecasting.alerts.channel import endemic_channel
-
-        write_table(endemic_channel(cases, epidemic_years=epidemic_years), out)
-    else:
-        from denguecast import alerts
-
-        alert = alerts(cases, assumed.build(), epidemic_years=epidemic_years, **settings)
-        click.echo(alert.headline, err=True)
-        write_table(alert.to_frame(), out)
+    done = alert_regions(batch.places(source), batch.or_stdout(out), assumed.build(), **settings)
+    batch.finish(done, source)

@@ -20,4 +20,5 @@ def command(out: Path, lang: str, draws: int | None, seed: int) -> None:
     """
     from denguecast.workflow.demo import demo
 
-    report.announce(demo(out, lang=lang, draws=draws, seed=seed), out, lang)
+    demo(out, lang=lang, draws=draws, seed=seed)
+    click.echo(out / "report.html", err=True)

@@ -1,10 +1,6 @@
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
-
-if TYPE_CHECKING:
-    from denguecast.report.folder import Run
 
 _LANGUAGES = click.Choice(["en", "es", "pt"], case_sensitive=False)
 
@@ -24,13 +20,6 @@ notebook = click.option(
 )
 
 
-def announce(run: "Run", folder: Path, lang: str | None) -> None:
-    """Print the report's first screen, and where the rest is."""
-    click.echo(
-        f"\n{run.describe(lang or run.record['lang'])}\n\n{folder / 'report.html'}", err=True
-    )
-
-
 @click.command("report")
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @click.option("--lang", type=_LANGUAGES, help="The report's language. [default: the run's]")
@@ -44,4 +33,6 @@ def command(folder: Path, lang: str | None, notebook: bool) -> None:
     """
     from denguecast.report.writing import write_report
 
-    announce(write_report(folder, lang=lang, notebook=notebook), folder, lang)
+    run = write_report(folder, lang=lang, notebook=notebook)
+    answers = run.describe(lang or run.record["lang"])
+    click.echo(f"\n{answers}\n\n{folder / 'report.html'}", err=True)

@@ -4,9 +4,9 @@ from typing import Any
 import click
 
 from denguecast.cli import batch, options
-from denguecast.cli.assumptions import Assumed, assumption_options
+from denguecast.cli.assumptions import Assumed
 from denguecast.cli.commands import report
-from denguecast.cli.reading import Source, case_file
+from denguecast.cli.reading import Source
 
 
 @click.command("run")
@@ -19,19 +19,8 @@ from denguecast.cli.reading import Source, case_file
 @batch.state
 @report.notebook
 @options.chain_draws
-@options.seed
-@batch.spread_options
-@assumption_options
-@case_file
-def command(
-    source: Source,
-    assumed: Assumed,
-    spread: batch.Spread,
-    out: Path,
-    check: tuple[str, ...],
-    state: Path | None,
-    **settings: Any,
-) -> None:
+@batch.case_options
+def command(source: Source, assumed: Assumed, out: Path, **settings: Any) -> None:
     """From a case file to a forecast, an alert level and a report.
 
     Several regions get a subfolder each, beside one forecast.csv and an overview, report.html.
@@ -41,30 +30,21 @@ def command(
       denguecast run cases.csv --population 500000 --lang es --out results
       denguecast run country.csv --state country.state --check alerts:5 --out results
     """
-    regions, assumptions = spread.read(source), assumed.build()
+    from denguecast.workflow.jobs.runs import run_regions
+
     words = ["denguecast", "run", *source.arguments(), *assumed.arguments(), *_arguments(settings)]
-    if (cases := spread.single(source, regions, state)) is not None:
-        from denguecast.workflow.job import run
-
-        if check:
-            click.echo("--check is not used, since there is one place.", err=True)
-        words += ["--out", str(out)]
-        finished = run(cases, out, assumptions, state=state, command=words, **settings)
-        report.announce(finished, out, settings["lang"])
-        return
-    from denguecast.workflow.regions.runs import run_regions
-
-    settings |= {"check": check or None, "state": state, "unread": source.failed, **spread.options}
-    done = run_regions(regions, out, assumptions, command=words, **settings)
-    batch.announce_levels(done.summary)
+    settings |= {"check": settings["check"] or None, "command": words, "unread": source.failed}
+    done = run_regions(batch.places(source), out, assumed.build(), **settings)
     click.echo(out / "report.html", err=True)
     batch.finish(done, source)
 
 
 def _arguments(settings: dict[str, Any]) -> list[str]:
-    """The words of a command line that sets the same again."""
+    """The words of a command line that gives one place the same results again."""
     words = []
     for name, value in sorted(settings.items()):
+        if name in ("check", "state", "scheduler", "workers"):
+            continue
         if value is False:
             words.append(f"--no-{name}")
         elif value is not True and (value or name == "seed"):

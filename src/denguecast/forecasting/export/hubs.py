@@ -1,16 +1,14 @@
 """A forecast as hubverse sample paths, and as Mosqlimate's table."""
 
 import hashlib
-import logging
 
 import numpy as np
 import pandas as pd
 
+from denguecast._util.messages import Noted, logged, note
 from denguecast.data.weeks import FIRST_WEEKDAY, days, start_of_week
 from denguecast.forecasting.export.hubverse import TARGETS, last_days
 from denguecast.forecasting.forecast import Forecast
-
-logger = logging.getLogger(__name__)
 
 _HUB_SAMPLES = 100
 _MOSQLIMATE_LEVELS = {
@@ -55,10 +53,14 @@ def mosqlimate_table(forecast: Forecast) -> pd.DataFrame:
 
     A week is dated by the Sunday of the epidemiological week that holds most of its days.
     """
+    return logged(noted_mosqlimate_table(forecast))
+
+
+def noted_mosqlimate_table(forecast: Forecast) -> Noted[pd.DataFrame]:
     dates = given = forecast.dates.to_numpy().astype("M8[D]")
     if forecast.cases.frequency == "weekly":
         dates = start_of_week(given + days(3), FIRST_WEEKDAY["epi"])
-    if dates[0] != given[0]:
-        logger.info("Mosqlimate's weeks start on Sunday, so %s is dated %s.", given[0], dates[0])
+    moved = note("Mosqlimate's weeks start on Sunday, so {} is dated {}.", given[0], dates[0])
     quantiles = np.quantile(forecast.paths, list(_MOSQLIMATE_LEVELS.values()), axis=1)
-    return pd.DataFrame({"date": dates, **dict(zip(_MOSQLIMATE_LEVELS, quantiles, strict=True))})
+    table = pd.DataFrame({"date": dates, **dict(zip(_MOSQLIMATE_LEVELS, quantiles, strict=True))})
+    return table, [moved] if dates[0] != given[0] else []

@@ -13,11 +13,9 @@ import pandas as pd
 
 from denguecast._util.version import __version__
 from denguecast.forecasting.alerts.levels import AlertLevel
-from denguecast.model.description import Model
-from denguecast.report.answers import Verdict, answers_from, tone_of, unconfirmed
+from denguecast.report.answers import tone_of
 from denguecast.report.html.embedding import TEMPLATES, Table
 from denguecast.report.html.overview_rows import Row, Situation
-from denguecast.report.html.sparklines import Plot
 from denguecast.report.language import Words
 
 _SCRIPT = Path(__file__).parent / "templates" / "overview.js"
@@ -29,11 +27,10 @@ _ROWS_AT_ONCE = 100
 def render_overview(
     rows: Mapping[str, Row],
     folders: Mapping[str, str],
-    verdicts: Mapping[str, Verdict],
     failed: Mapping[str, str],
     lang: str,
 ) -> str:
-    """`rows` are in order of urgency. `verdicts` are those of the regions with a full report."""
+    """`rows` are in order of urgency."""
     frequency = Counter(row.frequency for row in rows.values()).most_common(1)[0][0]
     words = Words(lang, frequency)
     counts = Counter(row.level for row in rows.values())
@@ -49,10 +46,7 @@ def render_overview(
             level.code: (words(f"level.{level}"), tone_of(level.code), counts[level.code])
             for level in reversed(AlertLevel)
         },
-        rows=[
-            _shown(region, row, folders[region], verdicts.get(region), last, lang)
-            for region, row in rows.items()
-        ],
+        rows=[_shown(region, row, folders[region], last, lang) for region, row in rows.items()],
         at_once=_ROWS_AT_ONCE,
         failed=[f"{region}: {reason}" for region, reason in failed.items()],
         script=script,
@@ -61,19 +55,17 @@ def render_overview(
     )
 
 
-def render_region(situation: Situation, model: Model) -> str:
+def render_region(situation: Situation) -> str:
     cases, words, plot = situation.cases, situation.words, situation.plot(years=2)
     first, last = words.period(cases.dates[0]), words.period(cases.dates[-1])
     population = words.number(cases.population or math.nan)
-    years = situation.alert.table["years"].min()
-    verdict = unconfirmed(situation.failures, situation.cautions, "no_mcmc", words)
     return TEMPLATES.get_template("region.html").render(
         words=words,
         title=words("page.title", region=cases.region),
         lead=words("page.lead", first=first, last=last, population=population),
-        answers=answers_from(situation.summary, model, years, verdict, words),
-        failures=situation.failures,
-        cautions=situation.cautions,
+        answers=situation.first_screen.answers,
+        failures=situation.first_screen.failures,
+        cautions=situation.first_screen.cautions,
         plot=plot,
         counts=[words.rounded(plot.top * share) for share in (1, 0.5, 0)],
         dates=[words.period(situation.dates[at]) for at in (0, len(situation.dates) // 2, -1)],
@@ -82,11 +74,8 @@ def render_region(situation: Situation, model: Model) -> str:
     )
 
 
-def _shown(
-    region: str, row: Row, folder: str, checked: Verdict | None, last: str, lang: str
-) -> dict[str, object]:
-    verdict = checked or Verdict(*row.verdict)
-    keys = (AlertLevel[row.level.upper()], *row.numbers, _DOUBTS.index(verdict.tone))
+def _shown(region: str, row: Row, folder: str, last: str, lang: str) -> dict[str, object]:
+    keys = (AlertLevel[row.level.upper()], *row.numbers, _DOUBTS.index(row.verdict.tone))
     # A region whose series ends early must not pass for news of the latest period.
     ends = row.last != last and Words(lang, row.frequency).period(pd.Timestamp(row.last))
     return row._asdict() | {
@@ -94,8 +83,6 @@ def _shown(
         "link": f"{quote(folder)}/report.html",
         "keys": " ".join(f"{-1 if math.isnan(key) else key:.6g}" for key in keys),
         "ends": ends,
-        "plot": Plot(*row.plot),
-        "verdict": verdict,
     }
 
 

@@ -8,8 +8,16 @@ from denguecast.data.cases import PERIODS_PER_YEAR
 from denguecast.forecasting.alerts import channel
 from denguecast.forecasting.alerts.alert import Alert
 from denguecast.forecasting.forecast import Forecast
-from denguecast.report.answers import LEVELS, Verdict, rests_on_prior, summarise
-from denguecast.report.estimates import FAILURES
+from denguecast.model.description import Model
+from denguecast.report.answers import (
+    LEVELS,
+    Evidence,
+    FirstScreen,
+    Verdict,
+    first_screen,
+    rests_on_prior,
+    summarise,
+)
 from denguecast.report.html.sparklines import Plot, plot
 from denguecast.report.language import Words
 
@@ -30,30 +38,29 @@ class Row(NamedTuple):
 class Situation:
     """A region's forecast and alert, with what both its page and its row need of them."""
 
-    def __init__(self, forecast: Forecast, alert: Alert, lang: str) -> None:
+    def __init__(self, forecast: Forecast, alert: Alert, model: Model, lang: str) -> None:
         self.forecast, self.alert, self.cases = forecast, alert, forecast.cases
         self.words, self.summary = Words(lang, self.cases.frequency), summarise(forecast, alert)
         self.quantiles = np.quantile(forecast.paths, LEVELS, axis=1)
         self.year = PERIODS_PER_YEAR[self.cases.frequency]
         self.dates = self.cases.dates[-2 * self.year :].append(forecast.dates)
         self.threshold = channel.limits(self.cases, self.dates).threshold
-        said = {c.code: self.words.stored("warning", c.as_stored()) for c in alert.concerns}
-        self.failures = [text for code, text in said.items() if code in FAILURES]
-        self.cautions = [text for code, text in said.items() if code not in FAILURES]
+        warnings = [concern.as_stored() for concern in alert.concerns]
+        self.evidence = Evidence(self.summary, model, alert.table["years"].min(), warnings)
+        self.first_screen = first_screen(self.evidence, self.words)
 
     def plot(self, years: int) -> Plot:
         counts = self.cases.counts[-years * self.year :]
         shown = len(counts) + len(self.forecast.dates)
         return plot(counts, self.threshold[-shown:], self.quantiles)
 
-    def verdict(self) -> Verdict:
-        detail = " ".join(self.failures + self.cautions)
-        if self.failures:
-            return Verdict(self.words("answer.untrusted"), detail, "bad")
-        unchecked = self.words("answer.unchecked")
-        if self.cautions:
-            return Verdict(f"{unchecked}. {self.words('page.cautions')}", detail, "care")
-        return Verdict(unchecked, "", "plain")
+
+def _in_a_row(first: FirstScreen, words: Words) -> Verdict:
+    """With no banner beside it, the verdict holds its reasons. To be unchecked is usual here."""
+    doubts = first.failures + first.cautions
+    see = f". {words('page.cautions')}" if first.cautions and not first.failures else ""
+    headline, _, tone = first.verdict
+    return Verdict(headline + see, " ".join(doubts), tone if doubts else "plain")
 
 
 def row_of(situation: Situation) -> Row:
@@ -71,5 +78,5 @@ def row_of(situation: Situation) -> Row:
         [*shown, words.chance(crossing), words.chance(growth)],
         words.span(low, high),
         situation.plot(years=1),
-        situation.verdict(),
+        _in_a_row(situation.first_screen, words),
     )

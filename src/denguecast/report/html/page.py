@@ -6,11 +6,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from denguecast.data.cases import PERIODS_PER_YEAR
-from denguecast.report.answers import answers, cautions, failures
 from denguecast.report.estimates import method_of, model_of, parameter_paths, rt_form, settings_of
 from denguecast.report.figures import estimates as figures
 from denguecast.report.figures.forecast import plot_forecast, skill_figure
-from denguecast.report.folder import Run
+from denguecast.report.folder import Run, first_screen_of
 from denguecast.report.html import tables
 from denguecast.report.html.embedding import TEMPLATES, Picture, Table, picture
 from denguecast.report.language import Words
@@ -29,6 +28,7 @@ class Section(NamedTuple):
 
 def render_page(run: Run, words: Words) -> str:
     cases, build = cases_of(run.filtered), _Sections(run, words)
+    first = first_screen_of(run, words.lang)
     parts = (
         build.forecast,
         build.fit,
@@ -48,9 +48,9 @@ def render_page(run: Run, words: Words) -> str:
             population=words.number(cases.population or 0),
         ),
         simulated=run.filtered.attrs.get("simulated"),
-        failures=failures(run, words),
-        answers=answers(run, words),
-        cautions=cautions(run, words),
+        failures=first.failures,
+        answers=first.answers,
+        cautions=first.cautions,
         sections=[Section(part.__name__, blocks) for part in parts if (blocks := part())],
         record=run.record,
         version=run.record["denguecast_version"],

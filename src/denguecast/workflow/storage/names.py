@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
-from denguecast.workflow.batch import digests
+from denguecast.workflow.storage import digests
 
 _UNSAFE = re.compile(r"[^\w -]+")
 _DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\w", re.IGNORECASE)

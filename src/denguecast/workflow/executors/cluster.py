@@ -12,14 +12,22 @@ from typing import Any
 from distributed import Client, KilledWorker
 
 from denguecast._util.errors import InputError
-from denguecast.workflow.batch.submitting import DIED, as_finished, submit
-from denguecast.workflow.batch.task import Chunk, Outcome, Task
+from denguecast.workflow.executors.scheduling import Pending
+from denguecast.workflow.executors.worker import Outcome
 
 logger = logging.getLogger(__name__)
 
 _ADDRESS = re.compile(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[\da-fA-F:.]+\]):(\d{1,5})")
 _CONNECT_SECONDS, _FIRST_WORKER_SECONDS, _RETURN_SECONDS = 4, 15, 120
+# A worker near its memory limit may only be paused for a moment.
+_PAUSED_SECONDS = 20
 _RESUME = "then run the same command again: finished regions are kept."
+
+
+@contextmanager
+def cluster_at(address: str) -> Iterator["Cluster"]:
+    with connected(address) as client:
+        yield Cluster(client, address)
 
 
 @contextmanager
@@ -56,69 +64,74 @@ class Cluster:
 
     def __init__(self, client: Client, address: str) -> None:
         self.client, self.address = client, address
-        threads = self._threads(_FIRST_WORKER_SECONDS)
-        self.workers, self._counted = len(threads), time.monotonic()
-        self._has_idle_threads = max(threads) > 1
-
-    def introduce(self) -> None:
-        logger.info("Workers at %s: %d.", self.address, self.workers)
-        if self._has_idle_threads:
+        self._executor = client.get_executor(pure=False)
+        found = self._workers(_FIRST_WORKER_SECONDS)
+        self.workers = len(found)
+        self._checked = self._last_moving = time.monotonic()
+        logger.info("Workers at %s: %d.", address, self.workers)
+        if any(worker["nthreads"] > 1 for worker in found):
             logger.info(
                 "A worker does one region at a time, whatever its threads. To use every core, "
                 "start it with --nworkers -1 --nthreads 1."
             )
 
-    def outcomes(self, task: Task, chunks: Iterator[Chunk]) -> Iterator[Outcome]:
-        start = partial(submit, self.client.get_executor(pure=False), task)
-        deadly: list[Chunk] = []
-        for chunk, future in as_finished(start, chunks, self._room):
-            try:
-                yield from future.result()
-            except KilledWorker:
-                if len(chunk) == 1:
-                    yield Outcome(chunk[0][0].region, reason=DIED)
-                else:
-                    deadly += [[region] for region in chunk]
-            except InputError:
-                raise
-            except (CancelledError, OSError):
-                raise self._lost() from None
-            except Exception as error:  # a region's own errors never get this far
-                raise InputError(
-                    f"The cluster cannot run denguecast ({type(error).__name__}: {error}). Install "
-                    "the same Python, Dask and denguecast on the scheduler and on every worker."
-                ) from None
-        if deadly:
-            yield from self.outcomes(task, iter(deadly))
+    def submit(self, *call: Any) -> Pending:
+        return self._executor.submit(*call)
 
-    def _room(self) -> int:
-        if time.monotonic() > self._counted + 2:
-            self.workers, self._counted = len(self._threads(_RETURN_SECONDS)), time.monotonic()
-        return 3 * self.workers
+    def result(self, future: Pending) -> list[Outcome] | None:
+        self._last_moving = time.monotonic()
+        try:
+            return future.result()
+        except KilledWorker:
+            return None
+        except InputError:
+            raise
+        except (CancelledError, OSError):
+            raise self._lost() from None
+        except Exception as error:  # a region's own errors never get this far
+            raise InputError(
+                f"The cluster cannot run denguecast ({type(error).__name__}: {error}). Install "
+                "the same Python, Dask and denguecast on the scheduler and on every worker."
+            ) from None
 
-    def _threads(self, patience: float) -> list[int]:
-        """Those of each worker, once there is one."""
+    def check(self) -> None:
+        if time.monotonic() < self._checked + 2:
+            return
+        found = self._workers(_RETURN_SECONDS)
+        self.workers, self._checked = len(found), time.monotonic()
+        paused = [worker for worker in found if worker["status"] == "paused"]
+        counts = (worker["metrics"].get("task_counts", {}) for worker in found)
+        if not paused or any(count.get("executing") for count in counts):
+            self._last_moving = self._checked
+        elif self._checked > self._last_moving + _PAUSED_SECONDS:
+            raise InputError(
+                f"Dask has paused {len(paused)} of {len(found)} workers at their memory limit of "
+                f"{paused[0]['memory_limit'] / 1e6:,.0f} MB, and no region is moving. Start them "
+                f"with --memory-limit 1GB or more (2GB for the MCMC), {_RESUME}"
+            )
+
+    def _workers(self, patience: float) -> list[dict[str, Any]]:
+        """What the scheduler knows of each, once there is one."""
         started = time.monotonic()
-        if not (threads := self._ask()):
+        if not (found := self._ask()):
             logger.info("%s has no workers. Waiting up to %d s for one.", self.address, patience)
-        while not threads:
+        while not found:
             if time.monotonic() > started + patience:
                 raise InputError(
                     f"The scheduler at {self.address} has no workers. Start some with "
                     f"`dask worker {self.address}`, {_RESUME}"
                 )
             time.sleep(0.5)
-            threads = self._ask()
-        return threads
+            found = self._ask()
+        return found
 
-    def _ask(self) -> list[int]:
+    def _ask(self) -> list[dict[str, Any]]:
         if self.client.status != "running":
             raise self._lost()
         try:
             scheduler: Any = self.client.scheduler
-            return list(
-                self.client.sync(scheduler.ncores, callback_timeout=_RETURN_SECONDS).values()
-            )
+            ask = partial(scheduler.identity, n_workers=-1)
+            return [*self.client.sync(ask, callback_timeout=_RETURN_SECONDS)["workers"].values()]
         except OSError:
             raise self._lost() from None
 

@@ -2,8 +2,9 @@
 
 import hashlib
 from dataclasses import fields, is_dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from types import FunctionType
 
 import numpy as np
 
@@ -11,12 +12,11 @@ import denguecast
 from denguecast.data.cases import Cases
 from denguecast.model.loading import load_model, to_toml
 from denguecast.statespace.specification import Assumptions
-from denguecast.workflow.batch.task import Task
 
 _SOURCES = (".py", ".toml", ".json", ".npz", ".html", ".css")
 
 
-def of_task(task: Task) -> str:
+def of_task(task: object) -> str:
     """The task, its options, the model's content and the package's code."""
     return of_text(repr((_package(), _plain(task))))
 
@@ -41,6 +41,12 @@ def _plain(option: object) -> object:
         scores = np.linspace(-4, 4, 33)
         priors = {name: prior.at_scores(scores).tolist() for name, prior in option.priors.items()}
         return vars(option) | {"model": to_toml(load_model(option.model)), "priors": priors}
+    if isinstance(option, partial):
+        return [_plain(part) for part in (option.func, *option.args, option.keywords)]
+    if isinstance(option, dict):
+        return {name: _plain(value) for name, value in option.items()}
+    if isinstance(option, FunctionType):
+        return option.__module__, option.__qualname__
     if is_dataclass(option):
         return [type(option).__name__, *(_plain(getattr(option, f.name)) for f in fields(option))]
     return option

@@ -1,25 +1,34 @@
 """Choosing the regions that are worth the cost of the MCMC."""
 
-import json
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from denguecast._util.errors import InputError, suggest
 from denguecast.data.cases import PERIODS_PER_YEAR
 from denguecast.data.detect.words import fold
-from denguecast.forecasting.alerts.alert import Alert
-from denguecast.forecasting.forecast import Forecast
 from denguecast.report.estimates import FAILURES
-from denguecast.workflow.batch.running import Finished
-from denguecast.workflow.batch.task import Parts
-from denguecast.workflow.regions.alerts import Alerting, ranking
+from denguecast.workflow.jobs.alerts import Standing, ranking, standing_of
+from denguecast.workflow.pipeline import Place
 
 _TOP = re.compile(r"(alerts|worst):(\d{1,9})")
-_DOUBT = "doubt.json"
 _DIAGNOSTICS = (*FAILURES, "jump")
+
+
+class Screening(NamedTuple):
+    """`doubt` is the number of the filter's warnings, then its last year's mean squared miss."""
+
+    standing: Standing
+    doubt: tuple[int, float]
+
+
+def screen(place: Place) -> Screening:
+    year = place.forecast.innovations[-PERIODS_PER_YEAR[place.cases.frequency] :]
+    warnings = sum(concern.code in _DIAGNOSTICS for concern in place.forecast.concerns)
+    return Screening(standing_of(place), (warnings, float(np.nanmean(year**2))))
 
 
 @dataclass(frozen=True)
@@ -43,15 +52,11 @@ class Selection:
                 names += regions if word == "all" else [_find(word, regions)]
         return cls(tuple(dict.fromkeys(names)), **top)
 
-    def among(self, screened: Finished) -> list[str]:
-        """The chosen regions, of those for which a `Screening` succeeded."""
-        chosen = set(self.names)
-        if self.alerts:
-            chosen.update(ranking(screened)["region"][: self.alerts])
-        if self.worst:
-            doubts = [(json.loads(part), region) for region, part in screened.parts(_DOUBT)]
-            chosen.update(region for _, region in sorted(doubts, reverse=True)[: self.worst])
-        return [region for region in screened.digests if region in chosen]
+    def top(self, screened: Collection[Screening]) -> set[str]:
+        """Those that are chosen by their rank."""
+        urgent = ranking(s.standing for s in screened)["region"][: self.alerts]
+        doubts = sorted(((s.doubt, s.standing["region"]) for s in screened), reverse=True)
+        return {*urgent, *(region for _, region in doubts[: self.worst])}
 
 
 def _find(word: str, regions: Collection[str]) -> str:
@@ -62,14 +67,3 @@ def _find(word: str, regions: Collection[str]) -> str:
             + suggest(word, regions)
         )
     return found[0]
-
-
-@dataclass(frozen=True)
-class Screening(Alerting):
-    """A region's alert and how doubtful its filter is."""
-
-    def further(self, forecast: Forecast, alert: Alert) -> Parts:
-        """The filter's warnings, then the mean square of last year's standardised innovations."""
-        year = forecast.innovations[-PERIODS_PER_YEAR[forecast.cases.frequency] :]
-        warnings = sum(concern.code in _DIAGNOSTICS for concern in forecast.concerns)
-        return {_DOUBT: json.dumps([warnings, np.nanmean(year**2)]).encode()}

@@ -2,9 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -15,8 +14,6 @@ from denguecast._util.tables import to_csv
 from denguecast.data.cases import Cases, Frequency
 from denguecast.forecasting.export.hubverse import origins_table, quantiles_of
 from denguecast.forecasting.forecast import Forecast
-
-type Out = PathLike | BinaryIO
 
 _NEEDS_NO_ESCAPE = re.compile(r"\w[\w ./()'-]*")
 
@@ -43,15 +40,14 @@ def _quantile_layout(frequency: Frequency, last: pd.Timestamp, shape: tuple[int,
     return to_csv(origins_table(blank, [0], np.zeros((1, *shape))).assign(value="{}"))
 
 
-def path_of(out: Out) -> Path | None:
-    return Path(out) if isinstance(out, str | os.PathLike) else None
-
-
-def write_joined(out: Out, parts: Iterable[tuple[str, bytes]]) -> None:
+def write_joined(out: PathLike | BinaryIO, parts: Iterable[bytes]) -> None:
     """One table with one header. A country's backtest is far too large to hold in memory."""
     if isinstance(out, str | os.PathLike):
         with replacing(out) as scratch, scratch.open("wb") as file:
             write_joined(file, parts)
         return
-    for place, (_, part) in enumerate(parts):
-        out.write(part.partition(b"\n")[2] if place else part)
+    out.writelines(joined(parts))
+
+
+def joined(parts: Iterable[bytes]) -> Iterator[bytes]:
+    return (part.partition(b"\n")[2] if place else part for place, part in enumerate(parts))

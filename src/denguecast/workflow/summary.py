@@ -4,22 +4,23 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
-from denguecast.workflow.batch.task import Message
-
-logger = logging.getLogger(__name__)
+from denguecast._util.messages import Message
 
 _NAMED, _MOST_NOTES = 3, 6
 
 
-def log_summary(said: Iterable[tuple[str, Message]]) -> None:
-    """A line for each kind of message: the commonest notes, then every warning."""
+def summarised(said: Iterable[tuple[str, Iterable[Message]]]) -> list[Message]:
+    """From each region's messages, one for each kind: the commonest notes, then every warning."""
     kinds: dict[tuple[int, str], dict[str, str]] = defaultdict(dict)
-    for region, message in said:
-        kinds[message.level, message.kind].setdefault(region, message.text)
+    for region, messages in said:
+        for message in messages:
+            kinds[message.level, message.kind].setdefault(region, message.text)
     ranked = sorted(kinds.items(), key=lambda item: (item[0][0], -len(item[1])))
-    for place, ((level, _), texts) in enumerate(ranked):
-        if level >= logging.WARNING or place < _MOST_NOTES:
-            logger.log(level, "%s", _line(texts))
+    return [
+        Message(level, kind, _line(texts))
+        for place, ((level, kind), texts) in enumerate(ranked)
+        if level >= logging.WARNING or place < _MOST_NOTES
+    ]
 
 
 def failure_lines(failed: Mapping[str, str]) -> list[str]:

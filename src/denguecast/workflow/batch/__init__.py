@@ -1,1 +1,0 @@
-"""Doing one task for many regions, here or on a cluster, so that it can be resumed."""

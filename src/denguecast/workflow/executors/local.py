@@ -1,0 +1,80 @@
+"""Regions on this machine's cores.
+
+The pool is loky's. Unlike the standard one, it needs no `if __name__` in the user's script, and
+unlike a local Dask cluster it opens no port.
+"""
+
+import os
+import signal
+import threading
+import time
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from typing import Any
+
+import loky
+import psutil
+
+from denguecast.workflow.executors.scheduling import Pending
+from denguecast.workflow.executors.worker import Outcome
+
+# A process takes a few seconds to start, so it must have at least this much to do.
+_SECONDS_WORTH_A_PROCESS = 3.0
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "TTY_COMPATIBLE": "0",  # no progress bars over the batch's own
+}
+
+
+def worthwhile_workers(seconds: float, cores: int, memory: float) -> int:
+    """As many as the cores, the free memory and so many `seconds` of work allow."""
+    limits = (
+        loky.cpu_count() / cores,
+        psutil.virtual_memory().available / memory,
+        seconds / _SECONDS_WORTH_A_PROCESS,
+    )
+    return max(int(min(limits)), 1)
+
+
+class LocalPool:
+    """Worker processes, which are all started again if one dies."""
+
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self._pool = self._executor()
+
+    def submit(self, *call: Any) -> Pending:
+        try:
+            return self._pool.submit(*call)
+        except BrokenExecutor:
+            self.close()
+            self._pool = self._executor()
+            return self._pool.submit(*call)
+
+    def result(self, future: Pending) -> list[Outcome] | None:
+        return None if isinstance(future.exception(), BrokenExecutor) else future.result()
+
+    def check(self) -> None:
+        """These workers neither come nor go."""
+
+    def close(self) -> None:
+        self._pool.shutdown(kill_workers=True)
+
+    def _executor(self) -> Any:
+        return loky.ProcessPoolExecutor(
+            self.workers, initializer=_serve, initargs=(os.getpid(),), env=_ENVIRONMENT
+        )
+
+
+def _serve(client: int) -> None:
+    """Leave Ctrl-C to the client, and do not outlive it if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(psutil.Process(client),), daemon=True).start()
+
+
+def _end_with(client: psutil.Process) -> None:
+    with suppress(psutil.NoSuchProcess):
+        while client.is_running() and client.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(1)
+    os._exit(1)

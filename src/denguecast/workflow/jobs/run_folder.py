@@ -1,0 +1,161 @@
+"""What `run` makes of one place: a short page, or all the results and the full report."""
+
+import os
+import shlex
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from denguecast._util.messages import note
+from denguecast.data.cases import PERIODS_PER_YEAR, Cases
+from denguecast.forecasting.export.hubverse import quantile_table
+from denguecast.forecasting.late_reports import completed
+from denguecast.inference.filter.filtering import (
+    DRAWS,
+    compile_filter,
+    filter_result,
+    smoothed_result,
+)
+from denguecast.inference.filter.steps import Filter
+from denguecast.inference.predictive import prior_predictive
+from denguecast.report.answers import first_screen
+from denguecast.report.folder import PAGE, Run, first_screen_of, open_run, save_run
+from denguecast.report.html.overview import render_region
+from denguecast.report.html.overview_rows import Row, Situation, row_of
+from denguecast.results.comparison import comparison_table
+from denguecast.results.datatree import messages_in
+from denguecast.statespace.specification import specify
+from denguecast.workflow.jobs.selection import Screening, screen
+from denguecast.workflow.pipeline import Place
+from denguecast.workflow.storage.names import file_names
+from denguecast.workflow.storage.tables import as_part, quantile_part
+
+FORECAST, ALERTS = "forecast.csv", "alerts.csv"
+# Past skill is scored over the last years, leaving out forecasts made from the first few counts.
+_SKILL_YEARS, _FEWEST_COUNTS = 2, 8
+_PRIOR_DRAWS = 200
+
+
+@dataclass(frozen=True)
+class ReportOptions:
+    """Those of `run`. Results of `simulated` cases are labelled so wherever they appear.
+
+    `command` is what the report gives for doing this again. Of a region it is the batch's command,
+    whose destination is `batch_out`.
+    """
+
+    lang: str = "en"
+    mcmc: bool = True
+    notebook: bool = True
+    draws: int | None = None
+    command: Sequence[str] | str = ("denguecast", "run", "FILE")
+    batch_out: str | None = None
+    simulated: bool = False
+
+
+class Folder(NamedTuple):
+    """A place's `files` by name, its `row` of the overview, and its answers as plain text."""
+
+    files: dict[str, bytes]
+    row: Row
+    screening: Screening
+    answers: str = ""
+
+
+def short_folder(lang: str, place: Place) -> Folder:
+    situation = _situation(place, lang)
+    files = {
+        FORECAST: quantile_part(place.forecast),
+        ALERTS: as_part(place.alert.to_frame()),
+        PAGE: render_region(situation).encode(),
+    }
+    return Folder(files, row_of(situation), screen(place))
+
+
+def full_folder(options: ReportOptions, place: Place) -> Folder:
+    from denguecast.report.writing import write_pages  # Matplotlib and Jupyter are slow to import
+
+    with tempfile.TemporaryDirectory(prefix="denguecast-") as name:
+        folder = Path(name)
+        # The report is made from the stored files, just as `write_report` makes it again.
+        run = stored_run(options, place, folder)
+        place.say(*write_pages(run, folder, folder, options.lang, options.notebook))
+        files = {path.name: path.read_bytes() for path in folder.iterdir()}
+    answers = first_screen_of(run, options.lang)
+    row = row_of(_situation(place, options.lang))._replace(verdict=answers.verdict)
+    return Folder(files, row, screen(place), str(answers))
+
+
+def stored_run(options: ReportOptions, place: Place, folder: Path) -> Run:
+    """Every result, from one forward pass. What is quick, and may refuse the input, comes first."""
+    cases, settings, shared = place.cases, place.settings, place.settings.without_preset()
+    known, seed = completed(cases, settings.incomplete), settings.seed
+    published = None
+    if settings.preset:
+        published = filter_result(known, settings.assumptions, preset=settings.preset, seed=seed)
+    compile_filter(Filter(specify(known, shared.assumptions)), known)
+    start = _skill_start(cases, settings.incomplete)
+    skill = {"skill": place.backtest(start).scores} if start else {}
+    situation = _situation(place, options.lang)
+    tables = {
+        "forecast": place.forecast.to_hubverse(),
+        "alerts": place.alert.to_frame(),
+        "channel": place.channel,
+    }
+    if options.mcmc and place.listen:
+        early = first_screen(situation.evidence, situation.words, options.simulated)
+        early = early._replace(answers=early.answers[:-1], failures=[], cautions=[])
+        place.listen([note("\nThe filter's answer, which the MCMC will now check:\n{}\n", early)])
+    enkf, passed = place.forecaster.enkf, place.forecaster.forward_pass(known)
+    filtered, smoothed = smoothed_result(enkf, known, passed, DRAWS, seed)
+    results = [filtered if published is None else published]
+    place.say(*messages_in(results[0]))
+    if options.mcmc:
+        from denguecast.inference.mcmc.calibration import sample_posterior  # PyMC is slow to import
+
+        posterior = sample_posterior(
+            known, enkf.statistical, smoothed, draws=options.draws, seed=seed
+        )
+        results.append(place.take((posterior, messages_in(posterior))))
+        paths = posterior["predictions"].dataset["cases"].stack(sample=("chain", "draw"))
+        tables["comparison"] = place.take(comparison_table(*results))
+        tables["forecast_mcmc"] = quantile_table(cases, paths.to_numpy())
+    elif published is None:
+        prior = prior_predictive(known, shared.assumptions, draws=_PRIOR_DRAWS, seed=seed)
+        filtered["prior"] = prior["prior"].dataset[["expected_cases"]]
+    for result in results:
+        result.attrs |= {"simulated": 1} if options.simulated else {}
+    record = {"lang": options.lang, "command": _command(options, cases), "skill_start": start}
+    save_run(folder, results, tables | skill, record | situation.summary)
+    return open_run(folder)
+
+
+def _situation(place: Place, lang: str) -> Situation:
+    return Situation(place.forecast, place.alert, place.forecaster.enkf.statistical.model, lang)
+
+
+def _skill_start(cases: Cases, incomplete: int) -> str | None:
+    """The first origin of the backtest, if there is a count to score one against."""
+    complete = cases.counts[: len(cases) - incomplete]
+    reported = np.flatnonzero(np.isfinite(complete))[_FEWEST_COUNTS - 1 :]
+    recent = reported[reported >= len(cases) - 1 - _SKILL_YEARS * PERIODS_PER_YEAR[cases.frequency]]
+    can_score = np.isin(recent + incomplete + 1, recent).any()
+    return f"{cases.dates[recent[0] + incomplete]:%Y-%m-%d}" if can_score else None
+
+
+def _command(options: ReportOptions, cases: Cases) -> str:
+    if isinstance(options.command, str):
+        return options.command
+    words = list(options.command)
+    if options.batch_out is not None:
+        # In a batch the file's population comes before --population, and for one place after it.
+        if "--population" in words and cases.population:
+            words[words.index("--population") + 1] = f"{cases.population:.15g}"
+        folder = Path(options.batch_out) / file_names([cases.region])[cases.region]
+        words += ["--region", cases.region, "--out", str(folder)]
+    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(words)

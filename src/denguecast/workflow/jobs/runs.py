@@ -1,0 +1,273 @@
+"""The main job: a folder of results for a place, and for many an overview beside their folders."""
+
+import logging
+import tempfile
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from denguecast._util.errors import InputError
+from denguecast._util.files import PathLike
+from denguecast._util.progress import progress
+from denguecast._util.staging import check_folder, replacing_files
+from denguecast.data.conversion import CasesLike, as_cases
+from denguecast.inference.filter.filtering import check_preset
+from denguecast.report.folder import FILES, NOTEBOOK, PAGE, Run, open_run
+from denguecast.report.html.overview import render_overview
+from denguecast.report.language import catalogue
+from denguecast.statespace.specification import Assumptions, check_size
+from denguecast.workflow.jobs.alerts import log_levels, ranking
+from denguecast.workflow.jobs.run_folder import (
+    ALERTS,
+    FORECAST,
+    Folder,
+    ReportOptions,
+    full_folder,
+    short_folder,
+    stored_run,
+)
+from denguecast.workflow.jobs.selection import Screening, Selection, screen
+from denguecast.workflow.map_regions import SAMPLING, Batch, Cost, Places, RegionMap
+from denguecast.workflow.pipeline import Place, Settings, Work
+from denguecast.workflow.storage.names import file_names
+from denguecast.workflow.storage.tables import as_part, joined
+
+logger = logging.getLogger(__name__)
+
+# Up to this many regions are all checked unless the user chooses.
+_FEW_REGIONS = 5
+_CHAINS = 4
+_RANKING = "regions.csv"
+_REPORTING = Cost(0.03, memory=1e9)
+
+
+def run(
+    cases: CasesLike,
+    out: PathLike,
+    assumptions: Assumptions | None = None,
+    *,
+    lang: str = "en",
+    preset: str | None = None,
+    incomplete: int = 0,
+    mcmc: bool = True,
+    notebook: bool = True,
+    draws: int | None = None,
+    state: PathLike | None = None,
+    seed: int = 1,
+    population: float | None = None,
+    command: Sequence[str] | None = None,
+) -> Run:
+    """Filter, forecast, check the filter by MCMC, and write the results and a report into `out`.
+
+    `lang` is the report's language: "en", "es" or "pt". `preset` is as in `filter_cases`; the
+    forecast and the MCMC keep the default model. The last `incomplete` periods still lack reports.
+    Without `mcmc` the report says that the filter is unchecked. `draws` is as in `calibrate`,
+    and `state` as in `forecast_cases`.
+    `command` holds the words of the command line that the report gives for doing this again.
+
+    Earlier results in `out` are replaced all together, once the new ones are whole.
+    """
+    given: dict[str, object] = {
+        "lang": lang,
+        "preset": preset,
+        "incomplete": incomplete,
+        "mcmc": mcmc,
+    }
+    given |= {"notebook": notebook, "draws": draws, "seed": seed, "population": population}
+    words = ["cases", repr(str(out)), *(["assumptions"] if assumptions else [])]
+    words += [f"{n}={v!r}" for n, v in given.items() if v != (run.__kwdefaults__ or {})[n]]
+    options = ReportOptions(
+        lang, mcmc, notebook, draws, command or f"denguecast.run({', '.join(words)})"
+    )
+    settings = Settings(
+        assumptions or Assumptions(), incomplete=incomplete, seed=seed, preset=preset
+    )
+    batch = RegionMap(as_cases(cases, population), Path(out) / PAGE, settings, state=state)
+    write_run(batch, Path(out), options)
+    return open_run(out)
+
+
+def run_regions(
+    regions: Places,
+    out: PathLike | None = None,
+    assumptions: Assumptions | None = None,
+    *,
+    check: str | Sequence[str] | None = None,
+    lang: str = "en",
+    preset: str | None = None,
+    incomplete: int = 0,
+    mcmc: bool = True,
+    notebook: bool = True,
+    draws: int | None = None,
+    seed: int = 1,
+    command: Sequence[str] | None = None,
+    unread: Mapping[str, str] | None = None,
+    population: float | None = None,
+    state: PathLike | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+) -> Batch:
+    """Give each of `regions` a subfolder of `out`, beside their tables and an overview page.
+
+    Every region gets its forecast, its alert and a short page. Those that `check` chooses, as in
+    `calibrate_regions`, get all that `run` writes: by default all of up to five regions, and
+    otherwise none. The batch's `summary` is the ranking. Without `out`, its `results` have a `Run`
+    for each region chosen and a `Forecast` for each of the others.
+
+    `command` holds the words of a command line, which each full report ends with its own --region
+    and --out. `unread` has the reason for each region that could not be read, for the overview to
+    list. The other options are those of `run` and `forecast_regions`.
+    """
+    settings = Settings(
+        assumptions or Assumptions(), incomplete=incomplete, seed=seed, preset=preset
+    )
+    page = None if out is None else Path(out) / PAGE
+    batch = RegionMap(regions, page, settings, population, state, scheduler, workers)
+    batch.failed |= unread or {}
+    options = ReportOptions(lang, mcmc, notebook, draws, command or ReportOptions.command)
+    if out is None:
+        _check_options(batch.settings, options)
+        with batch:
+            found = _by_choice(batch, options, check, _forecast, partial(_unwritten, options))
+            results = {region: found[region].result for region in batch.regions if region in found}
+            return batch.finish(results, ranking(f.screening.standing for f in found.values()))
+    if batch.is_alone:
+        options = replace(options, command=[*options.command, "--out", str(out)])
+    else:
+        options = replace(options, batch_out=str(out))
+    return write_run(batch, Path(out), options, check)
+
+
+def write_run(
+    batch: RegionMap, out: Path, options: ReportOptions, check: str | Sequence[str] | None = None
+) -> Batch:
+    _check_options(batch.settings, options)
+    names = file_names(batch.regions)
+    if batch.is_alone:
+        names = dict.fromkeys(names, ".")
+    check_folder(out, [*FILES, _RANKING, *(f"{name}/{PAGE}" for name in names.values())])
+    taken = [(out / name).resolve() for name in ("", *FILES, _RANKING)]
+    if batch.state and Path(batch.state).resolve() in taken:
+        raise InputError(f"The results would overwrite {batch.state}. Give the state its own name.")
+
+    with _leaving_no_empty(out), batch:
+        short, full = partial(short_folder, options.lang), partial(full_folder, options)
+        found, kept = _by_choice(batch, options, check, short, full), {}
+        with progress("Writing the regions' folders", len(found), shown=len(found) > 1) as advance:
+            for region in filter(found.__contains__, batch.regions):
+                folder = found[region]
+                _write_folder(out / names[region], folder.files)
+                tables = {name: folder.files[name] for name in (FORECAST, ALERTS)}
+                kept[region] = folder._replace(files=tables)
+                advance(len(kept))
+        ranked = ranking(folder.screening.standing for folder in kept.values())
+        if batch.is_alone:
+            logger.info("\n%s\n", folder.answers)
+        else:
+            _write_overview(out, names, kept, ranked, batch.failed, options.lang)
+            log_levels(ranked)
+        return batch.finish(kept, ranked)
+
+
+def _by_choice(
+    batch: RegionMap,
+    options: ReportOptions,
+    check: str | Sequence[str] | None,
+    short: Work[Any],
+    full: Work[Any],
+) -> Mapping[str, Any]:
+    """`full` for the regions that `check` chooses, and `short` for the rest and where it fails."""
+    if batch.is_alone and check:
+        logger.info("--check is not used, since there is one place.")
+    if batch.is_alone or check is None:
+        check = list(batch.regions) if len(batch.regions) <= _FEW_REGIONS else []
+    selection = Selection.parse(check, batch.regions)
+    cost = SAMPLING if options.mcmc else _REPORTING
+    named = batch.map(full, "Writing full reports", cost, set(selection.names), required=False)
+    rest = batch.regions.keys() - named.keys()
+    others = batch.map(short, "Forecasting", only=rest, required=not named)
+    found: ChainMap[str, Any] = ChainMap(named, others)  # type: ignore[arg-type]
+    if selection.alerts or selection.worst:
+        top = selection.top([result.screening for result in found.values()])
+        top -= {*selection.names}
+        logger.info("Regions chosen for a full report by their rank: %d.", len(top))
+        ranked = batch.map(full, "Writing full reports", cost, top, required=False)
+        found = found.new_child(ranked)  # type: ignore[arg-type]
+    elif not selection.names:
+        logger.info(
+            "No region gets a full report or the MCMC. Choose some with --check NAME, "
+            "--check alerts:5 or --check worst:5."
+        )
+        if batch.settings.preset:
+            logger.warning("--preset changes only full reports, so it had no effect.")
+    return found
+
+
+class _Unwritten(NamedTuple):
+    result: Any
+    screening: Screening
+
+
+def _forecast(place: Place) -> _Unwritten:
+    return _Unwritten(place.forecast, screen(place))
+
+
+def _unwritten(options: ReportOptions, place: Place) -> _Unwritten:
+    with tempfile.TemporaryDirectory(prefix="denguecast-") as folder:
+        return _Unwritten(stored_run(options, place, Path(folder)), screen(place))
+
+
+def _check_options(settings: Settings, options: ReportOptions) -> None:
+    """What would otherwise be found only after every region's forecast."""
+    catalogue(options.lang)
+    check_preset(settings.preset)
+    if options.mcmc and options.draws is not None:
+        check_size(_CHAINS * options.draws, 1, least=_CHAINS * 10)
+
+
+@contextmanager
+def _leaving_no_empty(folder: Path) -> Iterator[None]:
+    was_there = folder.exists()
+    try:
+        yield
+    finally:
+        if not was_there:
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def _write_folder(folder: Path, files: Mapping[str, bytes], others: Sequence[str] = ()) -> None:
+    """What an earlier run left goes too, so that no old posterior lies beside a new forecast."""
+    with replacing_files(folder, [*FILES, *others]) as scratch:
+        for name, content in files.items():
+            (scratch / name).write_bytes(content)
+        if (folder / NOTEBOOK).exists():
+            from denguecast.report.writing import keep_edited_notebook  # slow to import
+
+            keep_edited_notebook(folder, scratch)
+
+
+def _write_overview(
+    out: Path,
+    names: Mapping[str, str],
+    folders: Mapping[str, Folder],
+    ranked: pd.DataFrame,
+    failed: Mapping[str, str],
+    lang: str,
+) -> None:
+    rows = {region: folders[region].row for region in ranked["region"]}
+    table = ranked.assign(folder=ranked["region"].map(names)).set_index("region")
+    table = table.reindex([*rows, *(region for region in failed if region not in rows)])
+    table["failure"] = [failed.get(region, "") for region in table.index]
+    files = {
+        PAGE: render_overview(rows, names, failed, lang).encode(),
+        _RANKING: as_part(table.reset_index()),
+        **{n: b"".join(joined(f.files[n] for f in folders.values())) for n in (FORECAST, ALERTS)},
+    }
+    _write_folder(out, files, [_RANKING])

@@ -1,0 +1,234 @@
+"""The pipeline, mapped over regions. One place is the map over one item."""
+
+import logging
+import os
+from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import batched
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import pandas as pd
+
+from denguecast._util.errors import InputError
+from denguecast._util.files import PathLike, check_writable
+from denguecast._util.messages import log
+from denguecast._util.progress import progress
+from denguecast.data.cases import Cases
+from denguecast.data.conversion import RegionsLike, as_cases, as_regions
+from denguecast.workflow.executors import scheduling
+from denguecast.workflow.executors.worker import Chunk, Outcome, attempt
+from denguecast.workflow.pipeline import Place, Settings, Work
+from denguecast.workflow.storage import digests
+from denguecast.workflow.storage.journal import Journal, journal_for
+from denguecast.workflow.storage.states import States
+from denguecast.workflow.summary import failure_lines, summarised
+
+logger = logging.getLogger(__name__)
+
+type Places = RegionsLike | Cases
+type Out = PathLike | BinaryIO
+
+MAX_WORKERS = 256
+# A chunk is long enough to hide the cost of sending it, and short enough to lose.
+_CHUNK_SECONDS, _CHUNKS_PER_WORKER = 1.0, 4
+# A region with a saved state costs about as much as this many periods.
+_RESUMED_PERIODS = 60
+
+
+class Cost(NamedTuple):
+    """Rough `seconds` a period, and what a worker takes. It only sizes the chunks and the pool."""
+
+    seconds: float
+    cores: int = 1
+    memory: float = 0.5e9
+
+
+FORECASTING, SAMPLING = Cost(0.0003), Cost(0.3, cores=4, memory=2e9)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Batch:
+    """The regions that are `done`, and those that `failed`, each with its reason.
+
+    `summary` is the alerts' ranking or the backtest's pooled scores, where there is one. A call
+    without a destination writes nothing, and has each region's result in `results`.
+    """
+
+    done: tuple[str, ...]
+    failed: Mapping[str, str]
+    summary: pd.DataFrame | None = None
+    results: Mapping[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Batch of regions: {len(self.done):,} done, {len(self.failed):,} failed>"
+
+    def __str__(self) -> str:
+        total = len({*self.done, *self.failed})
+        if not self.failed:
+            return f"Regions done: {total:,}. None failed."
+        head = f"{len(self.failed):,} of {total:,} regions failed, and the others were written:"
+        return "\n  ".join([head, *failure_lines(self.failed)])
+
+
+class Results[T](Mapping[str, T]):
+    """Each region's result, read when it is asked for: a country's do not fit in memory."""
+
+    def __init__(self, journal: Journal | dict[str, Outcome], keys: Mapping[str, str]) -> None:
+        self._journal, self._keys = journal, keys
+
+    def __getitem__(self, region: str) -> T:
+        return self._journal[self._keys[region]].value
+
+    def __contains__(self, region: object) -> bool:
+        return region in self._keys
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+
+class RegionMap:
+    """A batch under way, as a context. It ends in `out`, and resumes if it was interrupted.
+
+    Given one `Cases` rather than a mapping, it `is_alone`: that place's error is the batch's, and
+    its messages and outputs do not name it.
+    """
+
+    def __init__(
+        self,
+        places: Places,
+        out: Out | None,
+        settings: Settings,
+        population: float | None = None,
+        state: PathLike | None = None,
+        scheduler: str | None = None,
+        workers: int | None = None,
+    ) -> None:
+        if workers is not None and not 1 <= workers <= MAX_WORKERS:
+            raise InputError(f"There can be 1 to {MAX_WORKERS} workers, not {workers}.")
+        if workers is not None and scheduler is not None:
+            raise InputError("A cluster has its own workers. Leave out --workers or --scheduler.")
+        self.is_alone = isinstance(places, Cases)
+        if isinstance(places, Cases):
+            places = {places.region: as_cases(places, population)}
+        self.regions, self.settings = as_regions(places, population), settings
+        self.failed: dict[str, str] = {}
+        self._out, self.state, self._scheduler, self._workers = out, state, scheduler, workers
+        self._latest: dict[str, str] = {}
+
+    def __enter__(self) -> "RegionMap":
+        path = Path(self._out) if isinstance(self._out, str | os.PathLike) else None
+        if path:
+            check_writable(path)
+        if path and self.state and Path(self.state).resolve() == path.resolve():
+            raise InputError("--state and --out name the same file. Give each its own.")
+        with ExitStack() as stack:
+            self._states = stack.enter_context(closing(States(self.state, self.is_alone)))
+            self._journal: Journal | dict[str, Outcome] = {}
+            if self._out is not None and not self.is_alone:
+                self._journal = stack.enter_context(journal_for(path, sorted(self.regions)))
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._stack.__exit__(*error)
+
+    def map[T](
+        self,
+        work: Work[T],
+        label: str,
+        cost: Cost = FORECASTING,
+        only: Collection[str] | None = None,
+        *,
+        required: bool = True,
+    ) -> Results[T]:
+        """`work` on every region, or `only` on some. If it is `required`, not all may fail."""
+        regions = {n: cases for n, cases in self.regions.items() if only is None or n in only}
+        task = partial(process, work, self.settings)
+        about = digests.of_task(task) if isinstance(self._journal, Journal) else label
+        about += " with states" * bool(self.state)
+        keys = {name: digests.of_region(cases, about) for name, cases in regions.items()}
+        left = [regions[name] for name, key in keys.items() if key not in self._journal]
+        if kept := len(regions) - len(left):
+            logger.info("Resuming: %d of %d regions were already done.", kept, len(regions))
+
+        failures, bar = {}, progress(label, len(regions), shown=len(regions) > 1)
+        with bar as advance, closing(self._outcomes(task, left, cost)) as outcomes:
+            for count, outcome in enumerate(outcomes, kept + 1):
+                if outcome.failure is None:
+                    self._journal[keys[outcome.region]] = outcome
+                else:
+                    failures[outcome.region] = outcome.failure
+                advance(count)
+
+        self.failed |= {name: failures[name] for name in regions if name in failures}
+        keys = {name: key for name, key in keys.items() if name not in failures}
+        self._latest |= keys
+        if failures and not keys and (required or self.is_alone):
+            name = next(name for name in regions if name in failures)
+            raise InputError(
+                f"Every region failed. {name}: " * (not self.is_alone) + failures[name]
+            )
+        said = [(name, self._journal[key].messages) for name, key in keys.items()]
+        log([m for _, messages in said for m in messages] if self.is_alone else summarised(said))
+        return Results(self._journal, keys)
+
+    def finish(self, results: Mapping[str, Any], summary: pd.DataFrame | None = None) -> Batch:
+        """Call it once the `results` are written, so that no state is saved without them."""
+        self._states.save((name, self._journal[key].state) for name, key in self._latest.items())
+        if self.failed:
+            logger.warning("Regions that failed: %d.", len(self.failed))
+        done = tuple(name for name in self.regions if name in results)
+        return Batch(done, self.failed, summary, dict(results) if self._out is None else {})
+
+    def _outcomes(
+        self, task: partial[Outcome], regions: Sequence[Cases], cost: Cost
+    ) -> Generator[Outcome]:
+        if not regions:
+            return
+        if self.is_alone and self._scheduler is None:  # so it can speak at once, and raise
+            outcome = task(regions[0], self._states.get(regions[0].region), listen=log)
+            yield outcome._replace(messages=())
+            return
+        periods = sum(_RESUMED_PERIODS if c.region in self._states else len(c) for c in regions)
+        seconds = cost.seconds * periods
+        with self._pool(cost, seconds, len(regions)) as pool:
+            count = max(
+                seconds / _CHUNK_SECONDS, _CHUNKS_PER_WORKER * (pool.workers if pool else 1)
+            )
+            chunks: Iterator[Chunk] = (
+                [(cases, self._states.get(cases.region)) for cases in chunk]
+                for chunk in batched(regions, max(int(len(regions) / count), 1))
+            )
+            if pool:
+                yield from scheduling.outcomes(pool, task, chunks)
+            else:
+                yield from (outcome for chunk in chunks for outcome in attempt(task, chunk))
+
+    def _pool(
+        self, cost: Cost, seconds: float, regions: int
+    ) -> AbstractContextManager[scheduling.Pool | None]:
+        """None where this process is enough. Both kinds of pool are slow to import."""
+        if self._scheduler is not None:
+            from denguecast.workflow.executors.cluster import cluster_at
+
+            return cluster_at(self._scheduler)
+        from denguecast.workflow.executors.local import LocalPool, worthwhile_workers
+
+        workers = self._workers or worthwhile_workers(seconds, cost.cores, cost.memory)
+        workers = min(workers, regions)
+        return closing(LocalPool(workers)) if workers > 1 else nullcontext()
+
+
+def process(
+    work: Work[Any], settings: Settings, cases: Cases, saved: bytes | None, **options: Any
+) -> Outcome:
+    """One place from its cases to what `work` takes of its results, wherever that is run."""
+    place = Place(cases, settings, saved, **options)
+    value = work(place)
+    return Outcome(cases.region, value, place.messages, place.state())

@@ -1,1 +1,0 @@
-"""The commands that take a file of many regions."""
