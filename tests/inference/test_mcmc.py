@@ -6,63 +6,41 @@ import subprocess
 import sys
 
 import arviz as az
+import h5py
 import numpy as np
-import pymc as pm
-import pytensor
-import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
 import denguecast as dc
-from denguecast.inference.mcmc import calibration, graph
+from denguecast.inference.mcmc import calibration, settings
 from denguecast.inference.mcmc import density as densities
-from denguecast.inference.mcmc.density import Density
 from denguecast.inference.mcmc.diagnostics import diagnose
-from denguecast.inference.mcmc.reporting_bound import stretched
-from denguecast.inference.mcmc.sampling import Effort, sample
+from denguecast.inference.mcmc.sampler import sample
 from denguecast.results.comparison import measure
 from denguecast.results.datatree import warnings_of
-from denguecast.statespace.specification import specify
-
-COUNTS = [2, 0, 3, 5, np.nan, 9, 7, 14]
 
 
 @pytest.fixture(scope="module")
-def cases(weekly):
-    return weekly(COUNTS, population=2e4)
+def cases(few_cases):
+    return few_cases
 
 
-@pytest.fixture(scope="module")
-def posterior(cases):
-    return dc.calibrate(cases, draws=2000)
-
-
-def test_the_gradient_is_the_densitys(cases):
-    density, rng = Density(dc.pymc_model(cases)), np.random.default_rng(0)
-    point = rng.normal(size=len(density.start)) / 2
+def test_the_gradient_is_the_densitys(cases, monkeypatch):
+    seen = []
+    monkeypatch.setattr(calibration, "sample", lambda *given: seen.append(given) or sample(*given))
+    dc.calibrate(cases, draws=10, tune=10)
+    density, rng = seen[0][0], np.random.default_rng(0)
+    point = density.start + rng.normal(size=len(density.start)) / 2
     steps = 1e-6 * np.eye(len(point))
     slopes = [(density(point + step)[0] - density(point - step)[0]) / 2e-6 for step in steps]
     np.testing.assert_allclose(density(point)[1], slopes, rtol=1e-5, atol=1e-6)
-
-
-def test_the_change_of_variables_leaves_the_posterior_as_it_is(cases, posterior):
-    statistical = specify(cases)
-    plain = Density(
-        graph.build(statistical, statistical.periods(cases), statistical.counts(cases), None)
-    )
-    expected = plain.quantities(sample(plain, Effort(500, 2000, 0.95), seed=0).points)
-    for name in (*statistical.priors, "beta_h", "expected_cases"):
-        ours = posterior["posterior"][name].to_numpy().reshape(8000, -1)
-        # Thinned, the draws are near enough independent for the test's p-value.
-        test = stats.ks_2samp(ours[::4], expected[name].reshape(8000, -1)[::4])
-        assert test.pvalue.min() > 1e-4, name
 
 
 def test_the_result_has_what_arviz_needs(posterior):
     assert posterior["posterior"]["Rt"].dims == ("chain", "draw", "date")
     assert posterior["sample_stats"]["diverging"].shape == (4, 2000)
     assert posterior["predictions"]["cases"].sizes["date"] == 4
-    assert posterior["log_likelihood"]["cases"].sizes["date"] == len(COUNTS) - 1
+    assert posterior["log_likelihood"]["cases"].sizes["date"] == 7
     stored = json.loads(posterior.attrs["diagnostics"])
     names = [*posterior["information"]["unknown"].to_numpy(), "Rt"]
     rhat = az.rhat(posterior, var_names=names).dataset
@@ -89,6 +67,23 @@ def test_the_measures_of_a_known_shift(posterior):
     np.testing.assert_allclose(gaps.interval_overlap, (3.29 - 0.5) / (3.29 + 0.5), atol=0.03)
 
 
+def test_the_monte_carlo_errors_are_the_scatter_between_runs(posterior):
+    rng, reference = np.random.default_rng(0), posterior.isel(draw=slice(0, 200))
+
+    def simulated(mean, sd):
+        result = reference.copy()
+        logs = rng.normal(mean, sd, (4, 200, 1)).repeat(8, axis=-1)
+        result["posterior"]["Rt"] = reference["posterior"]["Rt"].copy(data=np.exp(logs))
+        return result
+
+    runs = [measure(simulated(0.6, 1.25), simulated(0, 1))["log Rt"] for _ in range(40)]
+    scatter = np.std([[gaps.distance[0], gaps.sd_ratio[0]] for gaps in runs], axis=0)
+    np.testing.assert_allclose(np.mean([gaps.errors for gaps in runs], axis=0), scatter, rtol=0.4)
+    at_the_limit = [gaps._replace(distance=0 * gaps.distance) for gaps in runs]
+    assert sum(gaps.agrees() for gaps in at_the_limit) >= 35
+    assert not any(gaps.agrees() for gaps in runs)
+
+
 def test_results_of_different_series_are_not_compared(cases, posterior):
     with pytest.raises(dc.InputError, match="different counts"):
         dc.compare(dc.filter_cases(cases[:5]), posterior)
@@ -106,9 +101,56 @@ def test_failed_diagnostics_are_loud(cli, cases, posterior, tmp_path):
     result = cli("calibrate", tmp_path / "cases.csv", *arguments)
     assert result.exit_code == 0
     assert "WARNING: The chains hold too few" in result.stderr
+    assert "Because draws was given, it did not run again" in result.stderr
     stored = dc.open_result(tmp_path / "posterior.nc")
     assert "ess" in [warning["code"] for warning in warnings_of(stored)]
     assert not dc.compare(dc.filter_cases(cases), stored)["reference_trusted"].any()
+
+
+def test_the_usual_options_reach_the_sampler(cases, posterior):
+    options = {"chains": 1, "tune": 200, "draws": 301, "target_accept": 0.98}
+    result = dc.calibrate(cases, **options)
+    assert options.items() <= json.loads(result.attrs["settings"]).items()
+    assert result["posterior"]["rho"].shape == (1, 301)
+    rates = [tree["sample_stats"]["acceptance_rate"].mean() for tree in (result, posterior)]
+    assert rates[0] > 0.94 > rates[1]
+    assert json.loads(result.attrs["diagnostics"])["rhat"] < 1.2
+
+
+@pytest.mark.parametrize("sampler", ["pymc", "numpyro"])
+def test_the_other_samplers_find_the_same_posterior(cases, posterior, sampler):
+    pytest.importorskip(sampler)
+    result = dc.calibrate(cases, nuts_sampler=sampler, chains=1, tune=60, draws=100)
+    gaps = measure(result, posterior)["log expected cases"]
+    assert np.median(gaps.distance) < 0.6
+    assert 0.6 < np.median(gaps.sd_ratio) < 1.6
+
+
+@pytest.mark.parametrize(
+    "option",
+    [{"chains": 0}, {"chains": 2.5}, {"tune": 0}, {"target_accept": 1}, {"nuts_sampler": "stan"}],
+)
+def test_a_bad_option_is_refused_by_name(cases, option):
+    with pytest.raises(dc.InputError, match=next(iter(option)).removeprefix("nuts_")):
+        dc.calibrate(cases, **option)
+
+
+def test_a_second_run_keeps_what_the_user_chose():
+    first, second = settings.SamplerSettings(chains=2, target_accept=0.7).runs(periods=52)
+    assert (second.chains, second.target_accept) == (2, 0.7)
+    assert (second.tune, second.draws) == (2 * first.tune, 2 * first.draws)
+
+
+def test_a_saved_posterior_is_small_and_whole(cases, posterior, tmp_path):
+    dc.save_result(posterior, tmp_path / "posterior.nc")
+    stored = dc.open_result(tmp_path / "posterior.nc")
+    assert stored.identical(posterior)
+    with h5py.File(tmp_path / "posterior.nc") as file:
+        for name in ("posterior/Rt", "posterior/beta_h", "log_likelihood/cases"):
+            assert file[name].id.get_storage_size() < 2 * file[name].size
+    for result in (stored, dc.filter_cases(cases)):
+        for group in ("posterior", "predictions"):
+            np.testing.assert_allclose(result[group]["Rt_human"], result[group]["Rt"] ** 2)
 
 
 def test_a_long_series_that_needs_more_steps_gets_them(cases, monkeypatch):
@@ -120,8 +162,8 @@ def test_a_long_series_that_needs_more_steps_gets_them(cases, monkeypatch):
         return chains
 
     monkeypatch.setattr(calibration, "sample", counting)
-    monkeypatch.setattr(calibration, "_LONG_SERIES", len(cases) - 1)
-    monkeypatch.setattr(calibration, "_LONG_SERIES_DEPTH", 1)
+    monkeypatch.setattr(settings, "_LONG_SERIES", len(cases) - 1)
+    monkeypatch.setattr(settings, "_LONG_SERIES_DEPTH", 1)
     result = dc.calibrate(cases)
     assert most_steps[0] == 1 < most_steps[1]
     assert json.loads(result.attrs["diagnostics"])["rhat"] <= 1.01
@@ -170,19 +212,6 @@ def test_ranks_of_the_truth_are_uniform(repository, posterior, caplog):
     for name in found[0]:
         shares = [np.ravel(ranks[name])[-1] for ranks in found]
         assert stats.kstest(shares, "uniform").pvalue > 0.001, name
-
-
-def test_stretching_leaves_the_scores_standard_normal():
-    wall = np.array([[0.0, 0.05], [-1.0, 0.2], [-0.7, 0.0]])
-    with pm.Model() as model:
-        scores = stretched(pm.Normal("free", shape=2), wall, ["rho", "immune"])
-    outputs = model.replace_rvs_by_values([scores, pt.jacobian(scores, model["free"])])
-    at = pytensor.function(model.value_vars, [model.logp(), *outputs], mode="FAST_COMPILE")
-    for free in ([-4.0, 1.0], [-1.0, -2.0], [3.0, 0.0]):
-        density, moved, jacobian = at(free)
-        change = np.log(np.linalg.det(jacobian))
-        assert density == pytest.approx(stats.norm.logpdf(moved).sum() + change)
-    assert at([-4.0, 1.0])[1][0] > -0.7
 
 
 def test_an_epidemic_that_leaves_few_to_infect_is_sampled(shared):

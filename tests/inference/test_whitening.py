@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, stats
 
-from denguecast.inference.mcmc import autoregression, whitening
+from denguecast.inference.mcmc import autoregression
+from denguecast.inference.mcmc.reparameterisation import whitening
 
 
 def dense(lags):
@@ -77,11 +78,11 @@ def test_the_whitenings_gradient():
 
 def test_the_paths_prior_is_a_stationary_autoregression():
     rng = np.random.default_rng(0)
-    regressors = rng.normal(size=(7, 2))
-    point = [np.array([0.4, 0.7, 9.0]), rng.normal(size=2), rng.normal(size=7)]
+    data = np.array(-2.0), rng.normal(size=(7, 2))
+    point = [rng.lognormal(size=7), rng.normal(size=2), np.array(0.7), np.array(0.4)]
     lags = np.abs(np.subtract.outer(np.arange(7), np.arange(7)))
-    normal = stats.multivariate_normal(regressors @ point[1], 0.4**2 / (1 - 0.7**2) * 0.7**lags)
-    outputs = autoregression.log_density(*point, regressors)
-    assert outputs[0] - 3.5 * np.log(2 * np.pi) == pytest.approx(normal.logpdf(point[2]))
-    gradients = autoregression.log_density_adjoint((*point, regressors), outputs, np.array(1.0))
-    assert_gradients(lambda *x: autoregression.log_density(*x, regressors)[0], point, gradients)
+    normal = stats.multivariate_normal(data[1] @ point[1] - 2, 0.4**2 / (1 - 0.7**2) * 0.7**lags)
+    outputs, logs = autoregression.log_density(*point, *data), np.log(point[0])
+    assert outputs[0] == pytest.approx(normal.logpdf(logs) - logs.sum())
+    gradients = autoregression.log_density_adjoint((*point, *data), outputs, np.array(1.0))
+    assert_gradients(lambda *x: autoregression.log_density(*x, *data)[0], point, gradients)

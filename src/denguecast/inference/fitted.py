@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from denguecast._util.arrays import Array
+from denguecast.analysis.reproduction import next_generation
 from denguecast.inference.information import information
+from denguecast.model.description import Model
 from denguecast.results.datatree import draws_dataset
 from denguecast.statespace.dynamics import Members
 from denguecast.statespace.periods import Periods
@@ -35,7 +37,7 @@ def common_groups(
     count, draws = paths.transmission.shape
     unknowns = {name: paths.last.unknowns[name] for name in statistical.priors}
     posterior = {
-        "Rt": paths.reproduction,
+        **reproduction_numbers(statistical.model, paths.reproduction),
         **{o.expected: path for o, path in zip(statistical.observed, paths.expected, strict=True)},
         statistical.transmission: paths.transmission,
         **unknowns,
@@ -43,11 +45,14 @@ def common_groups(
         "final_state": (("state",), paths.last.states),
         "final_deviation": paths.last.deviation,
     }
+    future = projected(statistical, ahead) | reproduction_numbers(
+        statistical.model, ahead.reproduction
+    )
     return {
         "posterior": draws_dataset(
             posterior, chains, periods.dates[:count], state=list(statistical.model.states)
         ),
-        "predictions": draws_dataset(projected(statistical, ahead), chains, periods.dates[count:]),
+        "predictions": draws_dataset(future, chains, periods.dates[count:]),
         "information": information(statistical.priors, unknowns),
     }
 
@@ -58,6 +63,12 @@ def projected(statistical: StatisticalModel, projection: Projection) -> dict[str
         variables[observed.column] = projection.counts[series]
         variables[observed.expected] = projection.expected[series]
     return variables
+
+
+def reproduction_numbers(model: Model, next_generation_form: Array) -> dict[str, Array]:
+    """From person to person takes two generations where a vector lies between, and else one."""
+    generations = 2 if next_generation(model).alternates else 1
+    return {"Rt": next_generation_form, "Rt_human": next_generation_form**generations}
 
 
 def describe(statistical: StatisticalModel) -> dict[str, Any]:

@@ -4,8 +4,9 @@ import numpy as np
 import xarray as xr
 
 from denguecast._util.arrays import Array
-from denguecast.data.cases import Cases
+from denguecast.data.conversion import CasesLike, as_cases
 from denguecast.inference.fitted import Paths, projected
+from denguecast.results.compression import rounded
 from denguecast.results.datatree import draws_dataset
 from denguecast.statespace.dynamics import Dynamics
 from denguecast.statespace.likelihood import draw_counts, log_mass
@@ -18,16 +19,18 @@ _PRIOR_DRAWS = 500
 
 
 def prior_predictive(
-    cases: Cases,
+    cases: CasesLike,
     assumptions: Assumptions | None = None,
     *,
     draws: int = _PRIOR_DRAWS,
     seed: int = 1,
+    population: float | None = None,
 ) -> xr.DataTree:
     """Series simulated from the priors on the dates of `cases`, as an ArviZ DataTree.
 
     `prior` holds each one's unknowns, `Rt` and expected cases; `prior_predictive` its counts.
     """
+    cases = as_cases(cases, population)
     check_size(draws, len(cases), least=1)
     statistical = specify(cases, assumptions)
     groups = _prior_groups(
@@ -62,7 +65,7 @@ def predictive_groups(
         rows = zip(column[seen], expected[seen], strict=True)
         logs = np.array([log_mass(likelihood, count, row, sd) for count, row in rows])
         dataset = draws_dataset(
-            {name: logs.reshape(seen.sum(), len(sd))}, chains, periods.dates[seen]
+            {name: rounded(logs).reshape(seen.sum(), len(sd))}, chains, periods.dates[seen]
         )
         pointwise.update(dataset if name == "cases" else dataset.rename(date=f"{name}_date"))
     return {
@@ -80,6 +83,7 @@ def _prior_groups(
     members = dynamics.start(unknowns, rng.standard_normal(draws))
     paths = projected(statistical, project(dynamics, members, periods, rng))
     counts = {observed.column: paths.pop(observed.column) for observed in statistical.observed}
+    paths = {name: rounded(path) for name, path in paths.items()}
     return {
         "prior": draws_dataset(paths | unknowns, 1, periods.dates),
         "prior_predictive": draws_dataset(counts, 1, periods.dates),

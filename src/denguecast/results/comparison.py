@@ -15,6 +15,9 @@ from denguecast.results.datatree import ResultLike, open_result, warnings_of
 MOST_DISTANCE, SD_RATIOS = 0.25, (0.8, 1.25)
 # Single periods scatter more than the median over them, so naming one takes a wider gap.
 _LOCAL_DISTANCE, _LOCAL_RATIOS = 1.0, (0.5, 2.0)
+# However few the draws, their error excuses no more than the allowance.
+_STANDARD_ERRORS, _MOST_ALLOWANCE, _BATCHES = 2.0, 0.1, 20
+_MEASURES = ("distance", "sd_ratio", "wasserstein", "interval_overlap")
 _LEVELS = (np.arange(200) + 0.5) / 200
 _QUANTITIES = {
     "log Rt": ("posterior", "Rt"),
@@ -30,19 +33,24 @@ _DIFFERENT_MODELS = (
 
 
 class Gaps(NamedTuple):
-    """One quantity's measures, a value per period; distances are in posterior sds."""
+    """One quantity's measures, a value per period; distances are in posterior sds.
+
+    `errors` has the Monte Carlo standard errors of the median distance and the median ratio.
+    """
 
     dates: pd.DatetimeIndex
     distance: Array
     sd_ratio: Array
     wasserstein: Array
     interval_overlap: Array
+    errors: Array
 
-    def agrees(self) -> bool:
+    def agrees(self, standard_errors: float = _STANDARD_ERRORS) -> bool:
+        """Whether the medians are within their limits, or so near that chance explains the rest."""
+        further, wider = np.minimum(standard_errors * self.errors, _MOST_ALLOWANCE)
         low, high = SD_RATIOS
-        return bool(
-            np.median(self.distance) <= MOST_DISTANCE and low <= np.median(self.sd_ratio) <= high
-        )
+        is_near = np.median(self.distance) <= MOST_DISTANCE + further
+        return bool(is_near and low - wider <= np.median(self.sd_ratio) <= high + wider)
 
     def apart(self) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
         """The first and last date of each run of periods in which the two clearly differ."""
@@ -59,7 +67,8 @@ def compare(filtered: ResultLike, posterior: ResultLike) -> pd.DataFrame:
 
     `distance` is between the means and `wasserstein` between the distributions, both in posterior
     standard deviations. `sd_ratio` is the filter's over the posterior's. `interval_overlap` is the
-    share of the union of the two 90% intervals that both cover.
+    share of the union of the two 90% intervals that both cover. `agrees` allows for two Monte Carlo
+    standard errors, `distance_mcse` and `sd_ratio_mcse`.
     """
     return logged(comparison_table(filtered, posterior))
 
@@ -83,9 +92,11 @@ def comparison_table(filtered: ResultLike, posterior: ResultLike) -> Noted[pd.Da
             {
                 "quantity": quantity,
                 "periods": len(gaps.dates),
-                **{name: float(np.median(getattr(gaps, name))) for name in Gaps._fields[1:]},
+                **{name: float(np.median(getattr(gaps, name))) for name in _MEASURES},
                 "worst_distance": float(gaps.distance.max()),
                 "agrees": gaps.agrees(),
+                "distance_mcse": gaps.errors[0],
+                "sd_ratio_mcse": gaps.errors[1],
                 "reference_trusted": not doubts,
                 "filter_seconds": float(fast.attrs["seconds"]),
                 "smoother_seconds": float(fast.attrs.get("smoother_seconds", 0)),
@@ -130,11 +141,26 @@ def _gaps(filtered: xr.DataArray, posterior: xr.DataArray, is_count: bool) -> Ga
     common, union = highs.min(axis=0) - lows.max(axis=0), highs.max(axis=0) - lows.min(axis=0)
     return Gaps(
         pd.DatetimeIndex(posterior["date"].to_numpy()),
-        np.abs(ours.mean(axis=0) - exact.mean(axis=0)) / sd,
-        np.maximum(ours.std(axis=0), 1e-9) / sd,
+        *_moment_gaps(ours, exact),
         np.abs(quantiles[0] - quantiles[1])[2:].mean(axis=0) / sd,
         np.divide(np.maximum(common, 0), union, out=np.ones_like(sd), where=union > 0),
+        _monte_carlo_errors(ours, exact),
     )
+
+
+def _moment_gaps(ours: Array, exact: Array) -> tuple[Array, Array]:
+    sds = [np.maximum(draws.std(axis=0), 1e-9) for draws in (ours, exact)]
+    return np.abs(ours.mean(axis=0) - exact.mean(axis=0)) / sds[1], sds[0] / sds[1]
+
+
+def _monte_carlo_errors(ours: Array, exact: Array) -> Array:
+    """By batch means. A chain's are runs of draws; the filter's interleave, as it sorts them."""
+    count = min(_BATCHES, len(ours), len(exact))
+    medians = [
+        np.median(_moment_gaps(ours[batch::count], run), axis=1)
+        for batch, run in enumerate(np.array_split(exact, count))
+    ]
+    return np.std(medians, axis=0) / np.sqrt(count - 1)
 
 
 def _sentence(quantity: str, gaps: Gaps) -> str:
@@ -142,8 +168,10 @@ def _sentence(quantity: str, gaps: Gaps) -> str:
     more = f" and {len(spans) - _SHOWN_SPANS} earlier spans" if len(spans) > _SHOWN_SPANS else ""
     where = ", ".join(spans[-_SHOWN_SPANS:]) + more
     if gaps.agrees():
-        overall = f"The filter and the MCMC agree on {quantity} overall"
-        return f"{overall}, but not in the periods starting {where}." if spans else ""
+        barely = "" if gaps.agrees(standard_errors=0) else " only to within Monte Carlo error"
+        but = f", but not in the periods starting {where}" if spans else ""
+        overall = f"The filter and the MCMC agree on {quantity} overall{barely}{but}."
+        return overall if barely or but else ""
     return (
         f"The filter and the MCMC disagree on {quantity} from {gaps.dates[0]:%Y-%m-%d} to "
         f"{gaps.dates[-1]:%Y-%m-%d}: their means are typically {np.median(gaps.distance):.2f} "

@@ -1,44 +1,65 @@
-"""The log density of a path that is a regression plus a stationary AR(1) deviation."""
+"""A positive path whose log is a regression plus a stationary AR(1) deviation."""
 
 import math
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 
+from denguecast._util.arrays import Array
 from denguecast._util.jit import cached_jit
 
 
+def draw(
+    coefficients: Array,
+    memory: float,
+    sd: float,
+    centre: float,
+    regressors: Array,
+    rng: np.random.Generator,
+) -> Array:
+    shocks = sd * rng.standard_normal(len(regressors))
+    shocks[0] /= np.sqrt(1 - memory**2)
+    return np.exp(centre + regressors @ coefficients + lfilter([1.0], [1.0, -memory], shocks))
+
+
 @cached_jit
-def log_density(scales: Any, coefficients: Any, path: Any, regressors: Any) -> Any:
-    """Up to a constant, with the deviations. `scales` starts with the sd and the memory."""
-    sd, memory = scales[0], scales[1]
-    deviation = path.copy()
-    for t in range(len(path)):
+def log_density(
+    path: Any, coefficients: Any, memory: Any, sd: Any, centre: Any, regressors: Any
+) -> Any:
+    """The log density, and the deviations."""
+    phi, sigma, count = memory.item(), sd.item(), len(path)
+    deviation, total = np.empty(count), 0.0
+    for t in range(count):
+        deviation[t] = math.log(path[t])
+        total -= deviation[t]
+        deviation[t] -= centre.item()
         for j in range(len(coefficients)):
             deviation[t] -= regressors[t, j] * coefficients[j]
-    squares = (1 - memory**2) * deviation[0] ** 2
-    for t in range(1, len(path)):
-        squares += (deviation[t] - memory * deviation[t - 1]) ** 2
-    normaliser = math.log(1 - memory**2) / 2 - len(path) * math.log(sd)
-    return np.array(normaliser - squares / (2 * sd**2)), deviation
+    squares = (1 - phi * phi) * deviation[0] ** 2
+    for t in range(1, count):
+        squares += (deviation[t] - phi * deviation[t - 1]) ** 2
+    total += math.log(1 - phi * phi) / 2 - count * math.log(sigma * math.sqrt(2 * math.pi))
+    return np.array(total - squares / (2 * sigma * sigma)), deviation
 
 
 @cached_jit
 def log_density_adjoint(inputs: Any, outputs: Any, density_bar: Any) -> Any:
-    (scales, coefficients, _, regressors), (_, deviation) = inputs, outputs
-    sd, memory, seed, count = scales[0], scales[1], density_bar.item(), len(deviation)
-    path_bar, scales_bar = np.zeros(count), np.zeros(len(scales))
-    path_bar[0] = -seed * (1 - memory**2) * deviation[0] / sd**2
-    squares, lagged = (1 - memory**2) * deviation[0] ** 2, memory * deviation[0] ** 2
+    (path, coefficients, memory, sd, _, regressors), (_, deviation) = inputs, outputs
+    phi, sigma, seed, count = memory.item(), sd.item(), density_bar.item(), len(path)
+    weight, path_bar = seed / (sigma * sigma), np.zeros(count)
+    path_bar[0] = -weight * (1 - phi * phi) * deviation[0]
+    squares, lagged = (1 - phi * phi) * deviation[0] ** 2, phi * deviation[0] ** 2
     for t in range(1, count):
-        shock = deviation[t] - memory * deviation[t - 1]
+        shock = deviation[t] - phi * deviation[t - 1]
         squares, lagged = squares + shock**2, lagged + shock * deviation[t - 1]
-        path_bar[t] -= seed * shock / sd**2
-        path_bar[t - 1] += seed * memory * shock / sd**2
-    scales_bar[0] = seed * (squares / sd**3 - count / sd)
-    scales_bar[1] = seed * (lagged / sd**2 - memory / (1 - memory**2))
+        path_bar[t] -= weight * shock
+        path_bar[t - 1] += weight * phi * shock
     coefficients_bar = np.zeros(len(coefficients))
     for t in range(count):
         for j in range(len(coefficients)):
             coefficients_bar[j] -= regressors[t, j] * path_bar[t]
-    return scales_bar, coefficients_bar, path_bar
+        path_bar[t] = (path_bar[t] - seed) / path[t]
+    memory_bar = weight * lagged - seed * phi / (1 - phi * phi)
+    sd_bar = (weight * squares - seed * count) / sigma
+    return path_bar, coefficients_bar, np.array(memory_bar), np.array(sd_bar)

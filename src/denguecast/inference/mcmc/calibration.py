@@ -1,11 +1,13 @@
-"""The reference posterior of a series."""
+"""The reference posterior of a series, by Markov chain Monte Carlo."""
 
 import json
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
 
 from denguecast._util.arrays import Array
@@ -13,66 +15,85 @@ from denguecast._util.messages import log
 from denguecast._util.progress import progress
 from denguecast.analysis.identifiability import identifiability
 from denguecast.data.cases import Cases
+from denguecast.data.conversion import CasesLike, as_cases
 from denguecast.inference.filter.filtering import smoothed_paths
 from denguecast.inference.fitted import Paths, common_groups, describe
 from denguecast.inference.information import uninformed_note
-from denguecast.inference.mcmc import graph
-from denguecast.inference.mcmc.density import Density
+from denguecast.inference.mcmc.density import Density, as_argument
 from denguecast.inference.mcmc.diagnostics import Diagnostics, diagnose
-from denguecast.inference.mcmc.linearisation import make_guide, reference_of
-from denguecast.inference.mcmc.sampling import CHAINS, Chains, Effort, sample
+from denguecast.inference.mcmc.distributions import AsTensor
+from denguecast.inference.mcmc.draws import paths_at
+from denguecast.inference.mcmc.model import Equations
+from denguecast.inference.mcmc.reparameterisation.joint import ReparameterisedModel
+from denguecast.inference.mcmc.reparameterisation.linearisation import linearise, reference_of
+from denguecast.inference.mcmc.sampler import Chains, sample
+from denguecast.inference.mcmc.settings import CHAINS, RunSettings, SamplerSettings
 from denguecast.inference.predictive import predictive_groups
+from denguecast.results.compression import compress_on_saving
 from denguecast.results.concerns import Concern, about_data
 from denguecast.results.datatree import assemble, draws_dataset, messages_in
-from denguecast.statespace.dynamics import Dynamics, Members, reproduction_number
-from denguecast.statespace.periods import Periods
+from denguecast.statespace.dynamics import Dynamics
 from denguecast.statespace.projection import HORIZON, project
-from denguecast.statespace.specification import Assumptions, check_size, specify
+from denguecast.statespace.specification import Assumptions, specify
 from denguecast.statespace.statistical_model import StatisticalModel
 
-DRAWS = 1000
-_TUNE, _TARGET_ACCEPT = 300, 0.85
-# NUTS's steps grow as the fourth root of the length, to 31 a draw at 5,200 weeks. 15 are enough.
-_LONG_SERIES, _LONG_SERIES_DEPTH = 1500, 4
-_DRAWS_AT_ONCE = 200
+type Extension = Callable[[pm.Model], object]
+
+_SMOOTHER_DRAWS = 500
+_REPEATED = "That was not good enough, so it ran again for longer."
+_NOT_REPEATED = (
+    "That is not good enough. Because draws was given, it did not run again: leave draws out for a "
+    "second, longer run with smaller steps."
+)
 
 
-class _Attempt(NamedTuple):
-    effort: Effort
+class _Fit(NamedTuple):
+    """One run. `added` has the draws of the variables that the user added."""
+
+    settings: RunSettings
     chains: Chains
     paths: Paths
-    added: dict[str, Any]
+    added: dict[str, Array]
     diagnostics: Diagnostics
 
 
-def pymc_model(cases: Cases, assumptions: Assumptions | None = None) -> pm.Model:
-    """The `pm.Model` that `calibrate` samples, to extend or to sample by other means.
+def pymc_model(
+    cases: CasesLike, assumptions: Assumptions | None = None, *, population: float | None = None
+) -> pm.Model:
+    """The `pm.Model` that `calibrate` samples, to extend, sample, simulate or intervene on.
 
-    It names every unknown, the transmission path, `expected_cases` and `states`. The path's prior
-    is a `Potential`, which PyMC's forward sampling ignores: use `prior_predictive` for that.
+    Its free variables are the unknowns and the transmission path, and its deterministics are `Rt`,
+    `expected_cases` and `states`, by `date`. A result of `calibrate` serves as its trace.
     """
+    cases = as_cases(cases, population)
     statistical = specify(cases, assumptions)
-    periods, counts = statistical.periods(cases), statistical.counts(cases)
-    return _guided(statistical, periods, counts, _smoothed(statistical, periods, counts))
+    return _model(cases, statistical, _smoothed(cases, statistical), _as_constant)
 
 
 def calibrate(
-    cases: Cases,
+    cases: CasesLike,
     assumptions: Assumptions | None = None,
     *,
     draws: int | None = None,
+    chains: int = CHAINS,
+    tune: int | None = None,
+    target_accept: float | None = None,
+    nuts_sampler: str = "nutpie",
     seed: int = 1,
-    extend: Callable[[pm.Model], object] | None = None,
+    extend: Extension | None = None,
+    population: float | None = None,
 ) -> xr.DataTree:
-    """The posterior by MCMC in four chains, with its forecast and checks, as an ArviZ DataTree.
+    """The posterior by MCMC, with its forecast and checks, as an ArviZ DataTree.
 
-    By default each chain keeps 1,000 draws, and if the diagnostics fail the run is repeated once,
-    longer and with smaller steps. Give `draws` for exactly one run. `extend` is called inside the
-    `pm.Model` before sampling, to add variables or data to it.
+    The sampler's options are those of `pm.sample`. By default each chain tunes for 300 draws and
+    keeps 1,000, with a `target_accept` of 0.85. If the diagnostics fail, the run is repeated once
+    with 600, 2,000 and 0.95 for whichever you did not give; with `draws` there is exactly one run.
+    `extend` is called inside the `pm.Model` before sampling, to add variables or data to it.
     """
+    cases = as_cases(cases, population)
+    settings = SamplerSettings(draws, chains, tune, target_accept, nuts_sampler)
     statistical = specify(cases, assumptions)
-    smoothed = _smoothed(statistical, statistical.periods(cases), statistical.counts(cases))
-    result = sample_posterior(cases, statistical, smoothed, draws=draws, seed=seed, extend=extend)
+    result = sample_posterior(cases, statistical, seed=seed, extend=extend, **asdict(settings))
     log(messages_in(result))
     return result
 
@@ -80,119 +101,99 @@ def calibrate(
 def sample_posterior(
     cases: Cases,
     statistical: StatisticalModel,
-    smoothed: Paths,
+    smoothed: Paths | None = None,
     *,
-    draws: int | None = None,
     seed: int = 1,
-    extend: Callable[[pm.Model], object] | None = None,
+    extend: Extension | None = None,
+    **options: Any,
 ) -> xr.DataTree:
-    """`calibrate` for a caller that has the smoother's paths already.
+    """`calibrate`, with its messages left in the result.
 
-    Its messages are left in the result's attributes `notes` and `warnings`, as JSON.
+    `smoothed` spares a caller that has filtered already. `options` are `SamplerSettings`.
     """
-    check_size(CHAINS * (DRAWS if draws is None else draws), len(cases), least=CHAINS * 10)
-    notes: list[str] = []
-    periods, counts = statistical.periods(cases, HORIZON), statistical.counts(cases)
-    past, future = periods.between(0, len(cases)), periods.between(len(cases), len(periods))
+    first, *second = SamplerSettings(**options).check(len(cases)).runs(len(cases))
+    fit = _fit(cases, statistical, smoothed or _smoothed(cases, statistical), first, seed, extend)
+    seconds, notes = fit.chains.seconds, [f"MCMC: {fit.diagnostics}."]
+    if fit.diagnostics.concerns() and second:
+        fit = _fit(cases, statistical, fit.paths, second[0], seed, extend)
+        seconds += fit.chains.seconds
+        notes += [_REPEATED, f"MCMC: {fit.diagnostics}."]
+    elif fit.diagnostics.concerns():
+        notes.append(_NOT_REPEATED)
 
-    def attempt(reference: Paths, effort: Effort) -> _Attempt:
-        with progress("Compiling the model (about a minute the first time)"):
-            model = _guided(statistical, past, counts, reference)
-            own = set(model.named_vars)
-            if extend:
-                with model:
-                    extend(model)
-            density = Density(model)
-        chains = sample(density, effort, seed)
-        with progress("Checking the chains"):
-            paths, added = _paths(statistical, past, density, chains.points, own)
-            checked = {**paths.last.unknowns, **added, "Rt": paths.reproduction}
-            checked = {
-                n: v for n, v in checked.items() if np.ptp(v, axis=-1).all() or n not in added
-            }
-            diagnostics = diagnose(checked, chains.statistics["diverging"].to_numpy())
-        notes.append(f"MCMC: {diagnostics}.")
-        return _Attempt(effort, chains, paths, added, diagnostics)
-
-    effort, may_repeat = Effort(_TUNE, draws or DRAWS, _TARGET_ACCEPT), draws is None
-    if may_repeat and len(cases) > _LONG_SERIES:
-        effort = effort._replace(maxdepth=_LONG_SERIES_DEPTH)
-    last = attempt(smoothed, effort)
-    seconds = last.chains.seconds
-    if may_repeat and last.diagnostics.concerns():
-        notes.append("That was not good enough, so it ran again, longer and with smaller steps.")
-        last = attempt(last.paths, Effort(2 * _TUNE, 2 * DRAWS, 0.95))
-        seconds += last.chains.seconds
-
-    rng = np.random.default_rng(seed)
-    ahead = project(Dynamics(statistical), last.paths.last, future, rng)
-    groups = common_groups(statistical, periods, last.paths, ahead, CHAINS)
-    if last.added:
-        added = {
-            n: (tuple(f"{n}_dim_{i}" for i in range(v.ndim - 1)), v) for n, v in last.added.items()
-        }
-        groups["posterior"].update(draws_dataset(added, CHAINS, past.dates))
-    groups |= predictive_groups(statistical, past, counts, last.paths, CHAINS, rng)
-    groups["sample_stats"] = last.chains.statistics
-    notes.append(uninformed_note(groups["information"]))
-    return assemble(
+    groups = _groups(cases, statistical, fit, np.random.default_rng(seed))
+    result = assemble(
         groups,
         cases,
         statistical.model,
-        [*last.diagnostics.concerns(), *about_data(cases), *_unidentifiable(statistical)],
-        describe(statistical) | {"chains": CHAINS, **last.effort._asdict()},
+        [*fit.diagnostics.concerns(), *about_data(cases), *_unidentifiable(statistical)],
+        describe(statistical) | asdict(fit.settings),
         method="mcmc",
         seed=seed,
         seconds=seconds,
-        notes=json.dumps(notes),
-        diagnostics=json.dumps(last.diagnostics._asdict()),
+        notes=json.dumps([*notes, uninformed_note(groups["information"])]),
+        diagnostics=json.dumps(fit.diagnostics._asdict()),
     )
+    compress_on_saving(result)
+    return result
 
 
-def _smoothed(statistical: StatisticalModel, periods: Periods, counts: Array) -> Paths:
-    return smoothed_paths(statistical, periods, counts, 500, np.random.default_rng(0))
+def _smoothed(cases: Cases, statistical: StatisticalModel) -> Paths:
+    periods, counts = statistical.periods(cases), statistical.counts(cases)
+    return smoothed_paths(statistical, periods, counts, _SMOOTHER_DRAWS, np.random.default_rng(0))
 
 
-def _guided(
-    statistical: StatisticalModel, periods: Periods, counts: Array, near: Paths
-) -> pm.Model:
-    guide = make_guide(statistical, periods, counts, reference_of(near))
-    return graph.build(statistical, periods, counts, guide)
+def _as_constant(values: Any) -> Any:
+    # Given a Python float, PyTensor would choose single precision where that holds it.
+    return pt.constant(np.asarray(values))
 
 
-def _paths(
-    statistical: StatisticalModel, periods: Periods, density: Density, points: Array, own: set[str]
-) -> tuple[Paths, dict[str, Array]]:
-    """The paths, and the variables that a user added. States are large, so go a batch at a time."""
-    paths = [statistical.transmission, *(observed.expected for observed in statistical.observed)]
-    batches: list[tuple[Any, ...]] = []
-    log_states = 0.0
-    for start in range(0, len(points), _DRAWS_AT_ONCE):
-        named = density.quantities(points[start : start + _DRAWS_AT_ONCE])
-        kept = {
-            name: np.moveaxis(values, 0, -1).copy()
-            for name, values in named.items()
-            if name in statistical.priors or name in paths or name not in own
-        }
-        states = named["states"].T
-        given = statistical.model_values(kept) | {paths[0]: kept[paths[0]]}
-        given |= {name: path[:, None] for name, path in periods.forcing.items()}
-        parameters = statistical.parameters(given)
-        numbers = reproduction_number(statistical, parameters, states, periods.edges[1:, None])
-        log_states += np.log(np.maximum(states, 1e-300)).sum(axis=-1) / len(points)
-        batches.append((kept, numbers, states[:, -1].copy()))
-    draws = {
-        n: np.concatenate([b[0].pop(n) for b in batches], axis=-1) for n in list(batches[0][0])
-    }
-    reproduction, final = (np.hstack([batch[i] for batch in batches]) for i in (1, 2))
-    unknowns = {name: draws.pop(name) for name in statistical.priors}
-    transmission, *expected = (draws.pop(name) for name in paths)
-    regression = periods.regressors[-1] @ np.array([unknowns[n] for n in statistical.coefficients])
-    deviation = np.log(transmission[-1]) - statistical.log_centre - regression
-    last = Members(np.ascontiguousarray(final), deviation, unknowns)
-    return Paths(
-        transmission, np.array(expected), reproduction, np.asarray(log_states), last
-    ), draws
+def _model(cases: Cases, statistical: StatisticalModel, near: Paths, tensor: AsTensor) -> pm.Model:
+    periods, counts = statistical.periods(cases), statistical.counts(cases)
+    linearisation = linearise(statistical, periods, counts, reference_of(near))
+    return ReparameterisedModel(Equations(statistical, periods, tensor), counts, linearisation)
+
+
+def _fit(
+    cases: Cases,
+    statistical: StatisticalModel,
+    near: Paths,
+    settings: RunSettings,
+    seed: int,
+    extend: Extension | None,
+) -> _Fit:
+    with progress("Compiling the model (about a minute the first time)"):
+        model = _model(cases, statistical, near, as_argument)
+        own = set(model.named_vars)
+        if extend:
+            with model:
+                extend(model)
+        # Rt is worked out afterwards, and not with every gradient.
+        recorded = [v for v in model.unobserved_RVs if v is not model["Rt"]]
+        density = Density(model, recorded)
+    chains = sample(density, settings, seed)
+    with progress("Checking the chains"):
+        names = [variable.name for variable in recorded if variable.name not in own]
+        periods = statistical.periods(cases)
+        paths, added = paths_at(chains.points, density, statistical, periods, names)
+        varying = {name: draws for name, draws in added.items() if np.ptp(draws, axis=-1).all()}
+        checked = {**paths.last.unknowns, **varying, "Rt": paths.reproduction}
+        diagnostics = diagnose(checked, chains.statistics["diverging"].to_numpy())
+    return _Fit(settings, chains, paths, added, diagnostics)
+
+
+def _groups(
+    cases: Cases, statistical: StatisticalModel, fit: _Fit, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    periods, counts = statistical.periods(cases, HORIZON), statistical.counts(cases)
+    past, future = periods.between(0, len(cases)), periods.between(len(cases), len(periods))
+    ahead, chains = project(Dynamics(statistical), fit.paths.last, future, rng), fit.settings.chains
+    groups = common_groups(statistical, periods, fit.paths, ahead, chains)
+    for name, draws in fit.added.items():
+        dims = tuple(f"{name}_dim_{axis}" for axis in range(draws.ndim - 1))
+        groups["posterior"].update(draws_dataset({name: (dims, draws)}, chains, past.dates))
+    groups |= predictive_groups(statistical, past, counts, fit.paths, chains, rng)
+    return groups | {"sample_stats": fit.chains.statistics}
 
 
 def _unidentifiable(statistical: StatisticalModel) -> list[Concern]:

@@ -4,11 +4,13 @@ nutpie's own compiler bakes the length of the series into the code, so each new 
 for it. Here lengths are data too: the code is compiled once and then read from PyTensor's cache.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numba
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_fn
 from pytensor.compile import SharedVariable
@@ -23,19 +25,23 @@ _compiled: list[tuple[list[Any], list[Any], Any]] = []
 _MOST_KEPT = 8
 
 
-class Density:
-    """The log density of `model` over its free variables, and its named quantities."""
+def as_argument(values: Any) -> Any:
+    """Numbers for a model, which `Density` passes to its function instead of compiling them in."""
+    return pytensor.shared(np.asarray(values))
 
-    def __init__(self, model: pm.Model) -> None:
-        free, named = model.value_vars, [*model.free_RVs, *model.deterministics]
-        # model.logp() rewrites each term apart, after which they no longer share one solve.
-        likelihoods = [pm.logp(rv, model.rvs_to_values[rv]) for rv in model.observed_RVs]
-        total = pt.add(*(term.sum() for term in (*likelihoods, *model.potentials)))
-        total, *quantities = model.replace_rvs_by_values([total, *named])
-        outputs = [total + model.logp(model.free_RVs), *quantities]
+
+class Density:
+    """The log density of `model` over its value variables, and the variables in `named`."""
+
+    def __init__(self, model: pm.Model, named: Sequence[Any]) -> None:
+        free, outputs = model.value_vars, [model.logp(), *model.replace_rvs_by_values(named)]
         shared = [v for v in graph_inputs(outputs) if isinstance(v, SharedVariable)]
-        data = [variable.type() for variable in shared]
-        outputs = graph_replace(outputs, dict(zip(shared, data, strict=True)))
+        # Each argument costs time at every call, so the scalars travel as one vector.
+        scalars = [v for v in shared if v.type == pt.dscalar]
+        arrays = [v for v in shared if v not in scalars]
+        data = [pt.dvector("scalars"), *(variable.type() for variable in arrays)]
+        arguments = [*(data[0][i] for i in range(len(scalars))), *data[1:]]
+        outputs = graph_replace(outputs, dict(zip(scalars + arrays, arguments, strict=True)))
 
         start = make_initial_point_fn(model=model, return_transformed=True)(0)
         values = [np.asarray(start[variable.name], dtype=float) for variable in free]
@@ -44,7 +50,8 @@ class Density:
         self._function = _function_for(free, data, outputs)
         self._arguments = (
             np.array([size for value in values for size in value.shape], dtype=np.int64),
-            *(np.array(variable.get_value(), order="C") for variable in shared),
+            np.array([variable.get_value() for variable in scalars]),
+            *(np.array(variable.get_value(), order="C") for variable in arrays),
         )
         self(self.start)  # compiles
 
@@ -97,7 +104,15 @@ def _compile(free: list[Any], data: list[Any], outputs: list[Any]) -> Any:
     function = pm.pytensorf.compile(
         [point, sizes, *data], results, mode="NUMBA", on_unused_input="ignore"
     )
-    # The same code, but releasing the interpreter lock so that the chains run side by side.
-    jitted = function.vm.jit_fn
-    is_cached = jitted.stats.cache_path is not None
-    return numba.njit(jitted.py_func, nogil=True, cache=is_cached)
+    return _without_lock(function)
+
+
+def _without_lock(function: Any) -> Any:
+    """The same code, but releasing the interpreter lock so that the chains run side by side.
+
+    That takes an undocumented attribute. Should PyTensor drop it, sampling is only slower.
+    """
+    jitted = getattr(function.vm, "jit_fn", None)
+    if not hasattr(jitted, "py_func"):
+        return function
+    return numba.njit(jitted.py_func, nogil=True, cache=jitted.stats.cache_path is not None)

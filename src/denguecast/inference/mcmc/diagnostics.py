@@ -1,4 +1,4 @@
-"""Whether the chains can be trusted."""
+"""Whether the chains can be trusted: rank-normalised R-hat and bulk ESS (Vehtari et al. 2021)."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -46,6 +46,8 @@ def diagnose(variables: Mapping[str, Array], diverging: Array) -> Diagnostics:
     rhat, ess = {}, {}
     for name, values in variables.items():
         by_chain = values.reshape(-1, *diverging.shape)
+        if len(diverging) == 1:  # R-hat then compares the chain's two halves
+            by_chain = by_chain[..., diverging.size % 2 :].reshape(len(by_chain), 2, -1)
         # A chain that never moved gives NaN, which must count as the worst value.
         with np.errstate(all="ignore"):
             rhat[name] = np.nan_to_num(array_stats.rhat(by_chain), nan=np.inf).max()

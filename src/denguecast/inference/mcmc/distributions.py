@@ -1,0 +1,104 @@
+"""The model's distributions: the priors, the transmission process and the counts."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
+from pymc.math import logit
+
+from denguecast._util.arrays import Array
+from denguecast.inference.mcmc import autoregression
+from denguecast.inference.mcmc.ops import Kernel, random_draw
+from denguecast.model.prior import Prior
+from denguecast.statespace.likelihood import draw_counts, log1p_mass
+from denguecast.statespace.priors import AnyPrior
+from denguecast.statespace.statistical_model import StatisticalModel
+
+type AsTensor = Callable[[Any], Any]
+
+# `pm.LogitNormal` itself dissolves into its parts before a transform can read its parameters.
+_LOGIT_NORMAL = partial(
+    pm.CustomDist,
+    dist=lambda mu, sigma, size: pt.sigmoid(pm.Normal.dist(mu, sigma, size=size)),
+    logp=lambda x, *normal: pm.logp(pm.Normal.dist(*normal), logit(x)) - pt.log(x * (1 - x)),
+    class_name="LogitNormal",
+)
+_FAMILIES = {"normal": pm.Normal, "lognormal": pm.LogNormal, "logitnormal": _LOGIT_NORMAL}
+_AUTOREGRESSION = Kernel(
+    autoregression.log_density,
+    autoregression.log_density_adjoint,
+    differentiable=4,
+    result_ranks=(0,),
+    saved_ranks=(1,),
+    sources=(autoregression.__file__,),
+)
+
+
+def unknown(name: str, prior: AnyPrior, tensor: AsTensor) -> Any:
+    if isinstance(prior, Prior):
+        return _FAMILIES[prior.family](name, tensor(prior.location), tensor(prior.sd))
+    return pm.modelcontext(None).register_rv(change_dist_size(prior.distribution, ()), name)
+
+
+def log_autoregression(
+    name: str, *, centre: Any, regressors: Any, coefficients: Any, memory: Any, sd: Any
+) -> Any:
+    """A path whose log is `centre + regressors @ coefficients` plus a stationary AR(1) term."""
+    return pm.CustomDist(
+        name,
+        *(coefficients, memory, sd, centre, regressors),
+        dist=lambda *given: random_draw(autoregression.draw, given[:-1], "float64"),
+        logp=lambda path, *parameters: _AUTOREGRESSION(path, *parameters)[0],
+        support_point=_median_path,
+        signature="(k),(),(),(),(t,k)->(t)",
+        class_name="LogAR1",
+        dims="date",
+    )
+
+
+def reported_counts(
+    name: str,
+    statistical: StatisticalModel,
+    *,
+    expected: Any,
+    sd: Any,
+    counts: Array,
+    tensor: AsTensor,
+) -> Any:
+    """The periods that have a count. If some have none, the others get a dimension of their own."""
+    model, seen = pm.modelcontext(None), np.flatnonzero(np.isfinite(counts))
+    dimension = "date" if len(seen) == len(counts) else f"{name}_date"
+    model.add_coord(dimension, [model.coords["date"][period] for period in seen])
+    likelihood = statistical.likelihood
+    return pm.CustomDist(
+        name,
+        *(expected[tensor(seen)], sd, tensor(statistical.population)),
+        dist=lambda *given: random_draw(partial(_draw_counts, likelihood), given[:-1], "int64"),
+        logp=partial(_log_mass, likelihood),
+        class_name={"log1p": "Log1pStudentT", "negative_binomial": "NegativeBinomial"}[likelihood],
+        observed=tensor(counts[seen].astype(np.int64)),
+        dims=dimension,
+    )
+
+
+def _median_path(
+    path: Any, size: Any, coefficients: Any, memory: Any, sd: Any, centre: Any, regressors: Any
+) -> Any:
+    return pt.exp(centre + regressors @ coefficients)
+
+
+def _log_mass(likelihood: str, counts: Any, expected: Any, sd: Any, population: Any) -> Any:
+    if likelihood == "negative_binomial":
+        return pm.logp(pm.NegativeBinomial.dist(mu=expected, alpha=sd**-2), counts)
+    return pt.log(log1p_mass(counts, expected, sd, pt))
+
+
+def _draw_counts(
+    likelihood: str, expected: Array, sd: Array, population: float, rng: np.random.Generator
+) -> Array:
+    # The solver fails only where infection explodes, so that counts as the largest there is.
+    return draw_counts(likelihood, np.fmin(expected, population), sd, population, rng)

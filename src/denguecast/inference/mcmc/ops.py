@@ -1,0 +1,132 @@
+"""PyTensor Ops around Numba functions with hand-written adjoints, and around NumPy's draws.
+
+Written as tensor algebra, each kernel would be dozens of nodes that Numba compiles one by one.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from denguecast._util.jit import source_key
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A differentiable function of tensors.
+
+    `forward(*inputs)` returns the results, then what it saves for the adjoint.
+    `adjoint(inputs, outputs, *cotangents)` returns the gradients in the first `differentiable`
+    inputs. Compiled graphs are kept until one of the files in `sources` changes.
+    """
+
+    forward: Any
+    adjoint: Any
+    differentiable: int
+    result_ranks: tuple[int, ...]
+    saved_ranks: tuple[int, ...]
+    sources: tuple[str, ...]
+
+    def __call__(self, *inputs: Any) -> list[Any]:
+        return _Forward(self)(*inputs, return_list=True)[: len(self.result_ranks)]
+
+
+class _KernelOp(Op):
+    __props__ = ("kernel",)
+
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+
+    def __str__(self) -> str:
+        return self.kernel.forward.__name__ + type(self).__name__
+
+    def implementation(self, node: Apply) -> Callable[..., Any]:
+        raise NotImplementedError
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[Any]) -> None:
+        values = self.implementation(node)(*map(np.asarray, inputs))
+        for output, value in zip(outputs, values, strict=True):
+            output[0] = value
+
+
+class _Forward(_KernelOp):
+    def make_node(self, *inputs: Any) -> Apply:
+        ranks = (*self.kernel.result_ranks, *self.kernel.saved_ranks)
+        outputs = [pt.tensor(dtype="float64", shape=(None,) * rank) for rank in ranks]
+        return Apply(self, list(map(pt.as_tensor, inputs)), outputs)
+
+    def implementation(self, node: Apply) -> Callable[..., Any]:
+        forward = self.kernel.forward
+        return lambda *inputs: forward(*inputs)
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Any) -> list[Any]:
+        seeds = [
+            output.zeros_like() if isinstance(cotangent.type, DisconnectedType) else cotangent
+            for output, cotangent, _ in zip(
+                outputs, cotangents, self.kernel.result_ranks, strict=False
+            )
+        ]
+        gradients = _Adjoint(self.kernel)(*inputs, *outputs, *seeds, return_list=True)
+        data = range(len(gradients), len(inputs))
+        return [*gradients, *(grad_not_implemented(self, i, inputs[i]) for i in data)]
+
+
+class _Adjoint(_KernelOp):
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, list(inputs), [v.type() for v in inputs[: self.kernel.differentiable]])
+
+    def implementation(self, node: Apply) -> Callable[..., Any]:
+        adjoint, results = self.kernel.adjoint, len(self.kernel.result_ranks)
+        seeds = len(node.inputs) - results
+        outputs = seeds - results - len(self.kernel.saved_ranks)
+        return lambda *given: adjoint(given[:outputs], given[outputs:seeds], *given[seeds:])
+
+
+@register_funcify_and_cache_key(_KernelOp)
+def _native(op: _KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, str]:
+    function = op.implementation(node)
+    function.__name__ = str(op)
+    return numba_njit(function), source_key(__file__, str(op), *map(source_key, op.kernel.sources))
+
+
+def random_draw(draw: Callable[..., Any], parameters: Sequence[Any], dtype: str) -> Any:
+    """The random vector `draw(*parameters, rng)`, seeded by PyMC."""
+    return _Draw(draw, dtype)(pm.Uniform.dist(0, 2.0**53), *parameters)
+
+
+class _Draw(Op):
+    """`CustomDist(random=...)` does the same, but warns at every use that it calls Python."""
+
+    __props__ = ("draw", "dtype")
+
+    def __init__(self, draw: Callable[..., Any], dtype: str) -> None:
+        self.draw, self.dtype = draw, dtype
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, list(inputs), [pt.vector(dtype=self.dtype)])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[Any]) -> None:
+        outputs[0][0] = self.drawn(inputs)
+
+    def drawn(self, inputs: Sequence[Any]) -> Any:
+        seed, *parameters = inputs
+        return self.draw(*parameters, np.random.default_rng(int(seed))).astype(self.dtype)
+
+
+@register_funcify_and_cache_key(_Draw)
+def _in_python(op: _Draw, node: Apply, **kwargs: Any) -> tuple[Any, None]:
+    drawn, vector = op.drawn, getattr(numba, op.dtype)[::1]
+
+    def draw(*inputs: Any) -> Any:
+        with numba.objmode(result=vector):
+            result = drawn(inputs)
+        return result
+
+    return numba_njit(draw), None
