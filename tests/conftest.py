@@ -79,3 +79,14 @@ def write_cases():
         return path
 
     return write
+
+
+@pytest.fixture(scope="session")
+def legacy_locale():
+    """The environment of a process with cp1252 streams, in which no file is UTF-8 by default."""
+    return {
+        "PYTHONIOENCODING": "cp1252",
+        "LC_ALL": "C",
+        "PYTHONCOERCECLOCALE": "0",
+        "PYTHONUTF8": "0",
+    }

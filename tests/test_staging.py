@@ -68,3 +68,11 @@ def test_a_file_cannot_be_the_folder(folder):
     with pytest.raises(InputError, match="is a file"):
         replace(folder / "mine")
     assert contents(folder) == EARLIER
+
+
+def test_the_scratch_folders_have_ordinary_rights(tmp_path):
+    """On Windows a file keeps the rights of the folder that it was made in."""
+    (tmp_path / "ordinary").mkdir()
+    with replacing_files(tmp_path, NAMES) as scratch:
+        folders = (tmp_path / "ordinary", scratch, scratch.parent)
+        assert len({folder.stat().st_mode for folder in folders}) == 1

@@ -1,16 +1,27 @@
-"""A real scheduler and two worker processes, on loopback."""
+"""Real schedulers and workers, on loopback."""
 
+import os
 import socket
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from types import SimpleNamespace
 
+import cloudpickle
+import dask
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
-from denguecast import forecast_regions
+from denguecast import InputError, forecast_regions
+from denguecast.workflow.executors import scheduling
+from denguecast.workflow.executors.cluster import cluster_at
+from denguecast.workflow.executors.worker import Outcome
+
+cloudpickle.register_pickle_by_value(sys.modules[__name__])
+
+LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
 
 
 def free_address():
@@ -58,6 +69,35 @@ def test_a_killed_worker_loses_nothing(cluster, simulated, tmp_path):
     assert len(client.nthreads()) == 1
     forecast_regions(regions, tmp_path / "here.csv", workers=1)
     assert (tmp_path / "far.csv").read_bytes() == (tmp_path / "here.csv").read_bytes()
+
+
+def deadly_for_c(cases, saved):
+    time.sleep(0.2)  # until its neighbours have been taken up by the other threads
+    return os._exit(1) if cases.region == "c" else Outcome(cases.region)
+
+
+def failed_on(cluster):
+    chunks = ([(SimpleNamespace(region=name), None)] for name in "cabd")
+    with cluster_at(cluster.scheduler_address) as pool:
+        return {o.region: bool(o.failure) for o in scheduling.outcomes(pool, deadly_for_c, chunks)}
+
+
+def test_a_region_that_kills_its_worker_fails_alone():
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(n_workers=1, threads_per_worker=4, silence_logs=50, **LOOPBACK) as cluster,
+    ):
+        assert failed_on(cluster) == {"a": False, "b": False, "c": True, "d": False}
+
+
+def test_a_worker_paused_at_its_memory_limit_is_reported(monkeypatch, simulated, tmp_path):
+    monkeypatch.setattr("denguecast.workflow.executors.cluster._PAUSED_SECONDS", 0)
+    options = {"n_workers": 1, "processes": False, "memory_limit": "20MB", "silence_logs": 50}
+    with LocalCluster(**options, **LOOPBACK) as cluster:
+        while cluster.workers[0].status.name != "paused":
+            time.sleep(0.05)
+        with pytest.raises(InputError, match="paused 1 of 1 workers at their memory limit of 20"):
+            forecast_regions({"a": simulated(9)}, scheduler=cluster.scheduler_address)
 
 
 @pytest.mark.parametrize(

@@ -48,12 +48,12 @@ function measure(frame) {{
 @pytest.fixture(scope="module")
 def arguments(simulated, write_cases, tmp_path_factory):
     file = tmp_path_factory.mktemp("cases") / "town.csv"
-    return ["run", str(write_cases(file, simulated(70, level=300)))]
+    return ["run", str(write_cases(file, simulated(70, level=300, region="Đà Nẵng")))]
 
 
 @pytest.fixture(scope="module")
-def results(arguments, tmp_path_factory):
-    """Run as a user does, on a machine whose registered Python kernel is another one."""
+def results(arguments, legacy_locale, tmp_path_factory):
+    """Run as a user does, where the output is in cp1252 and the registered kernel is another."""
     home = tmp_path_factory.mktemp("job")
     kernel = home / "jupyter/kernels/python3"
     kernel.mkdir(parents=True)
@@ -62,9 +62,9 @@ def results(arguments, tmp_path_factory):
     done = subprocess.run(
         [sys.executable, "-m", "denguecast", *arguments, "--out", "results"],
         cwd=home,
-        env=os.environ | {"JUPYTER_PATH": str(home / "jupyter")},
+        env=os.environ | {"JUPYTER_PATH": str(home / "jupyter")} | legacy_locale,
         capture_output=True,
-        encoding="utf-8",
+        encoding="cp1252",
         check=False,
     )
     assert done.returncode == 0, done.stderr

@@ -15,6 +15,7 @@ CALLS = [
     "forecast --format samples --seed 3 --state {state}",
     "forecast --format mosqlimate --likelihood negative_binomial",
     "forecast --covariate temperature:2 --set gamma_h=0.21 --model seir_sei_endemic",
+    "forecast --target inc_dengue --reference-date 2018-06-23",
     "alerts --incomplete 1 --state {state}",
     "alerts --channel --epidemic-years 2018",
     "backtest --start 2018-04-01 --horizon 2 --incomplete 1",

@@ -1,9 +1,12 @@
 """Writing files so that a failure or a kill leaves the earlier version whole."""
 
 import os
+import re
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 import platformdirs
@@ -11,6 +14,13 @@ import platformdirs
 from denguecast._util.errors import InputError
 
 type PathLike = str | os.PathLike[str]
+
+# The files that are read from a folder of cases.
+TABLE_NAME = re.compile(
+    r"\.(csv|tsv|tab|txt|dat|xls[xm]?|ods|(nd)?jsonl?|parquet|db[fc]|zip|gz)$", re.I
+)
+# The inputs of the work under way, by device and file number, which no link disguises.
+_inputs: ContextVar[dict[tuple[int, int] | None, str] | None] = ContextVar("inputs", default=None)
 
 
 def cache_folder() -> Path:
@@ -52,8 +62,63 @@ def check_writable(path: PathLike) -> None:
         raise InputError(f"Cannot write {target}: it is a folder. Give the name of a file.")
     if target.exists() and not target.is_file():
         raise InputError(f"Cannot write {target}: it is not an ordinary file. Give another name.")
-    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    check_not_input(target)
+    folder = _nearest_existing(target.parent)
     if not folder.is_dir():
         raise InputError(f"Cannot write {target}: {folder} is a file. Choose another folder.")
     if not os.access(folder, os.W_OK):
         raise InputError(f"Cannot write {target}: {folder} is read-only. Choose another folder.")
+
+
+def can_write_in(folder: Path) -> bool:
+    """Whether the folder takes files, or can be made."""
+    try:
+        nearest = _nearest_existing(folder)
+        return nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)
+    except OSError:
+        return False
+
+
+@contextmanager
+def protecting(*paths: PathLike | None) -> Iterator[None]:
+    """Within the block, nothing may be written over these inputs or those given to `protect`."""
+    token = _inputs.set(dict(_inputs.get() or {}))
+    try:
+        for path in filter(None, paths):
+            protect(path)
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def protect(path: PathLike) -> None:
+    """A file, a folder with its tables, or "-" for standard input. Only within `protecting`."""
+    if (inputs := _inputs.get()) is None:
+        return
+    paths = [path]
+    with suppress(OSError, ValueError):
+        paths += [file for file in Path(path).iterdir() if TABLE_NAME.search(file.name)]
+    inputs |= {identity: str(each) for each in paths if (identity := _identity(each))}
+
+
+def check_not_input(path: Path) -> None:
+    if not (inputs := _inputs.get()):
+        return
+    if not path.is_dir() and (name := inputs.get(_identity(path))):
+        raise InputError(f"Cannot write {path}: it is the input {name}. Give another name.")
+    if TABLE_NAME.search(path.name) and (name := inputs.get(_identity(path.parent))):
+        raise InputError(
+            f"Cannot write {path}: every table in {name} is read as input. Choose another folder."
+        )
+
+
+def _identity(path: PathLike) -> tuple[int, int] | None:
+    try:
+        status = os.fstat(sys.stdin.fileno()) if path == "-" else Path(path).stat()
+    except (OSError, ValueError, AttributeError):
+        return None
+    return (status.st_dev, status.st_ino) if status.st_ino else None
+
+
+def _nearest_existing(path: Path) -> Path:
+    return next(folder for folder in (path, *path.absolute().parents) if folder.exists())

@@ -1,7 +1,7 @@
 """Replacing several files of a folder together, so that old and new are never mixed."""
 
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -26,10 +26,11 @@ def replacing_files(folder: Path, names: Sequence[str]) -> Iterator[Path]:
     was_there = folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".part-", dir=folder))
+        # Not `mkdtemp`: on Windows its files keep its owner-only rights after they are moved.
+        scratch = folder / f".part-{uuid.uuid4().hex[:12]}"
         new, old = scratch / "new", scratch / "old"
         try:
-            new.mkdir()
+            new.mkdir(parents=True)
             old.mkdir()
             yield new
             moves = [(folder / name, old / name) for name in names if (folder / name).exists()]

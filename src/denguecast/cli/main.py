@@ -3,17 +3,27 @@
 import atexit
 import gc
 import importlib
+import io
 import logging
 import sys
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import click
 
 from denguecast._util.errors import InputError, suggest
+from denguecast.cli.inputs import guarded
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
+
+
+@cache
+def _command(name: str) -> click.Command:
+    command = importlib.import_module(f"denguecast.cli.commands.{name}").command
+    command.callback = guarded(command.callback)
+    return command
 
 
 class _Commands(click.Group):
@@ -25,7 +35,7 @@ class _Commands(click.Group):
         names = self.list_commands(ctx)
         if cmd_name not in names:
             raise click.UsageError(f"No command {cmd_name!r}. {suggest(cmd_name, names)}")
-        return importlib.import_module(f"denguecast.cli.commands.{cmd_name}").command
+        return _command(cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
         logger = logging.getLogger("denguecast")
@@ -72,4 +82,8 @@ def main() -> None:
     Example:
       denguecast run cases.csv --population 500000 --out results
     """
+    # Windows gives a redirect its code page, which lacks most names. Our tables are UTF-8 anyway.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     atexit.register(gc.freeze)  # or Python spends half a second sweeping the libraries as it exits

@@ -89,6 +89,9 @@ def test_it_is_the_forecast_from_the_whole_history_under_the_settings_of_init(ru
     table = data(WEEKS)
     options = ["--covariate", "mean_temperature:1", "--set", "rho=0.3", "--seed", 7]
     run(table, *options, "--incomplete", 1, future=table[table.index == 32])
+    assert "min_prediction_length: 1\nmax_prediction_length: " in Path("MLproject").read_text(
+        "ascii"
+    )
     assert '["population", "mean_temperature"]' in Path("MLproject").read_text("utf-8")
     past = table[table["location"] == "NA"][:30]
     columns = {"mean_temperature": past["mean_temperature"]}
@@ -138,5 +141,5 @@ def test_bad_data_is_refused_and_nothing_is_written(run, spoil, message):
 def test_other_files_are_neither_taken_for_a_model_nor_overwritten(cli, tmp_path):
     (other := tmp_path / "MLproject").write_text("name: theirs")
     assert "another model's" in cli("chap", "init", tmp_path).stderr
-    assert "chap train" in cli("chap", "predict", other, other, other, other).stderr
+    assert "chap train" in cli("chap", "predict", other, other, other, tmp_path / "out").stderr
     assert other.read_text() == "name: theirs"

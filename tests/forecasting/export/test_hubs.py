@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -55,3 +57,34 @@ def test_mosqlimate_has_its_nine_levels():
 def test_mosqlimate_weeks_start_on_the_nearest_sunday(last):
     dates = mosqlimate_table(forecast(last))["date"]
     assert list(dates) == list(pd.date_range("2024-12-29", periods=4, freq="7D"))
+
+
+@pytest.mark.parametrize("format", ["quantiles", "samples"])
+@pytest.mark.parametrize(
+    ("day", "horizons"), [("2018-05-19", [1, 2]), ("2018-05-26", [0, 1]), ("2018-06-09", [0, 1])]
+)
+def test_a_hub_gets_its_own_target_and_date(
+    cli, simulated, write_cases, tmp_path, format, day, horizons
+):
+    """The last count is of the week that ends on 19 May."""
+    words = ["forecast", write_cases(tmp_path / "cases.csv", simulated(19)), "--format", format]
+    asked = cli(*words, "--horizon", 2, "--target", "inc dengue", "--reference-date", day).stdout
+    table = pd.read_csv(io.StringIO(asked), parse_dates=["reference_date", "target_end_date"])
+    assert set(table["target"]) == {"inc dengue"}
+    assert set(table["reference_date"]) == {pd.Timestamp(day)}
+    assert list(table["horizon"].unique()) == horizons
+    apart = table["target_end_date"] - table["reference_date"]
+    assert (apart.dt.days == 7 * table["horizon"]).all()
+    if format == "quantiles":
+        own = pd.read_csv(io.StringIO(cli(*words).stdout), parse_dates=["target_end_date"])
+        same = own[own["target_end_date"].isin(table["target_end_date"])]
+        np.testing.assert_array_equal(table["value"], same["value"])
+
+
+def test_a_reference_date_is_the_last_day_of_a_period():
+    monthly = hubverse_samples(forecast("2023-12-01", "monthly"), reference_date="2024-02-29")
+    assert list(monthly["horizon"].unique()) == [0, 1, 2]
+    with pytest.raises(dc.InputError, match="such as Saturday 2025-01-04"):
+        hubverse_samples(forecast(), reference_date="2025-01-05")
+    with pytest.raises(dc.InputError, match="longer horizon"):
+        hubverse_samples(forecast(), reference_date="2025-02-01")

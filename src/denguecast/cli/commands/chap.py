@@ -1,3 +1,5 @@
+import io
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,9 @@ def command() -> None:
       denguecast chap init my_model
       chap eval --model-name ./my_model --dataset-csv data.csv --output-file eval.nc
     """
+    # CHAP decodes our messages as UTF-8 or in its own locale, by version. Only ASCII suits both.
+    if isinstance(sys.stderr, io.TextIOWrapper) and not sys.stderr.isatty():
+        sys.stderr.reconfigure(encoding="ascii", errors="backslashreplace")
 
 
 @command.command()

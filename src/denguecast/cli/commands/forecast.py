@@ -20,6 +20,12 @@ from denguecast.cli.reading import Source
     show_default=True,
     help="Hubverse quantiles, hubverse sample paths, or Mosqlimate's table.",
 )
+@click.option("--target", metavar="NAME", help="A hub's name for the cases, in the target column.")
+@click.option(
+    "--reference-date",
+    metavar="YYYY-MM-DD",
+    help="A hub's date: the last day of the period at horizon 0. [default: the next period's]",
+)
 @batch.state
 @batch.case_options
 def command(source: Source, assumed: Assumed, out: Path | None, **settings: Any) -> None:

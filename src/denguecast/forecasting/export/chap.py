@@ -19,7 +19,7 @@ import pandas as pd
 
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
-from denguecast._util.files import PathLike, check_writable, write_text
+from denguecast._util.files import PathLike, check_writable, protecting, write_text
 from denguecast._util.progress import progress
 from denguecast._util.version import __version__
 from denguecast.data.cases import Cases
@@ -38,9 +38,11 @@ _MLPROJECT = """\
 name: denguecast
 supported_period_type: any
 required_covariates: {covariates}
+min_prediction_length: 1
+max_prediction_length: {longest}
 meta_data:
   display_name: denguecast {version}
-  description: An ensemble Kalman filter on an ODE model of dengue, with a learned correction.
+  description: A Kalman filter on an ODE model of dengue, with learned post-processing.
 entry_points:
   train:
     parameters: {{train_data: str, model: str}}
@@ -70,7 +72,9 @@ def write_chap_model(
     if project.exists() and not project.read_bytes().startswith(b"name: denguecast"):
         raise InputError(f"{folder} holds another model's MLproject. Choose another folder.")
     settings.write(Path(folder, _SETTINGS_FILE))
-    write_text(project, _MLPROJECT.format(version=__version__, **quoted))
+    text = _MLPROJECT.format(version=__version__, longest=max(LONGEST_HORIZON.values()), **quoted)
+    # CHAP reads it in its locale's encoding. YAML's escapes are Python's.
+    write_text(project, text.encode("ascii", "backslashreplace").decode())
 
 
 def chap_train(data: PathLike, model: PathLike, *, settings: PathLike | None = None) -> None:
@@ -82,12 +86,14 @@ def chap_train(data: PathLike, model: PathLike, *, settings: PathLike | None = N
     for cases in chosen.locations(data).values():
         if np.isfinite(cases.counts).any():  # its counts may begin later
             specify(cases, chosen.assumptions)
-    chosen.write(model)
+    with protecting(data, settings):
+        chosen.write(model)
 
 
 def chap_predict(model: PathLike, historic: PathLike, future: PathLike, out: PathLike) -> None:
     """Write CHAP's samples for each row of `future`, whose covariates are not looked at."""
-    check_writable(out)
+    with protecting(model, historic, future):
+        check_writable(out)
     settings = _Settings.read(model)
     locations, (wanted, frequency) = settings.locations(historic), read_periods(future)
     tables = []

@@ -5,9 +5,10 @@ import hashlib
 import numpy as np
 import pandas as pd
 
+from denguecast._util.dates import Day
 from denguecast._util.messages import Noted, logged, note
 from denguecast.data.weeks import FIRST_WEEKDAY, days, start_of_week
-from denguecast.forecasting.export.hubverse import TARGETS, last_days
+from denguecast.forecasting.export.hubverse import TARGETS, for_hub, last_days
 from denguecast.forecasting.forecast import Forecast
 
 _HUB_SAMPLES = 100
@@ -24,8 +25,13 @@ _MOSQLIMATE_LEVELS = {
 }
 
 
-def hubverse_samples(forecast: Forecast) -> pd.DataFrame:
-    """100 paths of whole counts, with the hubverse columns. A path keeps its id across horizons."""
+def hubverse_samples(
+    forecast: Forecast, *, target: str | None = None, reference_date: Day | None = None
+) -> pd.DataFrame:
+    """100 paths of whole counts, with the hubverse columns. A path keeps its id across horizons.
+
+    `target` and `reference_date` are those that a hub asks for.
+    """
     cases, horizon = forecast.cases, len(forecast.dates)
     # One from each hundredth of the totals, so that so few paths still span the whole forecast.
     ranked = np.argsort(forecast.paths.sum(axis=0), kind="stable")
@@ -34,7 +40,7 @@ def hubverse_samples(forecast: Forecast) -> pd.DataFrame:
     # A hub reads an id that two places share as one joint path, and allows it 15 characters.
     place = hashlib.sha256(cases.region.encode(errors="replace")).hexdigest()[:11]
     ends = last_days(cases, [len(cases) - 1], horizon)[0]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "reference_date": ends[0],
             "target": TARGETS[cases.frequency],
@@ -46,6 +52,7 @@ def hubverse_samples(forecast: Forecast) -> pd.DataFrame:
             "value": np.rint(forecast.paths[:, chosen]).astype(np.int64).ravel(),
         }
     )
+    return for_hub(table, cases, target, reference_date)
 
 
 def mosqlimate_table(forecast: Forecast) -> pd.DataFrame:

@@ -7,6 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
+from denguecast._util.dates import Day, parse_day
+from denguecast._util.errors import InputError
 from denguecast.data.cases import Cases
 
 # Literals, because hubs compare them as text and arange gives 0.15000000000000002.
@@ -55,6 +57,47 @@ def origins_table(
             "value": quantiles.ravel(),
         }
     )
+
+
+def for_hub(
+    table: pd.DataFrame, cases: Cases, target: str | None, reference_date: Day | None = None
+) -> pd.DataFrame:
+    """A table under a hub's own name for the cases, and its own `reference_date`.
+
+    Horizon 0 is then the period that ends on that date, and earlier periods are left out.
+    """
+    if target is not None:
+        table = table.assign(target=table["target"].replace(TARGETS[cases.frequency], target))
+    if reference_date is None:
+        return table
+    lag, day = periods_until(cases, reference_date), pd.Timestamp(parse_day(reference_date))
+    if lag > 0 and table["horizon"].isna().any():
+        raise InputError(
+            f"The trend is that of the periods just after the last count, and {day:%Y-%m-%d} is "
+            "later. Leave out the trend or the reference date."
+        )
+    if lag > table["horizon"].max():
+        raise InputError(f"The forecast ends before {day:%Y-%m-%d}. Give it a longer horizon.")
+    table = table.assign(reference_date=day, horizon=table["horizon"] - lag)
+    return table[table["horizon"].fillna(0) >= 0].reset_index(drop=True)
+
+
+def periods_until(cases: Cases, reference_date: Day) -> int:
+    """From the first period forecast to the one that ends on this date, which may be earlier."""
+    day, own = (
+        pd.Timestamp(parse_day(reference_date)),
+        pd.Timestamp(last_days(cases, [-1], 1)[0, 0]),
+    )
+    if cases.frequency == "monthly":
+        lag, fits = 12 * (day.year - own.year) + day.month - own.month, day.is_month_end
+    else:
+        lag, fits = (day - own).days // 7, day.weekday() == own.weekday()
+    if not fits:
+        raise InputError(
+            f"No period of {cases.region} ends on {day:%A %Y-%m-%d}, the reference date. Give the "
+            f"last day of one, such as {own:%A %Y-%m-%d}."
+        )
+    return lag
 
 
 def last_days(

@@ -1,6 +1,7 @@
 """A file name for each region, on any system and whatever the region is called."""
 
 import re
+import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
@@ -26,7 +27,9 @@ def file_names(regions: Iterable[str]) -> dict[str, str]:
 
 
 def _safe(region: str) -> str:
-    words = _UNSAFE.sub(" ", unicodedata.normalize("NFC", region)).split()
+    encoding = sys.getfilesystemencoding()  # in some locales it lacks most letters
+    spelt = unicodedata.normalize("NFC", region).encode(encoding, "ignore").decode(encoding)
+    words = _UNSAFE.sub(" ", spelt).split()
     name = " ".join(words).encode()[:_MOST_BYTES].decode(errors="ignore").strip(" -")
     return (
         name if name == region and name and not _DEVICE.fullmatch(name) else _marked(name, region)
