@@ -9,7 +9,12 @@ WHEEL_PYTHON ?= $(or $(lastword $(PYTHONS)),$(PYTHON))
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --constraint constraints.txt
 
-.PHONY: install demo test lint wheel validate benchmark constraints
+# The tests of the main job, which must pass without the real data in ../shared.
+MAIN_JOB := tests/workflow tests/report tests/release tests/forecasting/test_state.py \
+	tests/examples/test_manual.py tests/test_inputs.py tests/test_platforms.py
+PYTEST := OMP_NUM_THREADS=1 "$(CURDIR)/$(BIN)/pytest" --numprocesses 2 --dist loadfile
+
+.PHONY: install demo test test-ci lint wheel validate benchmark constraints
 
 install: .venv/installed
 
@@ -24,7 +29,14 @@ demo: install
 	$(BIN)/denguecast demo --out results
 
 test: install
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST)
+
+# Every test once. The main job's run in a copy with no ../shared, where asking for it is a failure.
+test-ci: install
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; mkdir "$$scratch/clone"; \
+	tar -c --exclude=.git --exclude=.venv --exclude=__pycache__ --exclude='.*_cache' . | tar -x -C "$$scratch/clone"; \
+	cd "$$scratch/clone"; CI=true $(PYTEST) $(MAIN_JOB)
+	CI=true $(PYTEST) $(addprefix --ignore ,$(MAIN_JOB))
 
 lint: install
 	$(BIN)/ruff check .

@@ -22,14 +22,17 @@ CALLS = [
     "run many.csv --check none --workers 1 --out results",
     "simulate own.toml --times 1",
     "analyze own.toml",
-    "sweep own.toml --help",
+    "sweep own.toml --over gamma_h=0.1,0.2",
+    "fit one.csv --model ross_macdonald",
+    "polynomial rates.csv --degree 1",
     "enclose --formula 2*x --set x=1:2",
     "chap init model --model own.toml",
     "chap train chap.csv model/trained",
     "chap predict model/trained chap.csv future.csv samples.csv",
 ]
-# tests/workflow/test_job.py has the full report in this locale, which is all that these print.
-AS_IN_RUN = {"calibrate", "demo", "report"}
+# tests/workflow/test_job.py runs `run` in this locale, which covers all that the first three write.
+# `fetch` needs a service, and writes as `read` does.
+LEFT_OUT = {"calibrate", "demo", "report", "fetch"}
 PROGRAM = """
 import json, sys
 from denguecast.cli.main import main
@@ -47,16 +50,16 @@ def test_the_commands_work_in_a_legacy_locale(legacy_locale, simulated, write_ca
     chap = pd.DataFrame({"time_period": [f"2024-W{n:02}" for n in range(1, 12)], "location": NAME})
     chap[:10].assign(disease_cases=9, population=1e6).to_csv(tmp_path / "chap.csv")
     chap[10:].to_csv(tmp_path / "future.csv")
-    others = set(main.list_commands(None)) - {call.split()[0] for call in CALLS} - AS_IN_RUN
-    calls = [f"{name} --help" for name in others] + CALLS
+    (tmp_path / "rates.csv").write_text("nhiệt độ,tỷ lệ\n20,1\n25,2\n30,3.5\n", encoding="utf-8")
+    assert {call.split()[0] for call in CALLS} | LEFT_OUT == set(main.list_commands(None))
     done = subprocess.run(
-        [sys.executable, "-c", PROGRAM, json.dumps(calls)],
+        [sys.executable, "-c", PROGRAM, json.dumps(CALLS)],
         cwd=tmp_path,
         env=os.environ | legacy_locale,
         capture_output=True,
     )
     assert done.returncode == 0, done.stderr.decode("cp1252")
-    assert f"for {NAME}" in done.stdout.decode() or f"{NAME}:" in done.stdout.decode()
+    assert done.stdout.decode().count(NAME) > 11 + 4 * 23
     assert len(list(tmp_path.glob("results/*/report.html"))) == 2
     assert NAME in (tmp_path / "samples.csv").read_text(encoding="utf-8")
     assert done.stderr.splitlines()[-1].isascii()  # CHAP's warning, which names the place

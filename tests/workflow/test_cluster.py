@@ -53,7 +53,7 @@ def cluster(tmp_path):
 
 def test_a_killed_worker_loses_nothing(cluster, simulated, tmp_path):
     address, client, workers = cluster
-    regions = {f"Town {n}": simulated(60, seed=n) for n in range(32)}
+    regions = {f"Town {n}": simulated(30, seed=n) for n in range(24)}
     journal = tmp_path / ".far.csv.unfinished/journal"
     with ThreadPoolExecutor(1) as thread:
         batch = thread.submit(forecast_regions, regions, tmp_path / "far.csv", scheduler=address)

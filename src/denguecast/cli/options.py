@@ -48,7 +48,7 @@ horizon = click.option(
 chain_draws = click.option(
     "--draws",
     type=int,
-    help="Draws in each of the four chains. [default: 1000, and more if the diagnostics fail]",
+    help="Draws in each chain. [default: 1000, and more if the diagnostics fail]",
 )
 incomplete = click.option(
     "--incomplete",

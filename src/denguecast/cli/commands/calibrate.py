@@ -13,6 +13,16 @@ from denguecast.cli.reading import Source
 @result_out
 @batch.check("all")
 @options.chain_draws
+@click.option("--chains", type=int, default=4, show_default=True, help="The number of chains.")
+@click.option("--tune", type=int, help="Warm-up draws in each chain. [default: 300]")
+@click.option("--target-accept", type=float, help="Higher takes smaller steps. [default: 0.85]")
+@click.option(
+    "--nuts-sampler",
+    type=click.Choice(["nutpie", "pymc", "numpyro", "blackjax"]),
+    default="nutpie",
+    show_default=True,
+    help="Whose NUTS to run.",
+)
 @batch.case_options
 def command(source: Source, assumed: Assumed, out: Path, **settings: Any) -> None:
     """Sample the reference posterior by MCMC.

@@ -5,6 +5,7 @@ import logging
 import shutil
 import tempfile
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +19,8 @@ from denguecast._util.files import PathLike, check_writable, replacing
 from denguecast._util.staging import replacing_files
 from denguecast._util.version import __version__
 from denguecast.data.cases import Cases
-from denguecast.inference.filter.filtering import filter_result, smoothed_paths
+from denguecast.inference.filter.filtering import filter_result
+from denguecast.inference.mcmc.settings import CHAINS, DRAWS, SamplerSettings
 from denguecast.model.loading import load_model, to_toml
 from denguecast.results.datatree import messages_in, save_result, warnings_of
 from denguecast.results.versions import FORMAT_VERSION
@@ -31,8 +33,8 @@ from denguecast.workflow.storage.names import file_names
 logger = logging.getLogger(__name__)
 
 _PATHS, _LEVELS = ("Rt", "expected_cases"), (0.05, 0.25, 0.5, 0.75, 0.95)
-# What a draw of one period takes in a result file. A posterior also holds its predictive checks.
-_FILTER_BYTES, _POSTERIOR_BYTES, _NOTABLE_BYTES = 25, 45, 1e9
+# What a draw of one period takes in a result file. A posterior's is compressed.
+_FILTER_BYTES, _POSTERIOR_BYTES, _NOTABLE_BYTES = 35, 12, 1e9
 _SMOOTHING = Cost(0.002)
 
 
@@ -75,18 +77,22 @@ def calibrate_regions(
     *,
     check: str | Sequence[str] = "all",
     draws: int | None = None,
+    chains: int = CHAINS,
+    tune: int | None = None,
+    target_accept: float | None = None,
+    nuts_sampler: str = "nutpie",
     seed: int = 1,
     population: float | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
-    **sampler: Any,
 ) -> Batch:
     """`calibrate` for the regions that `check` chooses, written as `filter_regions` writes.
 
     `check` holds names, "alerts:N" for the N highest alerts, "worst:N" for the N regions where the
-    filter's diagnostics look worst, or "all". The `sampler`'s options are those of `calibrate`.
+    filter's diagnostics look worst, or "all". The sampler's options are those of `calibrate`.
     """
-    work = partial(_calibrate, draws=draws, **sampler)
+    sampler = SamplerSettings(draws, chains, tune, target_accept, nuts_sampler).check(1)
+    work = partial(_calibrate, **asdict(sampler))
     settings = Settings(assumptions or Assumptions(), seed=seed)
     with RegionMap(regions, out, settings, population, None, scheduler, workers) as batch:
         selection = Selection.parse("all" if batch.is_alone else check, batch.regions)
@@ -97,7 +103,7 @@ def calibrate_regions(
             chosen |= selection.top(list(batch.map(screen, "Choosing the regions").values()))
         if len(batch.regions) > 1:
             logger.info("Regions to sample: %d. Each takes minutes; --check chooses.", len(chosen))
-        size = _POSTERIOR_BYTES * sampler.get("chains", 4) * (draws or 1000)
+        size = _POSTERIOR_BYTES * chains * (draws or DRAWS)
         return _fit(batch, work, SAMPLING, chosen, out, size)
 
 
@@ -111,9 +117,7 @@ def _calibrate(place: Place, **options: Any) -> xr.DataTree:
     from denguecast.inference.mcmc.calibration import sample_posterior  # PyMC is slow to import
 
     statistical = specify(place.cases, place.settings.assumptions)
-    periods, counts = statistical.periods(place.cases), statistical.counts(place.cases)
-    near = smoothed_paths(statistical, periods, counts, 500, np.random.default_rng(0))
-    result = sample_posterior(place.cases, statistical, near, seed=place.settings.seed, **options)
+    result = sample_posterior(place.cases, statistical, seed=place.settings.seed, **options)
     return place.take((result, messages_in(result)))
 
 

@@ -18,10 +18,11 @@ from denguecast._util.progress import progress
 from denguecast._util.staging import check_folder, replacing_files
 from denguecast.data.conversion import CasesLike, as_cases
 from denguecast.inference.filter.filtering import check_preset
+from denguecast.inference.mcmc.settings import SamplerSettings
 from denguecast.report.folder import FILES, NOTEBOOK, PAGE, Run, open_run
 from denguecast.report.html.overview import render_overview
 from denguecast.report.language import catalogue
-from denguecast.statespace.specification import Assumptions, check_size
+from denguecast.statespace.specification import Assumptions
 from denguecast.workflow.jobs.alerts import log_levels, ranking
 from denguecast.workflow.jobs.run_folder import (
     ALERTS,
@@ -42,7 +43,6 @@ logger = logging.getLogger(__name__)
 
 # Up to this many regions are all checked unless the user chooses.
 _FEW_REGIONS = 5
-_CHAINS = 4
 _RANKING = "regions.csv"
 _REPORTING = Cost(0.03, memory=1e9)
 
@@ -227,8 +227,8 @@ def _check_options(settings: Settings, options: ReportOptions) -> None:
     """What would otherwise be found only after every region's forecast."""
     catalogue(options.lang)
     check_preset(settings.preset)
-    if options.mcmc and options.draws is not None:
-        check_size(_CHAINS * options.draws, 1, least=_CHAINS * 10)
+    if options.mcmc:
+        SamplerSettings(options.draws).check(1)
 
 
 @contextmanager
