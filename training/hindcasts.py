@@ -21,7 +21,9 @@ from denguecast.forecasting.postprocess.filter_forecast import (
 )
 from denguecast.forecasting.postprocess.history import Origins, history_of
 from denguecast.forecasting.postprocess.network import PostProcessor
-from denguecast.inference.filter.steps import INNOVATIONS, Filter, Innovations
+from denguecast.inference.filter.forward import forward
+from denguecast.inference.filter.innovations import Innovation, Innovations
+from denguecast.inference.filter.steps import Filter, FilterState
 from denguecast.statespace.specification import Assumptions, specify
 from training.augmentation import augmented
 from training.panels import Place
@@ -52,7 +54,7 @@ class Hindcast(NamedTuple):
         cases, widths, issued = self.place.cases, UNTRIED, []
         learned = postprocessor.knots(self.features(), self.filtered)
         knots = dict(zip(self.origins, learned, strict=True))
-        for t, count in enumerate(cases.counts):
+        for t, count in enumerate(self.innovations["taken"]):
             judged = is_judged(self.innovations["predicted"][t], count)
             widths = widths.after(
                 count, knots[t] if judged else None, PERIODS_PER_YEAR[cases.frequency]
@@ -65,13 +67,13 @@ class Hindcast(NamedTuple):
 def hindcast(kind: str, place: Place, assumptions: Assumptions) -> Hindcast:
     cases = place.cases
     kalman = Filter(specify(cases, assumptions))
-    periods, state = kalman.statistical.periods(cases, LEADS), kalman.start()
-    innovations, forecasts = np.empty(len(cases), INNOVATIONS), {}
-    for t, row in enumerate(kalman.statistical.counts(cases)):
-        state, step = kalman.step(state, periods, row)
-        innovations[t] = step.innovation
-        if np.isfinite(row[0]):
-            forecasts[t] = filter_forecast_from(kalman, state, periods)
+    periods, forecasts = kalman.statistical.periods(cases, LEADS), {}
+
+    def keep(state: FilterState, innovation: Innovation) -> None:
+        if np.isfinite(innovation.taken):
+            forecasts[state.periods - 1] = filter_forecast_from(kalman, state, periods)
+
+    innovations = forward(kalman, periods, kalman.statistical.counts(cases), each=keep).innovations
     return Hindcast(kind, place, innovations, np.array([*forecasts]), stacked(forecasts.values()))
 
 

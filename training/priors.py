@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from denguecast.data.cases import Cases
-from denguecast.inference.filter.filtering import run
+from denguecast.inference.filter.forward import forward
 from denguecast.inference.filter.steps import Filter
 from denguecast.model.prior import Prior
 from denguecast.statespace.priors import SEASONS
@@ -69,7 +69,7 @@ def _of_every_size(places: Sequence[Cases]) -> list[Cases]:
 
 def _posterior(cases: Cases, assumptions: Assumptions) -> Mapping[str, np.ndarray]:
     kalman = Filter(specify(cases, assumptions))
-    last, _ = run(kalman, kalman.statistical.periods(cases), kalman.statistical.counts(cases))
+    last, *_ = forward(kalman, kalman.statistical.periods(cases), kalman.statistical.counts(cases))
     return kalman.draw(last, _DRAWS, np.random.default_rng(0)).unknowns
 
 

@@ -42,7 +42,7 @@ def test_the_command_on_a_cut_file_gives_the_backtests_rows(town, write_cases, c
     assert [header, *rows] == [r for r in everything if r[:10] in (header[:10], rows[0][:10])]
     methods = set(pd.read_csv(tmp_path / "scores.csv")["method"])
     assert methods == {"denguecast", *(path.stem for path in (tmp_path / "rivals").iterdir())}
-    assert len(methods) == 6
+    assert len(methods) == 7
     assert all(method in result.stdout for method in methods)
 
 
@@ -96,10 +96,10 @@ def test_a_village_without_cases_expects_none():
     assert "few_cases" in [concern.code for concern in forecast.concerns]
 
 
-def test_paths_keep_the_filters_ranks_for_a_year(town):
+def test_the_first_periods_keep_the_filters_ranks_whatever_the_horizon(town):
     forecast = forecast_cases(town, horizon=52)
     assert forecast.paths.shape == (52, 1000)
-    for lead in (0, 3, 20):
+    for lead in (0, 3):
         assert spearmanr(forecast.paths[lead], forecast.raw_paths[lead]).statistic > 0.98
     assert forecast.to_hubverse()[:92].equals(forecast_cases(town).to_hubverse())
 
@@ -136,7 +136,7 @@ def test_origins_are_the_counts_after_two_years_or_all_in_a_short_series():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda cases: forecast_cases(cases, horizon=54), "1 to 53"),
+        (lambda cases: forecast_cases(cases, horizon=106), "1 to 105"),
         (lambda cases: forecast_cases(cases, incomplete=3), "fewer periods"),
         (lambda cases: forecast_cases(cases, incomplete=-1), "0 or more"),
         (lambda cases: forecast_cases(replace(cases, population=None)), "--population"),

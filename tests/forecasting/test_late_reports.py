@@ -25,7 +25,7 @@ def codes(forecast):
 
 
 def test_the_delay_is_recovered(listed):
-    shares = reported_shares(listed[:70].delays, 52)
+    shares, _ = reported_shares(listed[:70].delays, 52)
     assert shares[:-6:-1] == pytest.approx(DELAY.cumsum(), abs=0.015)
 
 

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import denguecast as dc
-from denguecast.inference.filter.filtering import run
+from denguecast.inference.filter.forward import forward
 from denguecast.inference.filter.steps import Filter
 from denguecast.results.datatree import cases_of, warnings_of
 from denguecast.statespace.specification import specify
@@ -94,7 +94,8 @@ def test_an_outbreak_from_nothing_is_seen_to_grow(weekly):
 
 
 def test_a_missing_week_is_not_a_zero(weekly):
-    skipped, zeros = (dc.filter_cases(weekly([*STEADY, *[last] * 4])) for last in (NAN, 0))
+    trusting = dc.Assumptions(trust="all")
+    skipped, zeros = (dc.filter_cases(weekly([*STEADY, *[y] * 4]), trusting) for y in (NAN, 0))
     path = np.log(skipped["posterior"]["expected_cases"][0])
     assert 70 < np.exp(path[:, -1].mean()) < 130
     assert path[:, -1].std() > 2 * path[:, -5].std()
@@ -106,8 +107,8 @@ def test_steps_are_pure_and_their_state_can_be_stored(weekly):
     cases = weekly(STEADY)
     statistical = specify(cases)
     periods, counts = statistical.periods(cases), statistical.counts(cases)
-    whole, _ = run(Filter(statistical), periods, counts)
-    half, _ = run(Filter(statistical), periods, counts[:17])
+    whole, *_ = forward(Filter(statistical), periods, counts)
+    half, *_ = forward(Filter(statistical), periods, counts[:17])
     stored = pickle.dumps(half)
     for state in (half, half, pickle.loads(stored)):
         enkf = Filter(statistical)

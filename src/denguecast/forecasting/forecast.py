@@ -1,5 +1,6 @@
 """The package's own forecast: the filter's sample paths, post-processed."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
@@ -14,22 +15,25 @@ from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, replacing
 from denguecast._util.messages import Message, Noted, log, note, warnings_from
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
+from denguecast.data.conversion import CasesLike, as_cases
 from denguecast.forecasting import state as saving
 from denguecast.forecasting.export.hubverse import quantile_table
 from denguecast.forecasting.late_reports import about_late_reports, completed
-from denguecast.forecasting.postprocess.correction import corrected
+from denguecast.forecasting.long_range.paths import about_season
+from denguecast.forecasting.paths import draw_paths
 from denguecast.forecasting.postprocess.filter_forecast import LEADS
 from denguecast.forecasting.tracking import Track, follow, shared_periods
-from denguecast.inference.filter.diagnostics import about_recent_steps
+from denguecast.forecasting.trend import with_trend
+from denguecast.inference.doubts import NO_DOUBTS, Doubts
+from denguecast.inference.filter.diagnostics import about_steps
 from denguecast.inference.filter.forward import Pass, forward
+from denguecast.inference.filter.innovations import doubts_from, misses_of
 from denguecast.inference.filter.steps import Filter
 from denguecast.results.concerns import Concern, about_data
-from denguecast.statespace.dynamics import reproduction_number
-from denguecast.statespace.projection import HORIZON, project
+from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions, specify
 
-DRAWS = 1000
-LONGEST_HORIZON = {"weekly": 53, "monthly": 12}
+LONGEST_HORIZON = {"weekly": 105, "monthly": 24}
 
 # Reading the model file takes as long as a weekly update.
 _default_assumptions = cache(Assumptions)
@@ -44,6 +48,8 @@ class Forecast:
     next-generation form. `completed` are the counts as the filter took them: with late reports
     added, and none for the last `incomplete` periods. `concerns` are reasons not to trust it.
     `innovations` are the filter's one-step misses up to the last count, in standard deviations.
+    `doubts.p_fault` is each period's probability of a reporting fault. `p_rise` is the probability
+    that the next four periods total more than the last four.
     """
 
     cases: Cases
@@ -55,9 +61,23 @@ class Forecast:
     incomplete: int
     concerns: tuple[Concern, ...]
     innovations: Array
+    doubts: Doubts = NO_DOUBTS
+    p_rise: float = np.nan
 
-    def to_hubverse(self) -> pd.DataFrame:
-        return quantile_table(self.cases, self.paths)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "doubts", self.doubts.padded(len(self.cases)))
+
+    @property
+    def trusted(self) -> Array:
+        """`completed`, without the counts that are taken for reporting faults."""
+        return np.where(self.doubts.is_fault, np.nan, self.completed)
+
+    def to_hubverse(self, *, trend: bool = False) -> pd.DataFrame:
+        """The quantile table. `trend` adds a row with `p_rise`."""
+        table = quantile_table(self.cases, self.paths)
+        return (
+            with_trend(table, self.cases, [len(self.cases) - 1], [self.p_rise]) if trend else table
+        )
 
 
 @dataclass(frozen=True)
@@ -68,6 +88,7 @@ class ForecastOptions:
     horizon: int = HORIZON
     incomplete: int = 0
     seed: int = 1
+    trend: bool = False
 
     def check(self, cases: Cases) -> None:
         longest, horizon = LONGEST_HORIZON[cases.frequency], self.horizon
@@ -79,19 +100,21 @@ class ForecastOptions:
 
 
 def forecast_cases(
-    cases: Cases,
+    cases: CasesLike,
     assumptions: Assumptions | None = None,
     *,
     horizon: int = HORIZON,
     incomplete: int = 0,
     state: PathLike | None = None,
     seed: int = 1,
+    population: float | None = None,
 ) -> Forecast:
-    """Forecast the next `horizon` periods, up to a year.
+    """Forecast the next `horizon` periods, up to two years.
 
     The last `incomplete` periods still lack reports, and are left out. `state` is a file that the
     filter resumes from and is saved to; the result is exactly that of a run without it.
     """
+    cases = as_cases(cases, population)
     saved = None if state is None else saving.read_state(state)
     options = ForecastOptions(assumptions or _default_assumptions(), horizon, incomplete, seed)
     forecaster = Forecaster(options)
@@ -163,7 +186,7 @@ class Forecaster:
         forecast, self._track = _forecast(self.enkf, cases, known, self._track, self.options)
         if before:
             messages.append(_resumed(cases, before, self._track))
-        return forecast, [*messages, *_about_added(forecast), *warnings_from(forecast.concerns)]
+        return forecast, [*messages, *_about_counts(forecast), *warnings_from(forecast.concerns)]
 
     def saved(self) -> bytes:
         """The state after the last forecast."""
@@ -211,41 +234,34 @@ def origins_of(cases: Cases, start: Day | None = None, incomplete: int = 0) -> N
 def _forecast(
     enkf: Filter, cases: Cases, known: Cases, track: Track | None, options: ForecastOptions
 ) -> tuple[Forecast, Track]:
-    """The paths set out from the last count, so they first cross any periods without one."""
-    horizon, rng = options.horizon, np.random.default_rng([options.seed, len(cases)])
+    horizon = options.horizon
     periods = enkf.statistical.periods(known, max(horizon, LEADS))
-    track, knots = follow(enkf, known, periods, track)
-    state = track.checkpoints[-1].state
-    last, silence = state.periods - 1, len(cases) - state.periods
-    members = enkf.draw(state, DRAWS, rng)
-    ahead = project(enkf.dynamics, members, periods.between(last + 1, len(cases) + horizon), rng)
-    if silence:
-        reproduction = ahead.reproduction[silence - 1]
-    else:
-        values = enkf.dynamics.parameters(members.unknowns, members.deviation, periods, last)
-        end = periods.edges[last + 1]
-        reproduction = reproduction_number(enkf.statistical, values, members.states, end)
-    raw = ahead.counts[0]
-    paths = corrected(raw, knots, enkf.statistical.population, rng)
+    track, branches = follow(enkf, known, periods, track)
+    drawn = draw_paths(enkf, known, periods, branches, horizon, options.seed)
+    doubts = doubts_from(track.innovations)
     forecast = Forecast(
         cases,
         cases.next_dates(horizon),
-        paths[silence:],
-        raw[silence:],
-        reproduction,
+        drawn.paths[:horizon],
+        drawn.raw[:horizon],
+        drawn.reproduction,
         known.counts,
         options.incomplete,
-        _concerns(known, track),
-        track.innovations["value"] / track.innovations["sd"],
+        (*_concerns(known, track, doubts), *about_season(known, horizon)),
+        misses_of(track.innovations) / track.innovations["sd"],
+        doubts,
+        float(drawn.rises.mean()),
     )
     return forecast, track
 
 
-def _concerns(known: Cases, track: Track) -> tuple[Concern, ...]:
+def _concerns(known: Cases, track: Track, doubts: Doubts) -> tuple[Concern, ...]:
+    last_year = track.innovations[-PERIODS_PER_YEAR[known.frequency] :]
     return (
         *about_late_reports(known, track.innovations),
+        *doubts.concerns(known),
         *about_data(known),
-        *about_recent_steps(known, track.innovations),
+        *about_steps(last_year),
     )
 
 
@@ -260,9 +276,10 @@ def _resumed(cases: Cases, before: Track, track: Track) -> Message:
     )
 
 
-def _about_added(forecast: Forecast) -> list[Message]:
+def _about_counts(forecast: Forecast) -> list[Message]:
     cases = forecast.cases
     added = np.nansum(forecast.completed - cases.counts)
     source = "publisher's nowcast" if "nowcast" in cases.columns else "delays of past reports"
     said = note("Added {:.0f} cases not yet reported, going by the {}.", added, source)
-    return [said] if added >= 0.5 else []
+    earlier = [Message(logging.INFO, c.code, str(c)) for c in forecast.doubts.earlier(cases)]
+    return [said] * bool(added >= 0.5) + earlier

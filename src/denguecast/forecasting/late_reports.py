@@ -1,5 +1,9 @@
-"""The newest counts are incomplete, and a filter would read that as a collapse."""
+"""Nowcasts by the chain ladder (Mack 1993; Lawless 1994, Canadian Journal of Statistics 22, 15).
 
+The newest counts are incomplete, and a filter would read that as a collapse.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +11,9 @@ import numpy as np
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
-from denguecast.inference.filter.steps import Innovation, Innovations
+from denguecast.inference.filter.innovations import Innovations, misses_of
 from denguecast.results.concerns import Concern
+from denguecast.statespace.reporting import NOWCAST_SD
 
 # Delays are estimated from the latest reports: at least a year of them, and at least this many.
 _ENOUGH_REPORTS = 300
@@ -16,19 +21,24 @@ _ENOUGH_REPORTS = 300
 _LEAST_SHARE = 0.15
 # A period's cases are expected within about 1 / sqrt(this) of those just before it.
 _STEADINESS = 8.0
+# A publisher's nowcast without limits has an sd of this share of what it adds, on the log scale.
+_UNSTATED_SD = 0.3
 _LONGEST_FALL = {"weekly": 8, "monthly": 3}
 _STEEP, _SURPRISING, _FEWEST_EXPECTED = np.log(0.5), -3.0, 10.0
 
 
 def completed(cases: Cases, incomplete: int = 0) -> Cases:
-    """`cases` with the best estimate of each final count, and none for the last `incomplete`."""
+    """`cases` with the best estimate of each final count, and none for the last `incomplete`.
+
+    The sd of each estimate, on the log1p scale, is added to the columns.
+    """
     if not isinstance(incomplete, int | np.integer) or incomplete < 0:
         raise InputError(f"`incomplete` counts periods, so it is 0 or more, not {incomplete!r}.")
-    counts, columns = cases.counts, cases.columns
-    if "nowcast" in columns:
-        counts = np.fmax(counts, np.where(columns["nowcast"] >= 0, columns["nowcast"], np.nan))
+    counts, sd = cases.counts, None
+    if "nowcast" in cases.columns:
+        counts, sd = _publishers_nowcast(counts, cases.columns)
     elif cases.delays is not None:
-        counts = _with_unreported(counts, cases.delays, PERIODS_PER_YEAR[cases.frequency])
+        counts, sd = _own_nowcast(counts, cases.delays, PERIODS_PER_YEAR[cases.frequency])
     if incomplete:
         counts = np.where(np.arange(len(cases)) < len(cases) - incomplete, counts, np.nan)
         if np.isnan(counts).all():
@@ -36,11 +46,18 @@ def completed(cases: Cases, incomplete: int = 0) -> Cases:
                 f"{cases.region} has no count before its last {incomplete} periods. "
                 "Mark fewer periods as incomplete."
             )
-    return cases if counts is cases.counts else replace(cases, counts=counts, delays=None)
+    if counts is cases.counts:
+        return cases
+    # Rounded, or every new report would revise the whole series, and the filter would start again.
+    columns = {**cases.columns, **({} if sd is None else {NOWCAST_SD: sd.round(2)})}
+    return replace(cases, counts=counts, columns=columns, delays=None)
 
 
-def reported_shares(delays: Array, window: int) -> Array:
-    """The share of each period's cases that has been reported so far, by the chain ladder."""
+def reported_shares(delays: Array, window: int) -> tuple[Array, Array]:
+    """The share of each period's cases that has been reported so far, and its relative variance.
+
+    That variance is how much the share at the same age differed between periods, beyond chance.
+    """
     periods, width = delays.shape
     onset, delay = np.nonzero(delays)
     now = (onset + delay).max(initial=periods - 1)
@@ -52,40 +69,63 @@ def reported_shares(delays: Array, window: int) -> Array:
     before, after = (so_far[:, :-1] * shows).sum(axis=0), (so_far[:, 1:] * shows).sum(axis=0)
     kept = (before + 1) / (after + 1)
     by_age = np.append(np.cumprod(kept[::-1])[::-1], 1.0)
-    return by_age[np.minimum(ages, width - 1)]
+    shares = by_age[np.minimum(ages, width - 1)]
+
+    usual = np.minimum(by_age[:-1] / shares[:, None], 1)
+    expected = usual * so_far[:, -1:] * shows
+    excess = (so_far[:, :-1] * shows - expected) ** 2 - expected * (1 - usual)
+    variances = np.maximum(excess.sum(axis=0), 0) / ((expected**2).sum(axis=0) + 1)
+    return shares, np.append(variances, 0.0)[np.minimum(ages, width - 1)]
 
 
-def _with_unreported(counts: Array, delays: Array, window: int) -> Array:
+def _own_nowcast(counts: Array, delays: Array, window: int) -> tuple[Array, Array]:
     """Add the reports still to come: a gamma-Poisson estimate, drawn to the periods before."""
-    shares, dated, counts = reported_shares(delays, window), delays.sum(axis=1), counts.copy()
+    (shares, variances), dated = reported_shares(delays, window), delays.sum(axis=1)
+    dated = np.where(dated > 0, dated, np.nan_to_num(counts))
+    counts, sd = counts.copy(), np.zeros(len(counts))
     for t in np.flatnonzero((shares < 1) & np.isfinite(counts)):
-        before = dated[max(t - 2, 0) : t]
-        usual = 0.5 + (before.mean() if t else dated[t])
-        to_come = (1 - shares[t]) * (dated[t] + _STEADINESS) / (shares[t] + _STEADINESS / usual)
+        share, usual = shares[t], 0.5 + (dated[max(t - 2, 0) : t].mean() if t else dated[t])
+        # Where the share itself varies, each report tells less about the total.
+        worth = 1 / (1 + variances[t] * share * usual)
+        shape = worth * dated[t] + _STEADINESS
+        rate = shape / (worth * share + _STEADINESS / usual)
+        to_come = worth * (1 - share) * rate + (1 - worth) * max(rate - dated[t], 0)
+        variance = to_come + (rate * (1 - worth * share)) ** 2 / shape
         dated[t] += to_come
-        counts[t] = counts[t] + to_come if t == 0 or shares[t] >= _LEAST_SHARE else np.nan
-    return counts
+        counts[t] = counts[t] + to_come if t == 0 or share >= _LEAST_SHARE else np.nan
+        sd[t] = np.sqrt(variance) / (1 + dated[t]) if to_come >= 0.5 else 0.0
+    return counts, sd
+
+
+def _publishers_nowcast(counts: Array, columns: Mapping[str, Array]) -> tuple[Array, Array]:
+    """Its sd comes from its 95% limits, or from the one that is there."""
+    nowcast, lower, upper = (
+        np.where(columns[name] >= 0, columns[name], np.nan) if name in columns else np.nan * counts
+        for name in ("nowcast", "nowcast_lower", "nowcast_upper")
+    )
+    estimates = np.fmax(counts, nowcast)
+    logs = np.log1p(estimates)
+    reach = np.fmax(np.log1p(upper) - logs, logs - np.log1p(lower))
+    sd = np.where(np.isnan(reach), _UNSTATED_SD * (logs - np.log1p(counts)), reach / 1.96)
+    return estimates, np.nan_to_num(np.maximum(sd, 0))
 
 
 def about_late_reports(cases: Cases, innovations: Innovations) -> list[Concern]:
     """A concern if the series ends in a run of counts far below the filter's predictions.
 
-    `innovations` reach to the last count.
+    `innovations` reach to the last count. Counts that are all distrusted have misled nothing.
     """
-    last, run = len(innovations) - 1, []
-    for row in innovations[::-1][: _LONGEST_FALL[cases.frequency]].tolist():
-        innovation = Innovation(*row)
-        if not innovation.value < 0:
-            break
-        run.append(innovation)
-    while run and run[-1].value > -run[-1].sd:  # an ordinary miss does not begin the fall
-        run.pop()
-    if not run or run[-1].predicted < _FEWEST_EXPECTED:
+    latest = innovations[::-1][: _LONGEST_FALL[cases.frequency]]
+    misses, sd = misses_of(latest), latest["sd"]
+    length = int(np.cumprod(misses < 0).sum())
+    while length and misses[length - 1] > -sd[length - 1]:  # an ordinary miss begins no fall
+        length -= 1
+    run = latest[:length]
+    if np.isnan(run["value"]).all() or run["predicted"][-1] < _FEWEST_EXPECTED:
         return []
-    misses = np.array([innovation.value for innovation in run])
-    surprise = sum(innovation.value / innovation.sd for innovation in run) / np.sqrt(len(run))
-    if misses[:2].sum() > _STEEP or surprise > _SURPRISING:
+    surprise = (misses / sd)[:length].sum() / np.sqrt(length)
+    if misses[: min(length, 2)].sum() > _STEEP or surprise > _SURPRISING:
         return []
-    first = last + 1 - len(run)
+    first = len(innovations) - length
     details = {"date": f"{cases.dates[first]:%Y-%m-%d}", "periods": len(cases) - first}
     return [Concern("late_reports", details)]

@@ -21,7 +21,8 @@ from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, check_writable
 from denguecast.forecasting.postprocess.conformal import ConformalWidths
 from denguecast.forecasting.tracking import Checkpoint, Track
-from denguecast.inference.filter.steps import INNOVATIONS, FilterState, Innovation
+from denguecast.inference.filter.innovations import INNOVATIONS, Innovation
+from denguecast.inference.filter.steps import FilterState
 from denguecast.statespace.statistical_model import StatisticalModel
 
 VERSION = 1
@@ -82,7 +83,9 @@ def from_bytes(saved: bytes, mark: str) -> Track:
         if header["fingerprint"] != mark:
             raise UnusableStateError("it is of another place, model, prior or set of weights")
         arrays = _unpack(header["arrays"], np.frombuffer(body, "<f8"))
-        innovations = np.rec.fromarrays([arrays[n] for n in Innovation._fields], INNOVATIONS)
+        innovations = np.empty(len(arrays["value"]), INNOVATIONS)
+        for name in Innovation._fields:
+            innovations[name] = arrays[name]
         checkpoints = [
             Checkpoint(
                 FilterState(*(arrays[f"{age}.{name}"] for name in FilterState._fields)),

@@ -18,12 +18,22 @@ from denguecast.forecasting.postprocess.filter_forecast import (
 from denguecast.forecasting.postprocess.history import History, history_of
 from denguecast.forecasting.postprocess.network import shipped_postprocessor
 from denguecast.inference.filter.forward import forward
-from denguecast.inference.filter.steps import INNOVATIONS, Filter, FilterState, Innovations, Step
+from denguecast.inference.filter.innovations import (
+    INNOVATIONS,
+    Innovation,
+    Innovations,
+    readings_of,
+    revised,
+)
+from denguecast.inference.filter.steps import Filter, FilterState
 from denguecast.statespace.periods import Periods
 
 # The newest counts are revised week after week, so the filter can go at least this far back.
 REVISABLE = 8
 _ORIGINS_AT_ONCE = 128
+# The post-processing reads so many of the latest counts with hindsight.
+_REREAD = 12
+_LEAST_WEIGHT = 0.005
 
 
 class Checkpoint(NamedTuple):
@@ -44,12 +54,21 @@ class Track(NamedTuple):
     seconds: float = 0.0
 
 
+class Branch(NamedTuple):
+    """One reading of the latest counts, with the post-processed `knots` of the periods after."""
+
+    weight: float
+    state: FilterState
+    innovations: Innovations
+    knots: Array
+
+
 def follow(
     enkf: Filter, cases: Cases, periods: Periods, track: Track | None
-) -> tuple[Track, Array]:
+) -> tuple[Track, list[Branch]]:
     """Filter `cases` up to their last count, reusing as much of an earlier `track` as holds.
 
-    With the track come the post-processed knots for the periods after that count.
+    With the track come the readings of that count that are likely enough to forecast from.
     """
     counts, inputs = enkf.statistical.counts(cases), inputs_of(enkf, cases, periods)
     last, innovations, kept = len(inputs) - 1, np.empty(len(inputs), INNOVATIONS), []
@@ -60,25 +79,48 @@ def follow(
     kept = kept or [Checkpoint(enkf.start(), UNTRIED)]
     (start, widths), states, filter_forecasts, judged = kept[-1], {}, {}, set()
 
-    def keep(state: FilterState, step: Step) -> None:
+    def keep(state: FilterState, innovation: Innovation) -> None:
         t = state.periods - 1
         if t >= last - REVISABLE:
             states[t] = state
-        if is_judged(step.innovation.predicted, counts[t, 0]):
+        if is_judged(innovation.predicted, innovation.value):
             judged.add(t)
         if t in judged or t == last:
             filter_forecasts[t] = filter_forecast_from(enkf, state, periods)
 
     passed = forward(enkf, periods, counts[: last + 1], start, each=keep)
     innovations[start.periods :] = passed.innovations
-    history = history_of(cases, innovations)
+    history, trusted = history_of(cases, innovations), innovations["taken"]
     knots = _knots(cases.frequency, history, filter_forecasts)
     for t in range(start.periods, last + 1):
-        widths = widths.after(counts[t, 0], knots[t] if t in judged else None, history.per_year)
+        widths = widths.after(trusted[t], knots[t] if t in judged else None, history.per_year)
         if t in states:
             kept.append(Checkpoint(states[t], widths))
     seconds = passed.seconds + (track.seconds if track and start.periods else 0.0)
-    return Track(inputs, innovations, kept[-REVISABLE - 1 :], seconds), widths.applied(knots[last])
+    track = Track(inputs, innovations, kept[-REVISABLE - 1 :], seconds)
+
+    def branch(reading: int, weight: float) -> Branch:
+        """It sets out from the last count that it takes, just as if the later ones were blank."""
+        reread = revised(innovations, reading, _REREAD)
+        taken = np.flatnonzero(np.isfinite(reread["taken"][-_REREAD:]))
+        origin = max(last + 1 - _REREAD, 0) + taken[-1] if len(taken) else last
+        state = _state_after(enkf, periods, counts[: origin + 1], kept)
+        state, own = state.given(readings_of(innovations[origin:], reading)[0]), knots[last]
+        if origin < last or reread.tobytes() != innovations.tobytes():
+            reread, ahead = reread[: origin + 1], filter_forecast_from(enkf, state, periods)
+            own = _knots(cases.frequency, history_of(cases, reread), {origin: ahead})[origin]
+        return Branch(weight, state, reread, widths.applied(own))
+
+    return track, [
+        branch(*each) for each in passed.state.readings.items() if each[1] >= _LEAST_WEIGHT
+    ]
+
+
+def _state_after(
+    enkf: Filter, periods: Periods, counts: Array, checkpoints: list[Checkpoint]
+) -> FilterState:
+    earlier = [point.state for point in checkpoints if point.state.periods <= len(counts)]
+    return forward(enkf, periods, counts, earlier[-1] if earlier else None).state
 
 
 def _knots(
@@ -102,6 +144,8 @@ def inputs_of(enkf: Filter, cases: Cases, periods: Periods) -> Array:
     columns = (
         cases.dates.to_numpy().astype("M8[D]").astype(float),
         enkf.statistical.counts(cases),
+        periods.emissions.nowcast_sd,
+        periods.emissions.weight[:, :2],  # these show what the user overruled
         periods.effects,
         *(cases.columns[covariate.column] for covariate in enkf.statistical.covariates),
         *periods.forcing.values(),

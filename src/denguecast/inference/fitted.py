@@ -78,6 +78,11 @@ def describe(statistical: StatisticalModel) -> dict[str, Any]:
         "covariates": [f"{c.column}:{c.lag}" for c in statistical.covariates],
         "observe": next((o.column for o in statistical.observed[1:]), None),
         "priors": {name: str(prior) for name, prior in statistical.priors.items()},
+        "trust": [
+            *map(str, statistical.overruled.trusted),
+            *["all"] * statistical.overruled.trusts_all,
+        ],
+        "distrust": [*map(str, statistical.overruled.distrusted)],
         "fixed": dict(statistical.fixed),
         "log_centre": statistical.log_centre,
     }

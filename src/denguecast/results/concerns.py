@@ -21,8 +21,21 @@ MESSAGES = {
     "less certain.",
     "stale": "The last count is from {date}, so the forecast reaches {periods} periods further "
     "from the data than usual.",
-    "jump": "Counts jumped further than the model allows ({dates}), and the filter moved to the "
-    "new level. Rt is unreliable around then; check those counts.",
+    "unreported": "These counts look unreported, and were set aside: {dates}. If one is right, "
+    "give --trust DATE.",
+    "partial": "These counts look only partly reported, and were set aside: {dates}. If one is "
+    "right, give --trust DATE.",
+    "backlog": "These counts seem to hold a backlog of earlier reports, which was taken out: "
+    "{dates}. If one is right, give --trust DATE.",
+    "repeated": "These counts look copied from the period before, and were set aside: {dates}. If "
+    "one is right, give --trust DATE.",
+    "one_off": "These counts were set aside as one-offs: {dates}. If one is right, give --trust "
+    "DATE.",
+    "surge": "Cases rose suddenly in the period from {dates}. It may be a one-off or an outbreak, "
+    "and the forecast allows for both. If you know which, give --trust DATE or --distrust DATE.",
+    "jump": "The level of cases shifted abruptly and for good ({dates}), through an outbreak or a "
+    "change in reporting. Rt is unreliable around then. If the counts are wrong, give "
+    "--distrust DATE.",
     "solver": "The equations could not be solved for some members in {periods} periods. Check the "
     "model's rates and priors.",
     "misfit": "The model misses the counts by a wide margin in {share}% of periods. Check the "
@@ -38,6 +51,13 @@ MESSAGES = {
     "unidentifiable": "{sentence}",
     "late_reports": "The counts from {date} on fall far faster than expected, as they do when "
     "reports are late. If so, this forecast is too low: run it with --incomplete {periods}.",
+    "borrowed_season": "With only {months} months of counts, the season beyond the next few "
+    "periods is mostly borrowed from other places. Three years are needed to learn this place's "
+    "own.",
+    "season_cut": "The counts begin on {date}, after the season did, so its total and peak are "
+    "taken from there on.",
+    "season_gaps": "{missing} of the season's periods have no count. They are estimated from those "
+    "on either side.",
     "few_years": "The epidemic threshold rests on only {years} earlier years, so it may be far too "
     "high. Five to seven are advised.",
 }

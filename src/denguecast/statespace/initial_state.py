@@ -9,7 +9,7 @@ import sympy
 
 from denguecast._util.errors import InputError
 from denguecast.analysis.reproduction import evaluated, next_generation
-from denguecast.model.description import Model
+from denguecast.model.description import Model, pools
 from denguecast.model.expression import evaluate
 
 _MOST_INFECTED = 0.25
@@ -26,17 +26,6 @@ class Seeding:
     def infected(self, cases: Any) -> dict[str, Any]:
         bounded = cases / (1 + cases / self.capacity)
         return {name: share * bounded for name, share in self.per_case.items()}
-
-
-def pools(model: Model) -> list[list[str]]:
-    """The groups of states that flows connect, such as the people and the mosquitoes."""
-    pool_of = {name: [name] for name in model.states}
-    for flow in model.flows.values():
-        if flow.source and flow.target:
-            members = pool_of[flow.source] + pool_of[flow.target]
-            joined = [name for name in model.states if name in members]
-            pool_of.update(dict.fromkeys(joined, joined))
-    return [pool for name, pool in pool_of.items() if pool[0] == name]
 
 
 def threshold(model: Model, parameter: str, values: Mapping[str, Any]) -> float:
@@ -70,7 +59,7 @@ def seeding(model: Model, observed: sympy.Expr, values: Mapping[str, Any]) -> Se
         _MOST_INFECTED * sum(at_start[name] for name in pool) / taken
         if set(pool) - set(share_of)
         else _saturation(model, at_start, share_of)
-        for pool in pools(model)
+        for pool in pools(model.states, model.flows.values())
         if (taken := sum(share_of.get(name, 0) for name in pool)) > 0
     )
 

@@ -14,6 +14,7 @@ from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError, suggest
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
 from denguecast.model.description import DAYS_PER_UNIT, Model
+from denguecast.statespace.reporting import Emissions, Overruled, emissions_of
 
 _YEAR = 365.2425
 
@@ -42,7 +43,7 @@ class Periods:
     """Period `k` starts on `dates[k]`, lasts `days[k]`, and spans `edges[k : k + 2]` in model time.
 
     `effects` has a column per covariate, which acts so many `lags` late. `forcing` holds the
-    model's parameters that are read from the data.
+    model's parameters that are read from the data, and `emissions` how each count may be wrong.
     """
 
     dates: NDArray[np.datetime64]
@@ -51,6 +52,7 @@ class Periods:
     effects: Array
     lags: NDArray[np.intp]
     forcing: Mapping[str, Array]
+    emissions: Emissions
 
     def __len__(self) -> int:
         return len(self.days)
@@ -70,6 +72,7 @@ class Periods:
             self.effects[start:stop],
             self.lags,
             {name: values[start:stop] for name, values in self.forcing.items()},
+            Emissions(*(field[start:stop] for field in self.emissions)),
         )
 
     def foreseen(self, known: int, ahead: int) -> "Periods":
@@ -83,11 +86,16 @@ class Periods:
             self.effects[rows, np.arange(len(self.lags))],
             self.lags,
             {name: np.full(ahead, values[last]) for name, values in self.forcing.items()},
+            Emissions(*(field[:0] for field in self.emissions)),
         )
 
 
 def periods_of(
-    cases: Cases, model: Model, covariates: Sequence[Covariate], ahead: int = 0
+    cases: Cases,
+    model: Model,
+    covariates: Sequence[Covariate],
+    ahead: int = 0,
+    overruled: Overruled | None = None,
 ) -> Periods:
     """The periods of `cases` and `ahead` more. Across a gap a covariate keeps its value."""
     dates = np.concatenate([cases.dates.to_numpy(), cases.next_dates(ahead).to_numpy()])
@@ -106,6 +114,7 @@ def periods_of(
             name: _held(column_of(cases, column), 0, ahead, model.values[name])
             for name, column in model.covariates.items()
         },
+        emissions_of(cases, overruled or Overruled(), ahead),
     )
 
 

@@ -26,15 +26,16 @@ def project(
     """Run the members through `periods` with fresh process and observation noise."""
     statistical, draws = dynamics.statistical, len(members.deviation)
     expected = np.empty((len(statistical.observed), len(periods), draws))
-    reproduction = np.empty((len(periods), draws))
+    counts, reproduction = np.empty_like(expected), np.empty((len(periods), draws))
+    noise = np.array([members.unknowns[o.noise] for o in statistical.observed])
+    likelihood, population = statistical.likelihood, statistical.population
     for k in range(len(periods)):
-        members, expected[:, k] = dynamics.advance(members, periods, k, rng.standard_normal(draws))
+        members, flows = dynamics.advance(members, periods, k, rng.standard_normal(draws))
+        # The solver fails only where infection explodes, so such a draw is the largest there is.
+        expected[:, k] = np.fmin(flows, population)
+        counts[:, k] = draw_counts(likelihood, expected[:, k], noise, population, rng)
         parameters = dynamics.parameters(members.unknowns, members.deviation, periods, k)
         reproduction[k] = reproduction_number(
             statistical, parameters, members.states, periods.edges[k + 1]
         )
-    # The solver fails only where infection explodes, so such a draw counts as the largest there is.
-    expected = np.fmin(expected, statistical.population)
-    noise = np.array([members.unknowns[o.noise] for o in statistical.observed])[:, None]
-    counts = draw_counts(statistical.likelihood, expected, noise, statistical.population, rng)
     return Projection(counts, expected, reproduction)

@@ -1,11 +1,13 @@
 """From a user's choices and data to a checked `StatisticalModel`."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from denguecast._util.dates import Day, parse_day
 from denguecast._util.errors import InputError, suggest
 from denguecast.analysis.reproduction import next_generation
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
@@ -17,6 +19,7 @@ from denguecast.statespace import priors as defaults
 from denguecast.statespace.initial_state import seeding, threshold
 from denguecast.statespace.likelihood import LIKELIHOODS
 from denguecast.statespace.periods import Covariate, column_of
+from denguecast.statespace.reporting import Overruled, default_chain
 from denguecast.statespace.statistical_model import Observed, StatisticalModel
 
 DEFAULT_MODEL = "seir_sei_endemic"
@@ -33,7 +36,8 @@ class Assumptions:
     `Prior` or a PyMC distribution such as `pm.Beta.dist(2, 8)`. `likelihood` is "log1p" or
     "negative_binomial". `covariates` are columns that shift log transmission, such as
     "temperature", or "temperature:4" for four periods later. `observe` names a second column of
-    counts, which the model lists under `[observed]`.
+    counts, which the model lists under `[observed]`. `trust` and `distrust` hold days in periods
+    whose counts you know to be right, or wrong; `trust="all"` rules out every other fault.
     """
 
     model: ModelLike = DEFAULT_MODEL
@@ -42,6 +46,8 @@ class Assumptions:
     likelihood: str = field(default="log1p", kw_only=True)
     covariates: Sequence[str] = field(default=(), kw_only=True)
     observe: str | None = field(default=None, kw_only=True)
+    trust: Sequence[Day] = field(default=(), kw_only=True)
+    distrust: Sequence[Day] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         if self.likelihood not in LIKELIHOODS:
@@ -52,6 +58,13 @@ class Assumptions:
         object.__setattr__(self, "model", load_model(self.model))
         object.__setattr__(self, "covariates", tuple(dict.fromkeys(covariates)))
         object.__setattr__(self, "priors", priors)
+        for name in ("trust", "distrust"):
+            given = getattr(self, name)
+            days = [given] if isinstance(given, str | datetime.date) else given
+            texts = {d if (name, d) == ("trust", "all") else str(parse_day(d)) for d in days}
+            object.__setattr__(self, name, tuple(sorted(texts)))
+        if both := set(self.trust) & set(self.distrust):
+            raise InputError(f"{min(both)} is both trusted and distrusted. Remove one.")
 
 
 def specify(cases: Cases, assumptions: Assumptions | None = None) -> StatisticalModel:
@@ -92,6 +105,8 @@ def specify(cases: Cases, assumptions: Assumptions | None = None) -> Statistical
         priors=priors,
         fixed=fixed,
         seeding=seeding(model, per_period, typical) if is_seeded else None,
+        reporting_chain=default_chain(),
+        overruled=_overruled(assumptions),
     )
 
 
@@ -260,3 +275,9 @@ def _check_estimable(name: str, model: Model, taken: Mapping[str, Any]) -> None:
         raise model.error(name, "it varies in time. Put the prior on transmission_level instead.")
     if name not in model.constants or name in model.covariates or name == model.population:
         raise model.error(name, "it follows from time, the states or the data. Remove its prior.")
+
+
+def _overruled(assumptions: Assumptions) -> Overruled:
+    trusted = tuple(parse_day(day) for day in assumptions.trust if day != "all")
+    distrusted = tuple(map(parse_day, assumptions.distrust))
+    return Overruled(trusted, distrusted, "all" in assumptions.trust)

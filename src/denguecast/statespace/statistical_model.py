@@ -3,9 +3,11 @@
     log transmission[t] = log centre + regressors[t] @ coefficients + deviation[t]
     deviation[t] = transmission_memory * deviation[t - 1] + transmission_sd * Normal(0, 1)
     expected[t] = rho * what the ODE model yields in period t
-    count[t] ~ likelihood(expected[t], observation_sd)
+    count[t] ~ likelihood(expected[t], observation_sd), unless its reporting failed
 
-`centre` is the transmission at which Rt is 1 at the start, unless the user sets it.
+`centre` is the transmission at which Rt is 1 at the start, unless the user sets it. Reporting fails
+as `reporting` says. Rarely the level shifts: the infected states jump as a period opens,
+and if they rise then so does the deviation before it, by `OUTBREAK_SHOCK` of their log factor.
 """
 
 from collections.abc import Mapping, Sequence
@@ -24,6 +26,9 @@ from denguecast.model.expression import evaluate
 from denguecast.statespace.initial_state import Seeding
 from denguecast.statespace.periods import Covariate, Periods, column_of, periods_of
 from denguecast.statespace.priors import SEASONS, AnyPrior
+from denguecast.statespace.reporting import Overruled, ReportingChain
+
+OUTBREAK_SHOCK = 0.3
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,8 @@ class StatisticalModel:
     priors: Mapping[str, AnyPrior]
     fixed: Mapping[str, float]
     seeding: Seeding | None
+    reporting_chain: ReportingChain
+    overruled: Overruled
 
     @cached_property
     def coefficients(self) -> tuple[str, ...]:
@@ -85,7 +92,7 @@ class StatisticalModel:
         return System.of(self.model, flows)
 
     def periods(self, cases: Cases, ahead: int = 0) -> Periods:
-        return periods_of(cases, self.model, self.covariates, ahead)
+        return periods_of(cases, self.model, self.covariates, ahead, self.overruled)
 
     def counts(self, cases: Cases) -> Array:
         """A row per period and a column per observed series."""

@@ -129,7 +129,7 @@ def test_periods(tmp_path, text, day):
         (lambda t: t.assign(location="one"), "2019-01 twice for one"),
         (lambda t: t.replace("2019-02", "2019-13"), "the time_period '2019-13'"),
         (lambda t: t.replace("2019-02", "2019-W06"), "mixes weeks and months"),
-        (lambda t: t.replace("2021-09", "2030-01"), "2030-01 is not one of the 12 periods"),
+        (lambda t: t.replace("2021-09", "2030-01"), "2030-01 is not one of the 24 periods"),
     ],
 )
 def test_bad_data_is_refused_and_nothing_is_written(run, spoil, message):

@@ -9,10 +9,11 @@ import pandas as pd
 
 from denguecast._util.files import PathLike
 from denguecast._util.messages import Noted, logged, warnings_from
-from denguecast.data.cases import Cases
+from denguecast.data.conversion import CasesLike, as_cases
 from denguecast.forecasting.alerts import channel
 from denguecast.forecasting.alerts.levels import AlertLevel, Reason, Signs, about_channel, decide
 from denguecast.forecasting.forecast import Forecast, forecast_cases
+from denguecast.inference.doubts import LEVEL_SHIFT, SURGE
 from denguecast.results.concerns import Concern
 from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions
@@ -54,19 +55,21 @@ class Alert:
 
 
 def alerts(
-    cases: Cases,
+    cases: CasesLike,
     assumptions: Assumptions | None = None,
     *,
     incomplete: int = 0,
     epidemic_years: Collection[int] | None = None,
     state: PathLike | None = None,
     seed: int = 1,
+    population: float | None = None,
 ) -> Alert:
     """Forecast the cases and set them against the endemic channel.
 
     `epidemic_years` is as in `endemic_channel`, and the rest as in `forecast_cases`.
     """
     channel.check_years(epidemic_years)
+    cases = as_cases(cases, population)
     forecast = forecast_cases(cases, assumptions, incomplete=incomplete, state=state, seed=seed)
     return logged(noted_alert(forecast, epidemic_years))
 
@@ -88,7 +91,8 @@ def alerts_from(forecast: Forecast, *, epidemic_years: Collection[int] | None = 
     cases, last = forecast.cases, recent[-1]
     signs = Signs(
         is_stale=len(cases) - 1 - last.place > _LONGEST_SILENCE[cases.frequency],
-        seems_late=any(concern.code == "late_reports" for concern in forecast.concerns),
+        seems_late=_seems_late(forecast),
+        has_surged=_has_surged(forecast, [period.place for period in recent]),
         has_stayed_above=sum(p.cases > p.threshold for p in recent) == _LASTING[cases.frequency],
         cases=last.cases,
         centre=last.centre,
@@ -121,14 +125,32 @@ class _Period(NamedTuple):
 
 
 def _recent(forecast: Forecast, epidemic_years: Collection[int] | None) -> list[_Period]:
-    """The last periods with a count. An incomplete one tells only if it is already above."""
-    cases, is_complete = forecast.cases, np.isfinite(forecast.completed)
+    """The last periods with a trusted count. An incomplete one tells only if already above."""
+    cases, is_complete = forecast.cases, np.isfinite(forecast.trusted)
+    if not is_complete.any():
+        is_complete = np.isfinite(forecast.completed)
     lasting = _LASTING[cases.frequency]
     places = np.arange(np.flatnonzero(is_complete)[-lasting:][0], len(cases))
     counts = np.rint(np.fmax(forecast.completed, cases.counts)[places])
+    counts[(forecast.doubts.is_fault & ~is_complete)[places]] = np.nan
     band = channel.limits(cases, cases.dates[places], epidemic_years)
     periods = map(_Period, places, counts, band.centre, band.threshold)
     return [p for p in periods if is_complete[p.place] or p.cases > p.threshold][-lasting:]
+
+
+def _seems_late(forecast: Forecast) -> bool:
+    last = forecast.doubts.kind[np.isfinite(forecast.completed)][-1]
+    is_short = last in ("unreported", "partial")
+    return is_short or any(concern.code == "late_reports" for concern in forecast.concerns)
+
+
+def _has_surged(forecast: Forecast, places: list[int]) -> bool:
+    """Whether one of these periods was a sudden rise that may have lasted, or has."""
+    kinds = forecast.doubts.kind
+    return any(
+        kinds[t] == SURGE or (kinds[t] == LEVEL_SHIFT and forecast.innovations[t] > 0)
+        for t in places
+    )
 
 
 def _details(signs: Signs, date: pd.Timestamp, ahead: pd.Timestamp) -> dict[str, object]:

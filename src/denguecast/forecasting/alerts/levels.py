@@ -35,6 +35,9 @@ REASONS = {
     "period from {date}.",
     "crossing_likely": "Cases are likely ({crossing}%) to be above the epidemic threshold in the "
     "period from {ahead}.",
+    "surged_above": "Cases rose suddenly, to above the epidemic threshold: {cases} against "
+    "{threshold} in the period from {date}.",
+    "surged": "Cases rose suddenly, to {cases} in the period from {date}.",
     "just_above": "Cases were above the epidemic threshold in the period from {date} ({cases} "
     "against {threshold}), but this has not yet lasted.",
     "crossing_possible": "Cases may ({crossing}%) be above the epidemic threshold in the period "
@@ -66,6 +69,7 @@ class Signs(NamedTuple):
 
     is_stale: bool
     seems_late: bool
+    has_surged: bool
     has_stayed_above: bool
     cases: float
     centre: float
@@ -78,12 +82,15 @@ class Signs(NamedTuple):
 def decide(signs: Signs) -> tuple[AlertLevel, str]:
     """The first rule that holds gives the level and the code of its reason."""
     is_growing = signs.p_growth >= GROWING and signs.cases > LOWEST_THRESHOLD
+    has_surged = signs.has_surged and signs.cases > LOWEST_THRESHOLD
     is_few = max(signs.cases, signs.highest_median) <= LOWEST_THRESHOLD
     no_channel = bool(np.isnan(signs.threshold + signs.p_crossing))
     rules = (
         (signs.is_stale, AlertLevel.UNKNOWN, "no_recent_count"),
         (signs.has_stayed_above, AlertLevel.EPIDEMIC, "above"),
         (signs.p_crossing >= LIKELY, AlertLevel.WARNING, "crossing_likely"),
+        (has_surged and signs.cases > signs.threshold, AlertLevel.WARNING, "surged_above"),
+        (has_surged, AlertLevel.WATCH, "surged"),
         (signs.cases > signs.threshold, AlertLevel.WATCH, "just_above"),
         (signs.p_crossing >= POSSIBLE, AlertLevel.WATCH, "crossing_possible"),
         (is_growing and signs.cases > signs.centre, AlertLevel.WATCH, "growing"),

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
-from denguecast.inference.filter.steps import Innovations
+from denguecast.inference.filter.innovations import Innovations
 
 type Origins = NDArray[np.intp]
 

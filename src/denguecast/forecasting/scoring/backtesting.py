@@ -13,9 +13,11 @@ from denguecast._util.errors import InputError
 from denguecast._util.messages import Noted, logged, note
 from denguecast._util.progress import progress
 from denguecast.data.cases import Cases
+from denguecast.data.conversion import CasesLike, as_cases
 from denguecast.forecasting.export.hubverse import origins_table, quantiles_of
 from denguecast.forecasting.forecast import Forecaster, ForecastOptions, origins_of
 from denguecast.forecasting.scoring import baselines, scores
+from denguecast.forecasting.trend import reliability, rose_after, shown_reliability, with_trend
 from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions, specify
 
@@ -24,6 +26,7 @@ RULES = {
     "seasonal_autoregression": baselines.seasonal_autoregression,
     "random_walk": baselines.random_walk,
     "flat": baselines.flat,
+    "climatology": baselines.climatology,
 }
 _SHOWN = ("wis", "relative_wis", "wis_log1p", "mae", "coverage_50", "coverage_90")
 
@@ -35,14 +38,16 @@ class Backtest:
     `scores` has a row per `method` and `horizon`: the number `scored`, the mean `wis` on counts
     with its three parts, `relative_wis` to the flat baseline, `wis_log1p`, the median's `mae`, the
     coverage of two intervals, and the share of the PIT in each tenth, `pit_1` to `pit_10`.
+    `reliability` sets the `stated` probability of a rise against how often one `happened`.
     """
 
     forecasts: pd.DataFrame
     baselines: Mapping[str, pd.DataFrame]
     scores: pd.DataFrame
+    reliability: pd.DataFrame
 
     def __str__(self) -> str:
-        return shown_scores(self.scores)
+        return f"{shown_scores(self.scores)}\n\n{shown_reliability(self.reliability)}"
 
 
 def shown_scores(scores: pd.DataFrame) -> str:
@@ -51,22 +56,25 @@ def shown_scores(scores: pd.DataFrame) -> str:
 
 
 def backtest(
-    cases: Cases,
+    cases: CasesLike,
     assumptions: Assumptions | None = None,
     *,
     start: Day | None = None,
     horizon: int = HORIZON,
     incomplete: int = 0,
+    trend: bool = False,
     seed: int = 1,
+    population: float | None = None,
 ) -> Backtest:
     """Forecast `horizon` periods ahead from every period with a count, knowing nothing after it.
 
     The origins begin at the date `start`, by default after two years; a series no longer than that
     is backtested from its first count. At each origin every method goes without the last
-    `incomplete` periods, and those at the end of the series are not scored.
+    `incomplete` periods, and those at the end of the series are not scored. `trend` adds each
+    origin's probability of a rise to the forecasts.
     """
-    options = ForecastOptions(assumptions or Assumptions(), horizon, incomplete, seed)
-    return logged(backtest_with(Forecaster(options), cases, start))
+    options = ForecastOptions(assumptions or Assumptions(), horizon, incomplete, seed, trend)
+    return logged(backtest_with(Forecaster(options), as_cases(cases, population), start))
 
 
 def backtest_with(forecaster: Forecaster, cases: Cases, start: Day | None) -> Noted[Backtest]:
@@ -75,7 +83,8 @@ def backtest_with(forecaster: Forecaster, cases: Cases, start: Day | None) -> No
     options.check(cases)
     population, unseen = specify(cases, options.assumptions).population, options.incomplete
     origins, reach = origins_of(cases, start, unseen), unseen + options.horizon
-    truth = outcomes(_without_last(cases, unseen), origins, options.horizon)
+    final = _without_last(cases, unseen)
+    truth = outcomes(final, origins, options.horizon)
     if np.isnan(truth).all():
         raise InputError(
             f"{cases.region} has no count to score a forecast against. "
@@ -84,10 +93,12 @@ def backtest_with(forecaster: Forecaster, cases: Cases, start: Day | None) -> No
     first = cases.dates[origins[0]]
     messages = [note("Backtested from {} origins, the first on {:%Y-%m-%d}.", len(origins), first)]
     rows: dict[str, list[Array]] = {name: [] for name in (OWN, RAW, *RULES)}
+    p_rise = np.empty(len(origins))
     with progress("Backtesting", len(origins)) as advance:
         for done, forecast in enumerate(forecaster.past(cases, origins), 1):
             rows[OWN].append(quantiles_of(forecast.paths))
             rows[RAW].append(quantiles_of(forecast.raw_paths))
+            p_rise[done - 1] = forecast.p_rise
             seen = _without_last(forecast.cases, unseen)
             for name, rule in RULES.items():
                 rows[name].append(np.minimum(rule(seen, reach)[unseen:], population))
@@ -101,7 +112,9 @@ def backtest_with(forecaster: Forecaster, cases: Cases, start: Day | None) -> No
     except InputError as error:  # scores on fewer origins would not compare
         messages.append(note("The published filter is left out. {}", error))
     tables = {name: origins_table(cases, origins, q) for name, q in quantiles.items()}
-    return Backtest(tables.pop(OWN), tables, score_table(quantiles, truth)), messages
+    own = with_trend(tables.pop(OWN), cases, origins, p_rise) if options.trend else tables.pop(OWN)
+    rose = rose_after(final.counts, origins)
+    return Backtest(own, tables, score_table(quantiles, truth), reliability(p_rise, rose)), messages
 
 
 def _without_last(cases: Cases, periods: int) -> Cases:

@@ -13,12 +13,11 @@ import numpy as np
 from denguecast._util.arrays import Array
 from denguecast._util.jit import cached_jit
 from denguecast.analysis.reproduction import next_generation
-from denguecast.statespace.initial_state import pools
+from denguecast.model.description import pools
 from denguecast.statespace.priors import AnyPrior
-from denguecast.statespace.statistical_model import StatisticalModel
+from denguecast.statespace.statistical_model import OUTBREAK_SHOCK, StatisticalModel
 
 _MOST_SCORE, _KNOTS = 8.0, 513
-_JUMP_IN_TRANSMISSION = 0.2
 _LEAST_SHARE, _MOST_LOG_RATIO = 1e-15, 40.0
 
 
@@ -29,7 +28,7 @@ class Coordinates:
         infected = next_generation(model).infected
         largest = {
             name: names.index(max(pool, key=lambda n: (n not in infected, model.values[n])))
-            for pool in pools(model)
+            for pool in pools(model.states, model.flows.values())
             for name in pool
         }
         self._reference = np.array([largest[name] for name in names])
@@ -38,10 +37,13 @@ class Coordinates:
         self.carried = self.deviation + 1 + len(statistical.statics)
         self.statics = slice(self.deviation + 1, self.carried)
         self.size = self.carried + len(statistical.observed)
-        # A jump multiplies the infected states and expected counts alike, and hints at its cause.
-        self.outbreak = np.zeros(self.size)
-        self.outbreak[self.deviation] = _JUMP_IN_TRANSMISSION
-        self.outbreak[[*map(names.index, infected), *range(self.carried, self.size)]] = 1
+        self._infected = [*map(names.index, infected)]
+
+    def shift_direction(self, size: float) -> Array:
+        """How a level shift of this log size moves each coordinate, for each unit of it."""
+        direction = np.zeros(self.size)
+        direction[self._infected], direction[self.deviation] = 1, OUTBREAK_SHOCK * (size > 0)
+        return direction
 
     def from_states(self, states: Array) -> Array:
         return np.log(_ratios(states, self._reference))

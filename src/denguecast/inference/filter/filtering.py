@@ -12,10 +12,12 @@ from denguecast._util.errors import InputError, suggest
 from denguecast._util.messages import log
 from denguecast._util.progress import progress
 from denguecast.data.cases import Cases
+from denguecast.data.conversion import CasesLike, as_cases
 from denguecast.inference.filter.diagnostics import about_steps
 from denguecast.inference.filter.forward import Pass, forward
+from denguecast.inference.filter.innovations import Innovations, doubts_from, misses_of, revised
 from denguecast.inference.filter.smoother import smooth
-from denguecast.inference.filter.steps import Filter, FilterState, Innovations
+from denguecast.inference.filter.steps import Filter
 from denguecast.inference.fitted import Paths, common_groups, describe
 from denguecast.inference.information import uninformed_note
 from denguecast.inference.published import sandoval
@@ -28,28 +30,24 @@ from denguecast.statespace.statistical_model import StatisticalModel
 
 PRESETS = ("sandoval",)
 DRAWS, MAX_MEMBERS = 1000, 20_000
-_STORED = {
-    "predicted": "predicted",
-    "innovation": "value",
-    "innovation_sd": "sd",
-    "jumped": "jumped",
-}
 
 
 def filter_cases(
-    cases: Cases,
+    cases: CasesLike,
     assumptions: Assumptions | None = None,
     *,
     preset: str | None = None,
     members: int | None = None,
     draws: int = DRAWS,
     seed: int = 1,
+    population: float | None = None,
 ) -> xr.DataTree:
-    """The ensemble Kalman filter, its smoother and its forecast, as an ArviZ DataTree.
+    """The Kalman filter, its smoother and its forecast, as an ArviZ DataTree.
 
     `members` is the size of the ensemble, by default the least that the model needs, and `draws`
     the number of paths drawn from it. `preset="sandoval"` runs the published filter instead.
     """
+    cases = as_cases(cases, population)
     result = filter_result(
         cases, assumptions, preset=preset, members=members, draws=draws, seed=seed
     )
@@ -91,8 +89,7 @@ def compile_filter(enkf: Filter, cases: Cases) -> None:
     """Take one step there and back, so that the times in a result leave out compilation."""
     periods, first = enkf.statistical.periods(cases), enkf.statistical.counts(cases)[:1]
     with progress("Preparing the filter"):
-        state = forward(enkf, periods, first).state
-        smooth(enkf, state, periods, first, 2, np.random.default_rng(0))
+        smooth(enkf, forward(enkf, periods, first), periods, first, 2, np.random.default_rng(0))
 
 
 def smoothed_result(
@@ -101,23 +98,26 @@ def smoothed_result(
     """The result of a forward pass through all of `cases`, and the smoother's paths in it."""
     statistical, rng = enkf.statistical, np.random.default_rng(seed)
     periods, started = statistical.periods(cases, HORIZON), time.perf_counter()
-    paths = smooth(enkf, passed.state, periods, statistical.counts(cases), draws, rng)
+    paths = smooth(enkf, passed, periods, statistical.counts(cases), draws, rng)
     ahead = project(enkf.dynamics, paths.last, periods.between(len(cases), len(periods)), rng)
     smoother_seconds = time.perf_counter() - started
 
     groups = common_groups(statistical, periods, paths, ahead, chains=1)
     groups["innovations"] = _innovation_table(cases, passed.innovations)
+    doubts = doubts_from(passed.innovations)
+    groups["reporting"] = doubts.to_dataset(cases.dates)
+    notes = [*notes, *map(str, doubts.earlier(cases)), uninformed_note(groups["information"])]
     result = assemble(
         groups,
         cases,
         statistical.model,
-        [*about_data(cases), *about_steps(cases.dates, passed.innovations)],
+        [*about_data(cases), *doubts.concerns(cases), *about_steps(passed.innovations)],
         describe(statistical) | {"members": enkf.members, "draws": draws},
         method="enkf",
         seed=seed,
         seconds=passed.seconds,
         smoother_seconds=smoother_seconds,
-        notes=json.dumps([*notes, uninformed_note(groups["information"])]),
+        notes=json.dumps(notes),
     )
     return result, paths
 
@@ -130,13 +130,16 @@ def smoothed_paths(
     rng: np.random.Generator,
 ) -> Paths:
     enkf = Filter(statistical)
-    return smooth(enkf, forward(enkf, periods, counts).state, periods, counts, draws, rng)
-
-
-def run(enkf: Filter, periods: Periods, counts: Array) -> tuple[FilterState, Innovations]:
-    return forward(enkf, periods, counts)[:2]
+    return smooth(enkf, forward(enkf, periods, counts), periods, counts, draws, rng)
 
 
 def _innovation_table(cases: Cases, innovations: Innovations) -> xr.Dataset:
-    table = {name: ("date", innovations[field].copy()) for name, field in _STORED.items()}
+    history = revised(innovations)
+    columns = {
+        "predicted": history["predicted"],
+        "innovation": misses_of(history),
+        "innovation_sd": history["sd"],
+        "jumped": history["jumped"],
+    }
+    table = {name: ("date", values.copy()) for name, values in columns.items()}
     return xr.Dataset(table, {"date": cases.dates})

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from denguecast._util.arrays import Array
-from denguecast.inference.filter.steps import INNOVATIONS, Filter, FilterState, Innovations, Step
+from denguecast.inference.filter.innovations import INNOVATIONS, Innovation, Innovations
+from denguecast.inference.filter.steps import Filter, FilterState
 from denguecast.statespace.periods import Periods
 
 
@@ -25,21 +26,18 @@ def forward(
     counts: Array,
     state: FilterState | None = None,
     *,
-    each: Callable[[FilterState, Step], object] | None = None,
-    learn: bool = True,
-    toward: Array | None = None,
+    each: Callable[[FilterState, Innovation], object] | None = None,
 ) -> Pass:
     """Take in the rows of `counts` that `state`, by default the prior, has not seen.
 
-    `each` is called after every step. `learn` is as in `Filter.step`, and so is each row of
-    `toward` but the first, before which there is nothing to smooth.
+    `each` is called after every step.
     """
     state, innovations, seconds = enkf.start() if state is None else state, [], 0.0
     for t in range(state.periods, len(counts)):
-        started, target = time.perf_counter(), toward[t] if toward is not None and t else None
-        state, step = enkf.step(state, periods, counts[t], learn, target)
+        started = time.perf_counter()
+        state, innovation = enkf.step(state, periods, counts[t])
         seconds += time.perf_counter() - started
-        innovations.append(step.innovation)
+        innovations.append(innovation)
         if each:
-            each(state, step)
+            each(state, innovation)
     return Pass(state, np.array(innovations, INNOVATIONS), seconds)

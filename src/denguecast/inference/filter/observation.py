@@ -26,12 +26,12 @@ def posterior_moments(
     Integrating the true likelihood is what discounts outliers and reads zeros rightly. The
     trapezoid rule converges geometrically here, once the nodes are closer than either width.
     """
-    interval = _interval(count) if likelihood == "log1p" else (0.0, 0.0)
+    interval = log1p_interval(count) if likelihood == "log1p" else (0.0, 0.0)
     return _integrate(count, *interval, mean, variance, sd)
 
 
 @lru_cache(maxsize=4096)
-def _interval(count: float) -> tuple[float, float]:
+def log1p_interval(count: float) -> tuple[float, float]:
     middle, half_width = rounding_interval(count)
     return float(middle), float(half_width)
 
@@ -86,8 +86,8 @@ def _grid(count: float, mean: float, spread: float, sd: float) -> tuple[float, f
 
 
 @cached_jit
-def prediction(weights: Array, mean: Array, variance: Array, sd: Array) -> tuple[float, float]:
-    """The count that the groups together predict, and roughly the sd of its log1p."""
-    expected = math.exp((weights * mean).sum())
-    spread = (weights * variance).sum() * (expected / (1 + expected)) ** 2
-    return expected, math.sqrt(spread + log1p_scale(expected, (weights * sd).sum()) ** 2)
+def prediction(weights: Array, mean: Array, variance: Array, sd: Array) -> tuple[float, ...]:
+    """The count that the groups predict, roughly the sd of its log1p, and its log's variance."""
+    expected, pooled = math.exp((weights * mean).sum()), (weights * variance).sum()
+    spread = pooled * (expected / (1 + expected)) ** 2
+    return expected, math.sqrt(spread + log1p_scale(expected, (weights * sd).sum()) ** 2), pooled

@@ -1,4 +1,8 @@
-"""The smoother: draws of whole paths, given all the data."""
+"""An iterated Rauch-Tung-Striebel smoother (Särkkä 2013, Bayesian Filtering and Smoothing).
+
+It draws whole paths given all the data. It takes the filter's likeliest history of readings as
+true: the counts distrusted there are left out, and the level shifts are known.
+"""
 
 from typing import NamedTuple
 
@@ -6,11 +10,14 @@ import numpy as np
 
 from denguecast._util.arrays import Array
 from denguecast.inference.filter import bank
+from denguecast.inference.filter.forward import Pass
+from denguecast.inference.filter.innovations import revised
 from denguecast.inference.filter.kalman import square_root, whiten
-from denguecast.inference.filter.steps import Filter, FilterState, allocate
+from denguecast.inference.filter.steps import Filter, allocate
 from denguecast.inference.fitted import Paths
 from denguecast.statespace.dynamics import reproduction_number
 from denguecast.statespace.periods import Periods
+from denguecast.statespace.reporting import BACKLOG, SCATTER
 
 # The scales learned on the way are refined until a pass moves them by less than this many sds.
 _SETTLED, _MOST_PASSES = 1.0, 5
@@ -22,7 +29,7 @@ class Record(NamedTuple):
     """A pass of the filter, indexed by group and then period.
 
     `mean` and `root` describe each analysis, `ahead` and `covariance` the forecast before it, and
-    `link` is that forecast's covariance with the scores that laid out the members, noise first.
+    `link` is that forecast's covariance with the scores that placed the members, noise first.
     """
 
     mean: Array
@@ -32,16 +39,30 @@ class Record(NamedTuple):
     link: Array
 
 
+class _Data(NamedTuple):
+    """`noise` is what a count has beyond the usual, if it is an estimate."""
+
+    periods: Periods
+    counts: Array
+    noise: Array
+    shifts: Array
+
+
 def smooth(
     enkf: Filter,
-    filtered: FilterState,
+    passed: Pass,
     periods: Periods,
     counts: Array,
     draws: int,
     rng: np.random.Generator,
 ) -> Paths:
-    """Filter again with the noise scales that `filtered` has learned, then sample backwards."""
-    scores, record, weights = _refined(enkf, filtered.scores, periods, counts)
+    """Filter again with the noise scales that `passed` has learned, then sample backwards."""
+    history, counts = revised(passed.innovations), counts.copy()
+    is_repaired = history["taken"] < counts[:, 0]
+    counts[:, 0], further = history["taken"], periods.emissions.nowcast_sd[: len(counts)]
+    shifts = history["shift"] * history["jumped"]
+    data = _Data(periods, counts, np.where(is_repaired, SCATTER[BACKLOG], further), shifts)
+    scores, record, weights = _refined(enkf, passed.state.scores, data)
     at, groups = enkf.coordinates, allocate(weights, draws)
     # The static unknowns are read from the last period alone.
     moving = np.r_[: at.deviation + 1, at.carried : at.size]
@@ -68,16 +89,15 @@ def smooth(
         reproduction_number(enkf.statistical, parameters, states, periods.edges[1:][span, None]),
         np.log(at.to_states(rows[at.states].mean(axis=-1)) + 1e-300),
         last,
+        shifts,
     )
 
 
-def _refined(
-    enkf: Filter, scores: Array, periods: Periods, counts: Array
-) -> tuple[Array, Record, Array]:
+def _refined(enkf: Filter, scores: Array, data: _Data) -> tuple[Array, Record, Array]:
     """The last pass's noise scores, its record and its groups' weights."""
-    toward, row, record = None, enkf.coordinates.carried, _blank_record(enkf, len(counts))
+    toward, row, record = None, enkf.coordinates.carried, _blank_record(enkf, len(data.counts))
     for done in range(1, _MOST_PASSES + 1):
-        evidence = _record_pass(enkf, scores, periods, counts, toward, record)
+        evidence = _record_pass(enkf, scores, data, toward, record)
         weights, better = bank.refine(scores, enkf.nodes, enkf.weights, evidence)
         is_curved = np.median(record.covariance[0, :, row, row]) > _CURVED
         is_settled = np.linalg.norm(enkf.nodes @ weights) < _SETTLED
@@ -89,7 +109,7 @@ def _refined(
     if toward is not None:
         # Shifted passes follow the counts best, but they bias the static unknowns and so Rt.
         shifted = _smoothed_means(record)[1]
-        _record_pass(enkf, scores, periods, counts, None, record)
+        _record_pass(enkf, scores, data, None, record)
         offset = (shifted - _smoothed_means(record)[1])[..., row:]
         record.mean[..., row:] += offset
         record.ahead[..., row:] += offset
@@ -103,17 +123,23 @@ def _blank_record(enkf: Filter, periods: int) -> Record:
 
 
 def _record_pass(
-    enkf: Filter, scores: Array, periods: Periods, counts: Array, toward: Array | None, into: Record
+    enkf: Filter, scores: Array, data: _Data, toward: Array | None, into: Record
 ) -> Array:
     """Record a pass with fixed noise scales, and return each group's total log evidence."""
-    state, evidence = enkf.start(scores), np.zeros(len(enkf.weights))
-    for k, row in enumerate(counts):
+    start, scales, periods = enkf.start(scores), enkf.scales(scores), data.periods
+    mean, root, evidence = start.mean, start.root, np.zeros(len(enkf.weights))
+    for k, row in enumerate(data.counts):
+        shift = data.shifts[k]
+        opening = mean + shift * enkf.coordinates.shift_direction(shift) if shift else mean
         target = toward[k] if toward is not None and k else None
-        state, step = enkf.step(state, periods, row, learn=False, toward=target)
-        entries = (state.mean, state.root, step.mean, step.covariance, enkf.link(step.members))
-        for field, entry in zip(into, entries, strict=True):
+        members, ahead, _ = enkf.predict(opening, root, scales, periods, k, target)
+        noise = np.hypot(scales["observation_sd"], data.noise[k])
+        after, gained = enkf.assimilate(ahead, 0, row[0], noise)
+        after, others = enkf.assimilate_others(after, row, scales)
+        mean, root = after.mean, square_root(after.covariance)
+        for field, entry in zip(into, (mean, root, *ahead, enkf.link(members)), strict=True):
             field[:, k] = entry
-        evidence += step.evidence
+        evidence += gained + others
     return evidence
 
 

@@ -1,8 +1,10 @@
-"""The filter as pure steps: `start` makes a state, and `step` takes in one period.
+"""The default filter as pure steps: `start` makes a state, and `step` takes in one period.
 
-Each period the members are laid out afresh, so that they have exactly the mean and covariance of
-the last analysis. A small ensemble then has no sampling error, needs no inflation, and on a linear
-model is the Kalman filter itself. No step draws a random number.
+It is a Gaussian-sum filter (Alspach and Sorenson 1972) of deterministic sigma-point Kalman filters
+(Julier and Uhlmann 2004). Each period the members are placed afresh, with exactly the mean and
+covariance of the last analysis. So there is no sampling error and no inflation, and on a linear
+model it is the Kalman filter itself. The sum runs over the noise scales (`bank`) and over the
+readings of the latest count (`readings`).
 """
 
 import math
@@ -14,6 +16,7 @@ from numpy.typing import NDArray
 from denguecast._util.arrays import Array
 from denguecast.inference.filter import bank
 from denguecast.inference.filter.coordinates import Coordinates, Quantiles
+from denguecast.inference.filter.innovations import Innovation
 from denguecast.inference.filter.kalman import (
     condition,
     exact_scores,
@@ -22,54 +25,74 @@ from denguecast.inference.filter.kalman import (
     square_root,
     whiten,
 )
-from denguecast.inference.filter.observation import posterior_moments, prediction
+from denguecast.inference.filter.observation import log1p_interval, posterior_moments, prediction
+from denguecast.inference.filter.readings import (
+    DISTRUSTED,
+    READINGS,
+    SHIFTED,
+    TRUSTED,
+    merge,
+    weigh,
+)
 from denguecast.statespace.dynamics import Dynamics, Members
 from denguecast.statespace.periods import Periods
+from denguecast.statespace.reporting import BACKLOG, SCATTER, STATES, USUAL
 from denguecast.statespace.statistical_model import StatisticalModel
 
-# The likelihood discounts an outlier, and would go on discounting a real jump for ever. So counts
-# that miss by over _SURPRISE sds on one side add up their excess, and from the second of them on,
-# once it passes _JUMP, the level is let go.
-_SURPRISE, _JUMP = 2.5, 7.0
+type Scales = dict[str, Array]
+
+# The sd of a level shift's log size about the one that the count suggests.
+_SHIFT_SD = 0.7
 
 
 class FilterState(NamedTuple):
-    """All that the next step needs. `mean`, `root` and `scores` have an entry per group.
+    """All that the next step needs.
 
-    `root` is the square root of the covariance, `scores` are the noise scales' normal scores, and
-    `surprise` is the signed excess of the current run of surprising counts.
+    `reporting` has the probability of each reading of the last count, by reporting state. For each
+    reading that has any, `means` and `roots` have every group's mean and the square root of its
+    covariance. `scores` are the groups' noise scales, as normal scores.
     """
 
     periods: int
-    mean: Array
-    root: Array
+    reporting: Array
+    means: Array
+    roots: Array
     scores: Array
-    surprise: float
+
+    @property
+    def readings(self) -> dict[int, float]:
+        """The probability of each reading that is kept."""
+        return {k: weight for k, weight in enumerate(self.reporting.sum(axis=1).tolist()) if weight}
+
+    @property
+    def mean(self) -> Array:
+        """Under the likeliest reading, as is `root`."""
+        return self.means[np.argmax([*self.readings.values()])]
+
+    @property
+    def root(self) -> Array:
+        return self.roots[np.argmax([*self.readings.values()])]
+
+    def given(self, reading: int) -> "FilterState":
+        """The state if this reading is the right one."""
+        place, reporting = [list(self.readings).index(reading)], np.zeros_like(self.reporting)
+        reporting[reading] = self.reporting[reading] / self.reporting[reading].sum()
+        return self._replace(reporting=reporting, means=self.means[place], roots=self.roots[place])
 
 
-class Innovation(NamedTuple):
-    """A period's predicted cases, and log1p of the count minus log1p of those (NaN if none)."""
+class Gaussians(NamedTuple):
+    """Each group's moments."""
 
-    predicted: float
-    value: float
-    sd: float
-    jumped: bool
-    failed: bool
-
-
-# Those of many periods, as a record array with the same fields.
-type Innovations = NDArray[np.void]
-INNOVATIONS = np.dtype(list(Innovation.__annotations__.items()))
-
-
-class Step(NamedTuple):
-    """What a step saw: the members' forecast, each group's moments of it, and its log evidence."""
-
-    members: Array
     mean: Array
     covariance: Array
-    evidence: Array
-    innovation: Innovation
+
+
+class Prediction(NamedTuple):
+    """The members a period later, their moments, and whether the solver lost any."""
+
+    members: Array
+    gaussians: Gaussians
+    failed: bool
 
 
 class Filter:
@@ -100,53 +123,151 @@ class Filter:
         members = self.dynamics.start(unknowns, rows[at.deviation])
         rows[at.states], rows[at.deviation] = at.from_states(members.states), members.deviation
         mean, covariance = moments(rows, groups)
-        return FilterState(0, mean, square_root(covariance), scores, 0.0)
+        reporting = np.zeros((READINGS, len(STATES)))
+        reporting[TRUSTED, USUAL] = 1
+        return FilterState(0, reporting, mean[None], square_root(covariance)[None], scores)
 
     def step(
+        self, state: FilterState, periods: Periods, counts: Array
+    ) -> tuple[FilterState, Innovation]:
+        """Take in the next of `periods`, with a count per series; NaN is skipped."""
+        k, scales, count = state.periods, self.scales(state.scores), counts[0]
+        chain, noise = self.statistical.reporting_chain, self._count_noise(scales, periods, k)
+        before = dict(zip(state.readings, zip(state.means, state.roots, strict=True), strict=True))
+        predictions = {
+            old: self.predict(*moved, scales, periods, k) for old, moved in before.items()
+        }
+
+        # Under each earlier reading: the count's prediction, and what follows if it is trusted.
+        forecasts, masses = np.zeros((READINGS, 3)), np.zeros((READINGS, len(self.weights)))
+        trusting = {}
+        for old, (_, gaussians, _) in predictions.items():
+            forecasts[old] = prediction(self.weights, *self._marginal(gaussians, 0), noise)
+            trusting[old], evidence = self.assimilate(gaussians, 0, count, noise)
+            masses[old] = np.exp(evidence)
+        exact, weight, share, _ = periods.emissions
+        joint, evidence = weigh(
+            state.reporting,
+            chain,
+            (exact[k], weight[k], share[k]),
+            count,
+            log1p_interval(0.0 if math.isnan(count) else count),
+            forecasts,
+            masses,
+            self.weights,
+        )
+        reporting, pairs, parents = merge(joint)
+
+        faults = reporting.sum(axis=0)[USUAL + 1 :]
+        fault_state, shift = USUAL + 1 + int(faults.argmax()), 0.0
+        repaired = (
+            round(count / share[k, BACKLOG]) if fault_state == BACKLOG and count > 0 else np.nan
+        )
+
+        after = []
+        for new, old in ((new, old) for new, old in enumerate(parents.tolist()) if old >= 0):
+            gaussians = trusting[old]
+            if new == DISTRUSTED:
+                scatter = np.full_like(noise, SCATTER[BACKLOG])
+                gaussians, _ = self.assimilate(predictions[old].gaussians, 0, repaired, scatter)
+            elif new == SHIFTED and not math.isnan(count):
+                guess = math.log(max(count, 0.3) / forecasts[old, 0])
+                gaussians, shift = self._shifted(*before[old], scales, periods, k, count, guess)
+            gaussians, gained = self.assimilate_others(gaussians, counts, scales)
+            after.append(gaussians)
+            evidence += pairs[:, new].sum() * gained
+        scores = state.scores
+        if evidence.any():
+            scores = bank.reweigh(scores, self.nodes, self.weights, evidence)
+        means = np.array([gaussians.mean for gaussians in after])
+        roots = np.array([square_root(gaussians.covariance) for gaussians in after])
+
+        leading = pairs.sum(axis=0).argmax()
+        predicted, sd, _ = forecasts[parents[leading]]
+        taken = repaired if leading == DISTRUSTED else count
+        return FilterState(k + 1, reporting, means, roots, scores), Innovation(
+            predicted=predicted,
+            taken=taken,
+            value=np.log1p(taken) - np.log1p(predicted),
+            sd=sd,
+            jumped=leading == SHIFTED and not math.isnan(count),
+            failed=any(prediction.failed for prediction in predictions.values()),
+            cases=count,
+            shift=shift,
+            repaired=repaired,
+            fault=faults.sum(),
+            fault_state=fault_state,
+            forecasts=forecasts[:, :2],
+            pairs=pairs,
+            parents=parents,
+        )
+
+    def predict(
         self,
-        state: FilterState,
+        mean: Array,
+        root: Array,
+        scales: Scales,
         periods: Periods,
-        counts: Array,
-        learn: bool = True,
+        k: int,
         toward: Array | None = None,
-    ) -> tuple[FilterState, Step]:
-        """Take in the next of `periods`, with a count per series; NaN is skipped.
+    ) -> Prediction:
+        """Move sigma points through period `k`.
 
         `toward` is a smoother's estimate of each group's process noise and carried quantities.
         """
-        scales, first = self.scales(state.scores), self.coordinates.carried
-        members, failed = self._predict(state, scales, periods, toward)
-        mean, covariance = moments(members, len(self.weights))
-        predicted, sd = prediction(
-            self.weights, mean[:, first], covariance[:, first, first], scales["observation_sd"]
+        at, noise = self.coordinates, self._noise
+        if toward is not None:
+            # An outbreak starts far out in the filter's tail, where the dynamics are steeper. So
+            # the members go halfway there, to feel the mean slope, and are carried back along it.
+            carried = np.ascontiguousarray(root[:, : at.carried, : at.carried])
+            gap = whiten(carried, (toward[:, 1:] - mean[:, : at.carried])[..., None])
+            offset = np.clip(np.concatenate([toward[:, :1, None], gap], axis=1), -4, 4) / 2
+            mean = mean + (root[:, :, : at.carried] @ offset[:, 1:])[..., 0]
+            noise = noise + offset[:, 0, 0].repeat(self.group_size)
+        rows = sigma_points(mean, root, self.layout[1:])
+        unknowns = self.statics(rows[at.statics]) | self._per_member(scales)
+        before = Members(at.to_states(rows[at.states]), rows[at.deviation], unknowns)
+        after, expected = self.dynamics.advance(before, periods, k, noise)
+        failed = not math.isfinite(expected.sum() + after.states[0].sum())
+        if failed:  # such members stay where they were
+            lost = ~np.isfinite(expected.sum(axis=0) + after.states[0])
+            after.states[:, lost] = before.states[:, lost]
+            expected[:, lost] = np.exp(rows[at.carried :, lost])
+        rows[at.states], rows[at.deviation] = at.from_states(after.states), after.deviation
+        rows[at.carried :] = np.log(expected)
+        if toward is not None:
+            rows -= (self.link(rows) @ offset)[..., 0].T.repeat(self.group_size, axis=1)
+        return Prediction(rows, Gaussians(*moments(rows, len(self.weights))), failed)
+
+    def assimilate(
+        self, gaussians: Gaussians, series: int, count: float, noise: Array
+    ) -> tuple[Gaussians, Array]:
+        """The moments given a count that is trusted, and each group's log probability of it."""
+        if math.isnan(count):
+            return gaussians, np.zeros(len(self.weights))
+        *posterior, evidence = posterior_moments(
+            self.statistical.likelihood, count, *self._marginal(gaussians, series), noise
         )
-        miss = math.log1p(counts[0]) - math.log1p(predicted)
-        surprise, jumped = _watch(state.surprise, miss / sd)
-        if jumped:
-            shift = self.coordinates.outbreak * math.log((counts[0] + 0.5) / predicted)
-            covariance += np.outer(shift, shift)
-        # A negative binomial's thin tail would believe any spike, so a lone one waits for a second.
-        is_spike = abs(surprise) > _JUMP and not jumped and self.statistical.likelihood != "log1p"
-        forecast, evidence = (members, mean, covariance), np.zeros(len(self.weights))
-        for series, observed in enumerate(self.statistical.observed):
-            if not (math.isnan(counts[series]) or (is_spike and series == 0)):
-                row = first + series
-                prior = mean[:, row], covariance[:, row, row]
-                *posterior, gained = posterior_moments(
-                    self.statistical.likelihood, counts[series], *prior, scales[observed.noise]
-                )
-                mean, covariance = condition(mean, covariance, row, *posterior)
-                evidence += gained
-        scores = state.scores
-        if learn and evidence.any():
-            scores = bank.reweigh(scores, self.nodes, self.weights, evidence)
-        return (
-            FilterState(state.periods + 1, mean, square_root(covariance), scores, surprise),
-            Step(*forecast, evidence, Innovation(predicted, miss, sd, jumped, failed)),
-        )
+        row = self.coordinates.carried + series
+        return Gaussians(*condition(*gaussians, row, *posterior)), evidence
+
+    def assimilate_others(
+        self, gaussians: Gaussians, counts: Array, scales: Scales
+    ) -> tuple[Gaussians, Array | float]:
+        """`assimilate` for the series after the first, which have no reporting faults."""
+        evidence: Array | float = 0.0
+        for series, observed in enumerate(self.statistical.observed[1:], 1):
+            noise = scales[observed.noise]
+            gaussians, gained = self.assimilate(gaussians, series, counts[series], noise)
+            evidence += gained
+        return gaussians, evidence
+
+    def _count_noise(self, scales: Scales, periods: Periods, k: int) -> Array:
+        """Each group's relative noise of period `k`'s count, with that of a nowcast."""
+        return np.hypot(scales["observation_sd"], periods.emissions.nowcast_sd[k])
 
     def draw(self, state: FilterState, draws: int, rng: np.random.Generator) -> Members:
-        """Equally likely members of the filtered distribution."""
+        """Equally likely members of the filtered distribution, under its likeliest reading."""
         groups = allocate(self.weights, draws)
         normal = rng.standard_normal((self.coordinates.size, draws))
         by_group = np.split(normal, groups.searchsorted(range(1, len(self.weights))), axis=1)
@@ -159,51 +280,39 @@ class Filter:
         unknowns = self.statics(rows[at.statics]) | self.scales(np.ascontiguousarray(scores))
         return Members(at.to_states(rows[at.states]), rows[at.deviation], unknowns)
 
-    def _predict(
-        self, state: FilterState, scales: dict[str, Array], periods: Periods, toward: Array | None
-    ) -> tuple[Array, bool]:
-        at, mean, noise = self.coordinates, state.mean, self._noise
-        if toward is not None:
-            # An outbreak starts far out in the filter's tail, where the dynamics are steeper. So
-            # the members go halfway there, to feel the mean slope, and are carried back along it.
-            root = np.ascontiguousarray(state.root[:, : at.carried, : at.carried])
-            gap = whiten(root, (toward[:, 1:] - mean[:, : at.carried])[..., None])
-            shift = np.clip(np.concatenate([toward[:, :1, None], gap], axis=1), -4, 4) / 2
-            mean = mean + (state.root[:, :, : at.carried] @ shift[:, 1:])[..., 0]
-            noise = noise + shift[:, 0, 0].repeat(self.group_size)
-        rows = sigma_points(mean, state.root, self.layout[1:])
-        unknowns = self.statics(rows[at.statics]) | self._per_member(scales)
-        before = Members(at.to_states(rows[at.states]), rows[at.deviation], unknowns)
-        after, expected = self.dynamics.advance(before, periods, state.periods, noise)
-        failed = not math.isfinite(expected.sum() + after.states[0].sum())
-        if failed:  # such members stay where they were
-            lost = ~np.isfinite(expected.sum(axis=0) + after.states[0])
-            after.states[:, lost] = before.states[:, lost]
-            expected[:, lost] = np.exp(rows[at.carried :, lost])
-        rows[at.states], rows[at.deviation] = at.from_states(after.states), after.deviation
-        rows[at.carried :] = np.log(expected)
-        if toward is not None:
-            rows -= (self.link(rows) @ shift)[..., 0].T.repeat(self.group_size, axis=1)
-        return rows, failed
-
     def link(self, members: Array) -> Array:
-        """Per group, the members' covariance with the scores that laid them out, noise first."""
+        """Per group, the members' covariance with the scores that placed them, noise first."""
         by_group = members.reshape(-1, self.group_size) @ self._averaging
         return by_group.reshape(len(members), len(self.weights), -1).swapaxes(0, 1)
 
-    def _per_member(self, by_group: dict[str, Array]) -> dict[str, Array]:
+    def _shifted(
+        self,
+        mean: Array,
+        root: Array,
+        scales: Scales,
+        periods: Periods,
+        k: int,
+        count: float,
+        size: float,
+    ) -> tuple[Gaussians, float]:
+        """The moments if the infected states jumped as period `k` opened, and the log factor.
+
+        `size` is a first guess of it.
+        """
+        along = self.coordinates.shift_direction(size)
+        root = square_root(root @ root.swapaxes(1, 2) + _SHIFT_SD**2 * np.outer(along, along))
+        prior = self.predict(mean + size * along, root, scales, periods, k).gaussians
+        posterior, _ = self.assimilate(prior, 0, count, self._count_noise(scales, periods, k))
+        moved = self.weights @ (posterior.mean - prior.mean)[:, self.coordinates.carried]
+        return posterior, size + moved
+
+    def _marginal(self, gaussians: Gaussians, series: int) -> tuple[Array, Array]:
+        """Each group's mean and variance of a series' log expected count."""
+        row = self.coordinates.carried + series
+        return gaussians.mean[:, row], gaussians.covariance[:, row, row]
+
+    def _per_member(self, by_group: Scales) -> Scales:
         return {name: values.repeat(self.group_size) for name, values in by_group.items()}
-
-
-def _watch(surprise: float, standardised: float) -> tuple[float, bool]:
-    """The new excess of surprise, and whether to jump."""
-    if math.isnan(standardised):
-        return surprise, False
-    excess = math.copysign(max(abs(standardised) - _SURPRISE, 0), standardised)
-    if excess * surprise <= 0:
-        return excess, False
-    # After a jump one more surprise is enough for the next: an outbreak may go on leaping.
-    return surprise + excess, abs(surprise + excess) > _JUMP
 
 
 def allocate(weights: Array, draws: int) -> NDArray[np.intp]:

@@ -1,7 +1,6 @@
 """The published filter over a whole series, with the paper's measures of error."""
 
 import json
-import logging
 import time
 from collections.abc import Sequence
 
@@ -34,8 +33,6 @@ from denguecast.statespace.specification import (
     check_counts,
     with_population,
 )
-
-logger = logging.getLogger(__name__)
 
 
 def published_filter(cases: Cases, assumptions: Assumptions | None = None) -> PublishedFilter:
@@ -87,13 +84,13 @@ def filter_published(
     values = enkf.model.values | paths | dict(zip(STATES, rows, strict=False))
     paths["rho_t"] = paths.pop("rho")
     posterior = {
-        "Rt": next_generation(enkf.model).number(values),
+        "Rt": (reproduction := next_generation(enkf.model).number(values)),
+        "Rt_human": reproduction**2,
         "expected_cases": enkf.to_cases(np.array([step.after for step in steps])),
         "rho": paths["rho_t"][-1],
         **paths,
     }
     innovations = _innovation_table(enkf, cases, steps, days[:count])
-    logger.info("%s", _summary(json.loads(innovations.attrs["statistics"])))
     groups = {
         "posterior": draws_dataset(posterior, 1, cases.dates),
         "predictions": draws_dataset(
@@ -111,6 +108,7 @@ def filter_published(
         method="enkf",
         seed=seed,
         seconds=seconds,
+        notes=json.dumps([_summary(json.loads(innovations.attrs["statistics"]))]),
     )
 
 

@@ -1,0 +1,86 @@
+"""The counts that a method doubts, as a result stores them and as messages name them."""
+
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from denguecast._util.arrays import Array
+from denguecast.data.cases import Cases
+from denguecast.results.concerns import Concern
+from denguecast.statespace.reporting import STATES
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+LEVEL_SHIFT, SURGE = "jump", "surge"
+# A count is named if it is more likely wrong than right, but a sudden rise much sooner.
+_SURGE_DOUBT = 0.15
+# A doubted count among the last so many bears on the forecast.
+_RECENT = {"weekly": 6, "monthly": 3}
+
+
+class Doubts(NamedTuple):
+    """A value per period; the probabilities are NaN where there is no count.
+
+    `kind` says what a doubted count most likely is: a faulty reporting state, a `jump` in level, or
+    a `surge`, which is a last count so high that only the next can tell. For the others it is "".
+    """
+
+    p_fault: Array
+    p_level_shift: Array
+    kind: NDArray[np.str_]
+
+    @classmethod
+    def of(
+        cls, p_fault: Array, state: NDArray[np.integer], p_level_shift: Array, is_rise: bool
+    ) -> Self:
+        """`state` is each period's likeliest fault, and `is_rise` is about the last count."""
+        kind = np.where(p_level_shift > p_fault, LEVEL_SHIFT, np.array(STATES)[state])
+        doubt, last = p_fault + p_level_shift, np.flatnonzero(np.isfinite(p_fault))[-1]
+        is_surge = is_rise and kind[last] in (LEVEL_SHIFT, "one_off") and doubt[last] > _SURGE_DOUBT
+        kind[~(doubt > 0.5)] = ""
+        if is_surge:
+            kind[last] = SURGE
+        return cls(p_fault, p_level_shift, kind)
+
+    @property
+    def is_fault(self) -> NDArray[np.bool_]:
+        return np.isin(self.kind, STATES)
+
+    def padded(self, periods: int) -> Self:
+        """Carried on through periods without a count."""
+        more = periods - len(self.kind)
+        blanks = (np.full(more, blank) for blank in (np.nan, np.nan, ""))
+        return self._make(map(np.append, self, blanks)) if more else self
+
+    def to_dataset(self, dates: pd.DatetimeIndex) -> "xr.Dataset":
+        import xarray as xr  # a forecast does without it
+
+        columns = self._replace(kind=self.kind.astype(object))._asdict()
+        return xr.Dataset({n: ("date", values) for n, values in columns.items()}, {"date": dates})
+
+    def concerns(self, cases: Cases) -> list[Concern]:
+        """Those that still bear on the forecast."""
+        return self._named(cases, slice(self._first_recent(cases), None))
+
+    def earlier(self, cases: Cases) -> list[Concern]:
+        """The others, which deserve only a note."""
+        return self._named(cases, slice(self._first_recent(cases)))
+
+    def _first_recent(self, cases: Cases) -> int:
+        reported = np.flatnonzero(np.isfinite(self.p_fault))
+        return int(reported[-_RECENT[cases.frequency] :][0])
+
+    def _named(self, cases: Cases, span: slice) -> list[Concern]:
+        kinds, days = self.kind[span], cases.dates.to_numpy()[: len(self.kind)][span]
+        return [
+            Concern(
+                str(kind), {"dates": ", ".join(np.datetime_as_string(days[kinds == kind], "D"))}
+            )
+            for kind in dict.fromkeys(kinds[kinds != ""])
+        ]
+
+
+NO_DOUBTS = Doubts(np.empty(0), np.empty(0), np.empty(0, str))

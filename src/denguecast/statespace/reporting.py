@@ -1,0 +1,139 @@
+"""Reporting faults as a hidden Markov model (Rabiner 1989, Proceedings of the IEEE 77, 257).
+
+Each period is in one of `STATES`. In the usual one its count follows the likelihood. In a faulty
+one it scatters widely about some share of the expected cases, or is exactly zero, or repeats the
+count before it.
+"""
+
+import datetime
+import json
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denguecast._util.arrays import Array
+from denguecast._util.jit import cached_jit
+from denguecast.data.cases import Cases
+from denguecast.statespace.likelihood import log1p_mass
+
+STATES = ("usual", "unreported", "partial", "backlog", "repeated", "one_off")
+USUAL, UNREPORTED, PARTIAL, BACKLOG, REPEATED, ONE_OFF = range(len(STATES))
+# By state: the count's median over the expected cases, and its sd on the log1p scale.
+_SHARES = np.array([1.0, 0.02, 0.3, np.nan, 1.0, 8.0])
+SCATTER = np.array([1.0, 1.0, 0.4, 0.2, 1.0, 1.3])
+_EXACTLY_ZERO = 0.9
+# A gap in reporting seldom lasts longer. Past it, zeros are ever more likely to be the truth.
+_LONGEST_GAP, _OUTLASTING = {"weekly": 4, "monthly": 3}, 0.15
+_LONGEST_REPEAT = 3
+# Counts under this share of an earlier one may leave a backlog, which is at least this large.
+_SHORTFALL, _LEAST_BACKLOG = 0.6, 1.5
+NOWCAST_SD = "nowcast_sd"
+NUMBERS_FILE = Path(__file__).with_name("default_reporting.json")
+
+
+class ReportingChain(NamedTuple):
+    """`transition[a, b]` is the chance of state `b` after `a`.
+
+    `shift_up` and `shift_down` are the chances that a usual period opens with a level shift, and
+    `shift_again` that of either just after another.
+    """
+
+    transition: Array
+    shift_up: float
+    shift_down: float
+    shift_again: float
+
+
+class Overruled(NamedTuple):
+    """Days in the periods whose counts the user knows to be right, and to be wrong."""
+
+    trusted: tuple[datetime.date, ...] = ()
+    distrusted: tuple[datetime.date, ...] = ()
+    trusts_all: bool = False
+
+
+class Emissions(NamedTuple):
+    """A count's probability is `exact + weight * mass(share * expected)`, by period and state.
+
+    `nowcast_sd` is each count's further relative noise in the usual state, if it is an estimate.
+    """
+
+    exact: Array
+    weight: Array
+    share: Array
+    nowcast_sd: Array
+
+
+@cache
+def default_chain() -> ReportingChain:
+    return chain_of(json.loads(NUMBERS_FILE.read_text(encoding="utf-8")))
+
+
+def chain_of(numbers: Mapping[str, Any]) -> ReportingChain:
+    """`numbers` has the shifts' chances, and for each state those of the faults that may follow."""
+    rows = np.array([[numbers[a].get(b, 0.0) for b in STATES] for a in STATES])
+    rows[:, USUAL] = 1 - rows[:, 1:].sum(axis=1)
+    return ReportingChain(rows, *(numbers[name] for name in ReportingChain._fields[1:]))
+
+
+def emissions_of(cases: Cases, overruled: Overruled, ahead: int = 0) -> Emissions:
+    """For the periods of `cases` and `ahead` more. Each row comes from no later count."""
+    counts, frequency = np.append(np.rint(cases.counts), np.full(ahead, np.nan)), cases.frequency
+    trusted, distrusted = (_periods_holding(cases, days) for days in overruled[:2])
+    trusted = np.arange(len(cases)) if overruled.trusts_all else trusted
+    exact, weight = np.zeros((len(counts), len(STATES))), np.ones((len(counts), len(STATES)))
+    share = np.tile(_SHARES, (len(counts), 1))
+    zeros_before, is_repeat, share[:, BACKLOG] = _look_back(counts, _LONGEST_GAP[frequency])
+    lasts = np.where(zeros_before < _LONGEST_GAP[frequency], 1, _OUTLASTING)
+    exact[:, UNREPORTED] = lasts * _EXACTLY_ZERO * (counts == 0)
+    weight[:, UNREPORTED] = lasts * (1 - _EXACTLY_ZERO)
+    exact[:, REPEATED], weight[:, REPEATED] = is_repeat, 0
+    exact[trusted], weight[trusted, 1:] = 0, 0
+    exact[distrusted], weight[distrusted] = np.arange(len(STATES)) == ONE_OFF, 0
+    exact[np.isnan(counts)], weight[np.isnan(counts)] = 1, 0
+    nowcast_sd = np.zeros(len(counts))
+    nowcast_sd[: len(cases)] = np.nan_to_num(cases.columns.get(NOWCAST_SD, 0.0))
+    return Emissions(exact, weight, share, nowcast_sd)
+
+
+def _periods_holding(cases: Cases, days: Sequence[datetime.date]) -> NDArray[np.intp]:
+    if not days:
+        return np.empty(0, np.intp)
+    edges = np.append(cases.dates.to_numpy(), cases.next_dates(1).to_numpy()).astype("M8[D]")
+    places = edges.searchsorted(np.array(days, "M8[D]"), side="right") - 1
+    return places[(places >= 0) & (places < len(cases))]
+
+
+@cached_jit
+def _look_back(counts: Array, longest: int) -> tuple[Array, Array, Array]:
+    """The zeros just before each count, whether it repeats one, and the size of a backlog there."""
+    zeros, is_repeat = np.zeros(len(counts)), np.zeros(len(counts))
+    backlog, same = np.full(len(counts), _LEAST_BACKLOG), 0
+    for t in range(1, len(counts)):
+        zeros[t] = zeros[t - 1] + 1 if counts[t - 1] == 0 else 0
+        same = same + 1 if counts[t] == counts[t - 1] > 0 else 0
+        is_repeat[t] = 0 < same <= _LONGEST_REPEAT and same < t
+        highest = total = 0.0
+        for length in range(1, min(longest, t - 1) + 1):
+            highest, total = max(highest, counts[t - length]), total + counts[t - length]
+            before = counts[t - length - 1]
+            if highest < _SHORTFALL * before and not np.isnan(total):
+                backlog[t] = max(1 + length - total / before, _LEAST_BACKLOG)
+    return zeros, is_repeat, backlog
+
+
+def state_masses(
+    emissions: Emissions, counts: Any, expected: Any, usual: Any, library: Any = np
+) -> Any:
+    """Each count's probability in every state, a row per period; `usual` is the likelihood's.
+
+    It runs on NumPy and on PyTensor. A missing count may be given as any number.
+    """
+    centres = emissions.share[:, 1:] * expected[:, None]
+    faulty = log1p_mass(counts[:, None], centres, SCATTER[1:], library)
+    masses = library.concatenate([usual[:, None], faulty], axis=1)
+    return emissions.exact + emissions.weight * masses
