@@ -1,5 +1,7 @@
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import denguecast as dc
 from denguecast._util.files import replacing, write_text
@@ -31,3 +33,25 @@ def test_a_file_that_is_no_result_is_refused(tmp_path, content):
     (tmp_path / "x.nc").write_bytes(content)
     with pytest.raises(dc.InputError, match="not a denguecast result"):
         dc.open_result(tmp_path / "x.nc")
+
+
+CELLS = {
+    "float64": st.floats(),
+    "float32": st.floats(width=32),
+    "int64": st.integers(-9, 2**60),
+    "Int64": st.none() | st.integers(0, 9),
+    "bool": st.booleans(),
+    "M8[us]": st.sampled_from([None, "2024-02-29", "1999-12-31", "2024-03-01 06:30:00"]),
+    "str": st.none() | st.text('ab,"\né ', max_size=4),
+    "category": st.sampled_from([None, "a", "b,c"]),
+    "object": st.sampled_from([None, 0.025, 3, "rise"]),
+}
+
+
+@given(st.data(), st.integers(0, 3))
+def test_a_table_without_formulas_is_written_as_pandas_writes_it(data, rows):
+    def column(kind):
+        return pd.Series(data.draw(st.lists(CELLS[kind], min_size=rows, max_size=rows)), dtype=kind)
+
+    table = pd.DataFrame({kind: column(kind) for kind in CELLS})
+    assert to_csv(table) == table.to_csv(index=False, lineterminator="\n")

@@ -207,3 +207,16 @@ def test_one_place_needs_no_dask_and_no_pool(write, panel):
     )
     command = [sys.executable, "-c", script, "forecast", write(panel), "--region", NAME]
     assert subprocess.run(command, capture_output=True, check=False).returncode == 0
+
+
+def test_every_regions_doubted_counts_are_named_and_marked(cli, simulated, write_cases, tmp_path):
+    places = [simulated(40, level=400, seed=n, region=f"Town {n}") for n in range(4)]
+    for n, place in enumerate(places):
+        place.counts[20 + n] = 0
+    file = write_cases(tmp_path / "cases.csv", *places)
+    said = cli("run", file, "--check", "none", "--workers", 1, "--out", tmp_path).stderr
+    for n, place in enumerate(places):
+        assert f"{place.region}: {place.dates[20 + n]:%Y-%m-%d}" in said
+    page = Page(tmp_path / "Town 0/report.html")
+    assert any(tag.get("class") == "doubted" for _, tag in page.tags)
+    assert any("27\N{NO-BREAK SPACE}May 2018" in text for text in page.text)

@@ -1,22 +1,54 @@
 """Tables as CSV text that is safe to open in a spreadsheet."""
 
+import csv
+import io
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_ROWS_AT_ONCE = 50_000
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = table.rename(columns=_as_text)
-    for name in safe.select_dtypes(include=["object", "str", "category"]):
-        safe[name] = safe[name].map(_as_text)
-    return safe.to_csv(index=False, lineterminator="\n")
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    It is otherwise what pandas writes, which takes ten times as long over a region's few rows.
+    """
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_as_text, table.columns))
+    columns = [_cells(column) for _, column in table.items()]
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        parts = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns)
+        writer.writerows(zip(*parts, strict=True))
+    return text.getvalue()
 
 
-def _as_text(cell: object) -> object:
+def _cells(column: pd.Series) -> np.ndarray:
+    kind = column.dtype.kind if isinstance(column.dtype, np.dtype) else "O"
+    values = column.to_numpy(object) if kind == "O" else column.to_numpy()
+    if kind in "iub":
+        return values
+    is_missing = pd.isna(values)
+    if kind == "M":
+        days = values.astype("M8[D]")
+        values = days if ((days == values) | is_missing).all() else column.astype(str).to_numpy()
+    elif kind == "O":
+        values = _each_as_text(values)
+    elif values.dtype != float:
+        values = values.astype(str)
+    return np.where(is_missing, "", values.astype(object)) if is_missing.any() else values
+
+
+def _as_text(cell: Any) -> Any:
     if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS):
         try:
             float(cell)
         except ValueError:
             return "'" + cell
     return cell
+
+
+_each_as_text = np.frompyfunc(_as_text, 1, 1)

@@ -32,7 +32,20 @@ _OPTIONS = (
         help="A column that shifts transmission, LAG periods later. Repeatable.",
     ),
     click.option("--observe", metavar="COLUMN", help="A second series, such as severe_cases."),
+    click.option(
+        "--trust",
+        metavar="DATE",
+        multiple=True,
+        help="A period whose count is right, or 'all'. Repeatable.",
+    ),
+    click.option(
+        "--distrust",
+        metavar="DATE",
+        multiple=True,
+        help="A period whose count is wrong. Repeatable.",
+    ),
 )
+_REPEATED = {"covariates": "--covariate", "trust": "--trust", "distrust": "--distrust"}
 _FLAGS = {"model": "--model", "likelihood": "--likelihood", "observe": "--observe"}
 
 
@@ -51,7 +64,7 @@ class Assumed:
         """The words of a command line that assumes the same again."""
         pairs = [(flag, self.given[name]) for name, flag in _FLAGS.items() if name in self.given]
         pairs += [("--set", f"{n}={value}") for n, value in self.given.get("values", {}).items()]
-        pairs += [("--covariate", covariate) for covariate in self.given.get("covariates", ())]
+        pairs += [(flag, v) for name, flag in _REPEATED.items() for v in self.given.get(name, ())]
         return [word for pair in pairs for word in pair]
 
 
@@ -60,7 +73,7 @@ def assumption_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def with_assumed(*args: Any, **others: Any) -> Any:
-        values = {name: others.pop(name) for name in (*_FLAGS, "values", "covariates")}
+        values = {name: others.pop(name) for name in (*_FLAGS, "values", *_REPEATED)}
         given = {name: value for name, value in values.items() if value}
         return command(*args, assumed=Assumed(given), **others)
 

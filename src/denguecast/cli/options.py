@@ -45,6 +45,11 @@ preset = click.option("--preset", type=click.Choice(["sandoval"]), help="Run the
 horizon = click.option(
     "--horizon", type=int, default=4, show_default=True, help="Periods ahead, up to a year."
 )
+trend = click.option(
+    "--trend",
+    is_flag=True,
+    help="Add the probability that the next four periods total more than the last four.",
+)
 chain_draws = click.option(
     "--draws",
     type=int,

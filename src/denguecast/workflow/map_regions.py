@@ -12,6 +12,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import pandas as pd
 
+from denguecast._util.display import html_view, short_repr
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, check_writable
 from denguecast._util.messages import log
@@ -55,15 +56,22 @@ class Batch:
 
     `summary` is the alerts' ranking or the backtest's pooled scores, where there is one. A call
     without a destination writes nothing, and has each region's result in `results`.
+    `reliability` is that of `Backtest`, over all the regions.
     """
 
     done: tuple[str, ...]
     failed: Mapping[str, str]
     summary: pd.DataFrame | None = None
     results: Mapping[str, Any] = field(default_factory=dict)
+    reliability: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
-        return f"<Batch of regions: {len(self.done):,} done, {len(self.failed):,} failed>"
+        return short_repr("Batch", f"{len(self.done):,} done, {len(self.failed):,} failed")
+
+    def _repr_html_(self) -> str:
+        tables = [table for table in (self.summary, self.reliability) if table is not None]
+        title = f"Regions done: {len(self.done):,}"
+        return html_view(title, *tables, warnings=failure_lines(self.failed))
 
     def __str__(self) -> str:
         total = len({*self.done, *self.failed})

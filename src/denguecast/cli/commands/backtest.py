@@ -14,6 +14,7 @@ from denguecast.cli.reading import Source
 @click.option("--start", metavar="YYYY-MM-DD", help="The first origin. [default: after two years]")
 @options.horizon
 @options.incomplete
+@options.trend
 @click.option(
     "--scores",
     type=click.Path(path_type=Path),
@@ -37,8 +38,10 @@ def command(source: Source, assumed: Assumed, out: Path | None, **settings: Any)
       denguecast backtest cases.csv --population 500000 --out backtest.csv
     """
     from denguecast.forecasting.scoring.backtesting import shown_scores
+    from denguecast.forecasting.trend import shown_reliability
     from denguecast.workflow.jobs.backtests import backtest_regions
 
     done = backtest_regions(batch.places(source), batch.or_stdout(out), assumed.build(), **settings)
-    click.echo(shown_scores(done.summary), err=out is None)
+    scores = f"{shown_scores(done.summary)}\n\n{shown_reliability(done.reliability)}"
+    click.echo(scores, err=out is None)
     batch.finish(done, source)

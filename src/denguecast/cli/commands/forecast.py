@@ -13,6 +13,7 @@ from denguecast.cli.reading import Source
 @table_out
 @options.horizon
 @options.incomplete
+@options.trend
 @click.option(
     "--format",
     type=click.Choice(["quantiles", "samples", "mosqlimate"]),

@@ -58,6 +58,7 @@ def render_overview(
 def render_region(situation: Situation) -> str:
     cases, words, plot = situation.cases, situation.words, situation.plot(years=2)
     first, last = words.period(cases.dates[0]), words.period(cases.dates[-1])
+    doubts = situation.forecast.doubts.earlier(cases)
     population = words.number(cases.population or math.nan)
     return TEMPLATES.get_template("region.html").render(
         words=words,
@@ -67,6 +68,7 @@ def render_region(situation: Situation) -> str:
         failures=situation.first_screen.failures,
         cautions=situation.first_screen.cautions,
         plot=plot,
+        doubts=[words.stored("warning", doubt.as_stored()) for doubt in doubts],
         counts=[words.rounded(plot.top * share) for share in (1, 0.5, 0)],
         dates=[words.period(situation.dates[at]) for at in (0, len(situation.dates) // 2, -1)],
         forecast=_forecast_table(situation),

@@ -52,7 +52,8 @@ class Situation:
     def plot(self, years: int) -> Plot:
         counts = self.cases.counts[-years * self.year :]
         shown = len(counts) + len(self.forecast.dates)
-        return plot(counts, self.threshold[-shown:], self.quantiles)
+        doubted = np.flatnonzero(self.forecast.doubts.kind[-len(counts) :] != "")
+        return plot(counts, self.threshold[-shown:], self.quantiles, doubted)
 
 
 def _in_a_row(first: FirstScreen, words: Words) -> Verdict:
@@ -66,7 +67,7 @@ def _in_a_row(first: FirstScreen, words: Words) -> Verdict:
 def row_of(situation: Situation) -> Row:
     cases, alert, words = situation.cases, situation.alert, situation.words
     low, median, high = situation.summary["total"]
-    growth = np.nan if rests_on_prior(situation.summary) else alert.p_growth
+    growth = np.nan if rests_on_prior(situation.summary) else situation.forecast.p_rise
     latest, rate = float(cases.counts[-1]), 1e5 * median / (cases.population or np.nan)
     crossing = float(np.fmax.reduce(alert.table["p_crossing"].to_numpy()))
     shown = (words.number(latest), words.number(median), words.number(rate, 1))

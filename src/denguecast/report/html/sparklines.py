@@ -1,9 +1,9 @@
 """Plots as SVG path data. Matplotlib would take longer over one than the forecast does."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from denguecast._util.arrays import Array
 
@@ -20,10 +20,14 @@ class Plot(NamedTuple):
     median: str
     origin: int
     top: float
+    doubted: str = ""
 
 
-def plot(counts: Array, threshold: Array, quantiles: Array) -> Plot:
-    """`quantiles` has the lower, median and upper forecast, and `threshold` runs on beside them."""
+def plot(counts: Array, threshold: Array, quantiles: Array, doubted: ArrayLike = ()) -> Plot:
+    """`quantiles` has the lower, median and upper forecast, and `threshold` runs on beside them.
+
+    `doubted` are the places of the counts to mark.
+    """
     x = np.linspace(0, WIDTH, len(threshold))
     past, ahead = x[: len(counts)], x[len(counts) :]
     # A threshold from few years can be vast, and would flatten all the rest.
@@ -37,6 +41,7 @@ def plot(counts: Array, threshold: Array, quantiles: Array) -> Plot:
         _line(ahead, median),
         round(past[-1]),
         top,
+        "".join(_line(past[[at]], counts[[at]] / top) for at in np.asarray(doubted, int)),
     )
 
 
@@ -48,10 +53,12 @@ def _round_up(value: float) -> float:
 
 def _line(x: Array, share: Array) -> str:
     """A gap breaks the line, and a count between two gaps is a dot."""
-    steps, is_drawing = [], False
-    for across, down in zip(x.tolist(), (HEIGHT * (1 - share)).tolist(), strict=True):
-        if is_known := not math.isnan(down):
-            point = f"{across:.0f} {down:.0f}"
-            steps.append(f" {point}" if is_drawing else f"M{point}L{point}")
-        is_drawing = is_known
-    return "".join(steps)
+    is_known = np.isfinite(share)
+    starts = (is_known & ~np.r_[False, is_known[:-1]])[is_known].tolist()
+    points = np.rint([x, HEIGHT * (1 - share)])[:, is_known].astype(int).tolist()
+    return "".join(
+        [
+            f"M{a} {b}L{a} {b}" if new else f" {a} {b}"
+            for a, b, new in zip(*points, starts, strict=True)
+        ]
+    )

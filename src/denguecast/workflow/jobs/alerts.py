@@ -86,6 +86,7 @@ def standing_of(place: Place) -> Standing:
         "excess": np.maximum(above, 0).sum(axis=0).mean(),
         "p_crossing": np.fmax.reduce(alert.table["p_crossing"].to_numpy()),
         "p_growth": alert.p_growth,
+        "p_rise": place.forecast.p_rise,
         "reason": str(alert.reason),
         "warnings": " ".join(map(str, alert.concerns)),
     }

@@ -2,15 +2,18 @@
 
 import logging
 import zlib
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from denguecast._util.dates import Day
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, check_writable
-from denguecast.forecasting.scoring.backtesting import OWN
+from denguecast.forecasting.scoring.backtesting import OWN, Backtest
 from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions
 from denguecast.workflow.map_regions import Batch, Cost, Out, Places, RegionMap
@@ -22,6 +25,14 @@ logger = logging.getLogger(__name__)
 _COST = Cost(0.01)
 
 
+class _Tables(NamedTuple):
+    """`forecasts` has each method's CSV. Uncompressed, a country's would fill a disk."""
+
+    scores: pd.DataFrame
+    reliability: pd.DataFrame
+    forecasts: dict[str, bytes]
+
+
 def backtest_regions(
     regions: Places,
     out: Out | None = None,
@@ -30,6 +41,7 @@ def backtest_regions(
     start: Day | None = None,
     horizon: int = HORIZON,
     incomplete: int = 0,
+    trend: bool = False,
     scores: PathLike | None = None,
     baselines: PathLike | None = None,
     seed: int = 1,
@@ -39,52 +51,61 @@ def backtest_regions(
 ) -> Batch:
     """`backtest` for each of `regions`, as one table. The rest is as in `forecast_regions`.
 
-    The batch's `summary` has the mean scores over all the regions' forecasts. The file `scores`
-    gets each region's own, and the folder `baselines` a table for each rival.
+    The batch's `summary` has the mean scores over all the regions' forecasts, and `reliability`
+    is pooled likewise. The file `scores` gets each region's own, and the folder `baselines` a
+    table for each rival.
     """
     if out is None and (scores or baselines):
         raise InputError("`scores` and `baselines` are written beside `out`. Give that too.")
     for path in filter(None, [scores, baselines and Path(baselines) / "flat.csv"]):
         check_writable(path)
-    settings = Settings(assumptions or Assumptions(), horizon, incomplete, seed)
+    settings = Settings(assumptions or Assumptions(), horizon, incomplete, seed, trend)
     with RegionMap(regions, out, settings, population, None, scheduler, workers) as batch:
         if out is None:
             whole = batch.map(partial(Place.backtest, start=start), "Backtesting", _COST)
-            return batch.finish(whole, _pooled(pd.concat([b.scores for b in whole.values()])))
+            return _with_pooled(batch.finish(whole), whole.values())
         results = batch.map(partial(_tables, start, bool(baselines)), "Backtesting", _COST)
-        each = {region: table for region, (table, _) in results.items()}
-        every = pd.concat(each.values())
         files = {OWN: out}
         if baselines:
-            files |= {m: Path(baselines) / f"{m}.csv" for m in set(every["method"]) - {OWN}}
+            rivals = {method for tables in results.values() for method in tables.forecasts} - {OWN}
+            files |= {method: Path(baselines) / f"{method}.csv" for method in rivals}
         for method, file in files.items():
-            found = (tables[method] for _, tables in results.values() if method in tables)
+            found = (t.forecasts[method] for t in results.values() if method in t.forecasts)
             write_joined(file, map(zlib.decompress, found))
         if scores:
-            write_joined(
-                scores, (as_part(t, None if batch.is_alone else r) for r, t in each.items())
-            )
-        return batch.finish(results, _pooled(every))
+            each = (as_part(t.scores, None if batch.is_alone else r) for r, t in results.items())
+            write_joined(scores, each)
+        return _with_pooled(batch.finish(results), results.values())
 
 
-def _tables(
-    start: Day | None, with_baselines: bool, place: Place
-) -> tuple[pd.DataFrame, dict[str, bytes]]:
-    """The scores, and each method's table. Uncompressed, a country's would fill a disk."""
+def _tables(start: Day | None, with_baselines: bool, place: Place) -> _Tables:
     result = place.backtest(start)
     tables = {OWN: result.forecasts, **(result.baselines if with_baselines else {})}
-    return result.scores, {name: zlib.compress(as_part(t), 1) for name, t in tables.items()}
+    forecasts = {name: zlib.compress(as_part(table), 1) for name, table in tables.items()}
+    return _Tables(result.scores, result.reliability, forecasts)
 
 
-def _pooled(scores: pd.DataFrame) -> pd.DataFrame:
+def _with_pooled(batch: Batch, results: Iterable[Backtest | _Tables]) -> Batch:
+    scores, reliability = zip(*((r.scores, r.reliability) for r in results), strict=True)
+    fifths = pd.concat(reliability).astype({"probability": str}).sort_values("probability")
+    pooled = _weighted_means(fifths, ["probability"], "forecasts").reset_index()
+    return replace(batch, summary=_pooled_scores(pd.concat(scores)), reliability=pooled)
+
+
+def _weighted_means(table: pd.DataFrame, by: list[str], count: str) -> pd.DataFrame:
+    rows = table.set_index(by)
+    totals = rows.mul(rows[count], axis=0).assign(**{count: rows[count]})
+    totals = totals.groupby(by, sort=False).sum()
+    return totals.div(totals[count], axis=0).assign(**{count: totals[count]})
+
+
+def _pooled_scores(scores: pd.DataFrame) -> pd.DataFrame:
     """A rival that some region lacks is left out, since its mean would not compare."""
     rows = scores["method"].value_counts()
     for method in rows.index[rows < rows[OWN]]:
         logger.info("%s did not run in every region, so it has no pooled score.", method)
-    scores = scores[scores["method"].map(rows) == rows[OWN]].set_index(["method", "horizon"])
-    totals = scores.mul(scores["scored"], axis=0).assign(scored=scores["scored"])
-    totals = totals.groupby(["method", "horizon"], sort=False).sum()
-    means = totals.div(totals["scored"], axis=0).assign(scored=totals["scored"])
+    scores = scores[scores["method"].map(rows) == rows[OWN]]
+    means = _weighted_means(scores, ["method", "horizon"], "scored")
     flat = means.loc["flat", "wis"]
     relative = means["wis"].div(flat.where(flat > 0), level="horizon")
     return means.assign(relative_wis=relative).reset_index()

@@ -10,6 +10,7 @@ from denguecast._util.files import PathLike
 from denguecast.forecasting.export.hubs import hubverse_samples, noted_mosqlimate_table
 from denguecast.forecasting.export.hubverse import for_hub, periods_until
 from denguecast.forecasting.forecast import Forecaster
+from denguecast.forecasting.trend import with_trend
 from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions
 from denguecast.workflow.map_regions import Batch, Out, Places, RegionMap
@@ -26,6 +27,7 @@ def forecast_regions(
     *,
     horizon: int = HORIZON,
     incomplete: int = 0,
+    trend: bool = False,
     format: str = "quantiles",
     target: str | None = None,
     reference_date: Day | None = None,
@@ -38,8 +40,9 @@ def forecast_regions(
     """`forecast_cases` for each of `regions`, written as one CSV table to a path or a binary file.
 
     Without `out`, the `Forecast`s are in the batch's `results`. `format` is hubverse "quantiles" or
-    "samples", or "mosqlimate". `target` is a hub's name for the cases, and its `reference_date` is
-    the last day of the period at horizon 0.
+    "samples", or "mosqlimate", and `trend` adds a row with `p_rise`.
+    `target` is a hub's name for the cases, and its `reference_date` is the last day of the period
+    at horizon 0.
 
     `population` goes to the regions that have none, and `state` is one file for them all. The work
     goes to the Dask `scheduler` at "tcp://HOST:PORT", or else to `workers` processes here, by
@@ -50,7 +53,9 @@ def forecast_regions(
         raise InputError(f"Unknown format {format!r}. {suggest(format, FORMATS)}")
     if (target or reference_date) and (out is None or format == "mosqlimate"):
         raise InputError("Only a hubverse table has a target and a reference date. Leave them out.")
-    settings = Settings(assumptions or Assumptions(), horizon, incomplete, seed)
+    if trend and format == "mosqlimate":
+        raise InputError("Mosqlimate's table has no row for the trend. Leave it out.")
+    settings = Settings(assumptions or Assumptions(), horizon, incomplete, seed, trend)
     with RegionMap(regions, out, settings, population, state, scheduler, workers) as batch:
         if out is None:
             return batch.finish(batch.map(attrgetter("forecast"), "Forecasting"))
@@ -78,8 +83,10 @@ def _table(layout: _Layout, place: Place) -> bytes:
         return as_part(table, None if layout.is_alone else cases.region)
     if layout.format == "samples":
         table = hubverse_samples(place.forecast)
-    elif layout.target or layout.reference_date:
+    elif layout.target or layout.reference_date or settings.trend:
         table = place.forecast.to_hubverse()
     else:
         return quantile_part(place.forecast)
+    if settings.trend:
+        table = with_trend(table, cases, [len(cases) - 1], [place.forecast.p_rise])
     return as_part(for_hub(table, cases, layout.target, layout.reference_date))
