@@ -1,8 +1,7 @@
 """From a surveillance file to `Cases`.
 
-The steps each have a module: `sources` opens the file, `layout` finds its tables, `records`
-recognises their columns, `timing` and `places` say when and where each row is, and `series` or
-`linelist` builds each place's calendar.
+Each step uses only those before it: `io` opens the file as sheets of text, `detect` finds their
+tables and what the columns mean, and `build` puts each place's rows on a calendar.
 """
 
 from collections.abc import Callable
@@ -12,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from denguecast._util.errors import InputError
-from denguecast.data.build import summary
-from denguecast.data.build.linelist import LineList
-from denguecast.data.build.places import find_places, rows_by_group
+from denguecast.data import summary
+from denguecast.data.arrays import Days, rows_by_group
+from denguecast.data.build.line_list import LineList
+from denguecast.data.build.places import find_places
 from denguecast.data.build.population import Populations
 from denguecast.data.build.series import CountTable, Series
 from denguecast.data.build.timing import find_timing
 from denguecast.data.cases import Cases
 from denguecast.data.detect import words
-from denguecast.data.detect.gather import gather
-from denguecast.data.io.sources import UNNAMED, Source, source_name, stem
-from denguecast.data.io.table import Days
+from denguecast.data.detect.sheets import read_sheets
+from denguecast.data.io.sources import UNNAMED, Opener, Source, source_name, stem
 from denguecast.data.notes import Notes, quoted
 from denguecast.data.options import MAX_PERIODS, Options
 
@@ -74,12 +73,13 @@ class _Reading:
 
     def __init__(self, source: Source, options: Options) -> None:
         self.name, self.options, self.notes = source_name(source), options, Notes()
-        self.records, censuses = gather(source, options, self.notes)
+        sheets = Opener(options, self.notes).sheets(source)
+        self.records, people = read_sheets(sheets, self.name, options, self.notes)
         timing = find_timing(self.records, options, self.notes)
         default = "cases" if self.name == UNNAMED else stem(self.name)
         self.places = find_places(self.records, timing.date, default, self.notes)
         self.rows = rows_by_group(self.places.index, len(self.places.names))
-        self.populations = Populations(self.records, timing.date, self.places, censuses, options)
+        self.populations = Populations(self.records, timing.date, self.places, people, options)
         self.table: LineList | CountTable
         if self.records.line_list:
             self.table = LineList(self.records, timing, options, self.notes)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from denguecast.data.io.table import Days, Ints
+from denguecast.data.arrays import Days, Ints
 
 FIRST_WEEKDAY = {"epi": 6, "iso": 0}
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")

@@ -1,1 +1,1 @@
-"""From a table's records to dated series."""
+"""From records to each place's dated series."""

@@ -6,12 +6,13 @@ import numpy as np
 
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
+from denguecast.data.arrays import Ints, Mask
 from denguecast.data.build.timing import Timing
 from denguecast.data.detect import words
-from denguecast.data.detect.labels import parse_label
+from denguecast.data.detect.dates import parse_label
 from denguecast.data.detect.numbers import DASHES, is_nothing, read_numbers
 from denguecast.data.detect.records import Records
-from denguecast.data.io.table import Column, Ints, Mask
+from denguecast.data.io.table import Column
 from denguecast.data.notes import Notes, several
 from denguecast.data.options import Options
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from denguecast._util.errors import InputError
 from denguecast.data import weeks
+from denguecast.data.arrays import Days, Ints, commonest
 from denguecast.data.build.timing import Unit
-from denguecast.data.io.table import Days, Ints, commonest
 from denguecast.data.notes import Notes, listing
 from denguecast.data.options import MAX_YEARS
 from denguecast.data.weeks import days

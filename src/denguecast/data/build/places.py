@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from denguecast._util.errors import InputError, suggest
+from denguecast.data.arrays import Days, Ints, combinations, first_rows, rows_by_group
 from denguecast.data.detect import words
-from denguecast.data.detect.labels import parse_label
+from denguecast.data.detect.dates import parse_label
 from denguecast.data.detect.layout import YEAR
 from denguecast.data.detect.records import Records
 from denguecast.data.io.sources import stem
-from denguecast.data.io.table import Column, Days, Ints, combinations, first_rows
+from denguecast.data.io.table import Column
 from denguecast.data.notes import Notes, quoted
 
 _UNSPECIFIED = "unspecified"
@@ -172,11 +173,6 @@ def _merge_spellings(
             notes.add(f"Spellings such as {quoted(spellings)} are read as one place.", "spelling")
     kept, merged = np.unique(owner, return_inverse=True)
     return [found[at] for at in kept], merged
-
-
-def rows_by_group(index: Ints, groups: int) -> list[Ints]:
-    order = np.argsort(index, kind="stable")
-    return np.split(order, np.cumsum(np.bincount(index, minlength=groups))[:-1])
 
 
 def _names(places: list[Place]) -> list[str]:

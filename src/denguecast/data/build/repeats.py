@@ -4,9 +4,9 @@ import numpy as np
 
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
+from denguecast.data.arrays import Days, Ints, Mask, combinations
 from denguecast.data.detect import words
 from denguecast.data.detect.records import Records
-from denguecast.data.io.table import Days, Ints, Mask, combinations
 from denguecast.data.notes import Notes, quoted, several
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast.data import weeks
+from denguecast.data.arrays import Days, Ints, Mask, combinations
 from denguecast.data.build import cumulative, grid, repeats, snapshots
 from denguecast.data.build.counts import Counts, is_tally
 from denguecast.data.build.places import Places
 from denguecast.data.build.timing import Timing, Unit
 from denguecast.data.cases import Frequency
 from denguecast.data.detect.records import Records
-from denguecast.data.io.table import Days, Ints, Mask, combinations
 from denguecast.data.notes import Notes, listing, quoted
 from denguecast.data.options import Options
 from denguecast.data.weeks import days

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from denguecast._util.arrays import Array
+from denguecast.data.arrays import Days, Ints, Mask, combinations
 from denguecast.data.build.timing import Timing
-from denguecast.data.detect.labels import read_times
+from denguecast.data.detect.dates import read_times
 from denguecast.data.detect.records import Records
-from denguecast.data.io.table import Days, Ints, Mask, combinations
 from denguecast.data.notes import Notes, several
 from denguecast.data.options import Options
 from denguecast.data.weeks import days

@@ -7,10 +7,11 @@ import numpy as np
 
 from denguecast._util.errors import InputError
 from denguecast.data import weeks
+from denguecast.data.arrays import Days, Ints, Mask, combinations, commonest, is_repeated
 from denguecast.data.detect import words
-from denguecast.data.detect.labels import Times, read_times
+from denguecast.data.detect.dates import Times, read_times
 from denguecast.data.detect.records import Records
-from denguecast.data.io.table import Column, Days, Ints, Mask, combinations, commonest
+from denguecast.data.io.table import Column
 from denguecast.data.notes import Notes, listing
 from denguecast.data.options import Options
 from denguecast.data.weeks import NO_DATE, days
@@ -173,18 +174,11 @@ def _misdated(dates: Days, expected: Days, places: list[Ints]) -> Mask:
     """Where date and week disagree, the one that fits among the other rows is right."""
     agreed = dates[dates == expected]
     inside = (expected >= agreed.min() - days(7)) & (expected <= agreed.max() + days(7))
-    week_taken, date_taken = (
-        _is_repeated([d.astype(np.int64), *places]) for d in (expected, dates)
-    )
+    week_taken, date_taken = (is_repeated([d.astype(np.int64), *places]) for d in (expected, dates))
     steps = np.diff(np.unique(dates)).astype(int)
     unbroken = ((steps >= 7) & (steps <= 9)).all() and not date_taken.any()
     wrong = ~np.isnat(expected) & (dates != expected) & (not unbroken)
     return wrong & np.where(week_taken == date_taken, inside, date_taken)
-
-
-def _is_repeated(codes: list[np.ndarray]) -> Mask:
-    groups = combinations(codes)
-    return np.bincount(groups)[groups] > 1
 
 
 def _starts_near(dates: Days, year: Ints, week: Ints, calendar: str) -> Days:
@@ -258,4 +252,4 @@ def _turns_of_year(times: Times, rows: Ints, records: Records) -> tuple[Ints, bo
     passed = np.concatenate([[0], np.cumsum(turn)])
     turns = np.empty(len(rows), int)
     turns[order] = passed - np.maximum.accumulate(np.where(np.append(True, ~same), passed, 0))
-    return turns, bool(_is_repeated([groups, number])[turns > 0].sum() > 0.5 * (turns > 0).sum())
+    return turns, bool(is_repeated([groups, number])[turns > 0].sum() > 0.5 * (turns > 0).sum())

@@ -1,1 +1,1 @@
-"""What a table's columns mean."""
+"""From sheets to records: where the table is, and what its columns and rows mean."""

@@ -3,12 +3,14 @@
 import numpy as np
 
 from denguecast._util.errors import InputError
+from denguecast.data.arrays import combinations, commonest
 from denguecast.data.detect import words
-from denguecast.data.detect.labels import read_times
+from denguecast.data.detect.columns import NoCases, with_role
+from denguecast.data.detect.dates import read_times
 from denguecast.data.detect.numbers import is_nothing, is_numeric, read_numbers
-from denguecast.data.detect.roles import NoCases, unnamed_place, with_role
+from denguecast.data.detect.place_columns import unnamed_place
 from denguecast.data.detect.words import Rank
-from denguecast.data.io.table import Column, Sheet, combinations, commonest
+from denguecast.data.io.table import Column, Sheet
 from denguecast.data.notes import Notes, quoted
 
 

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from denguecast._util.errors import InputError, suggest
+from denguecast.data.arrays import Mask
 from denguecast.data.detect import words
 from denguecast.data.detect.numbers import is_numeric
-from denguecast.data.io.table import Column, Mask, Sheet
+from denguecast.data.io.table import Column, Sheet
 from denguecast.data.notes import Notes, quoted, several
 
 # The codes for a discarded case in Brazil's SINAN, Colombia's SIVIGILA and Mexico's open data.

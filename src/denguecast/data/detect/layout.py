@@ -7,11 +7,12 @@ from itertools import batched, chain, pairwise
 import numpy as np
 
 from denguecast._util.errors import InputError
+from denguecast.data.arrays import Ints, Mask
 from denguecast.data.detect import words
-from denguecast.data.detect.labels import parse_label
+from denguecast.data.detect.dates import parse_label
 from denguecast.data.detect.numbers import is_nothing, is_number
-from denguecast.data.io.table import Column, Ints, Mask, Sheet
-from denguecast.data.io.text import read_delimited
+from denguecast.data.io.delimited import read_delimited
+from denguecast.data.io.table import Column, Sheet
 from denguecast.data.notes import Notes
 
 _SEARCHED_ROWS = 100

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from denguecast._util.arrays import Array
-from denguecast.data.io.table import Column, Mask
+from denguecast.data.arrays import Mask
+from denguecast.data.io.table import Column
 from denguecast.data.notes import Notes
 
 DASHES = ("-", "\u2013", "\u2014")

@@ -6,13 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from denguecast._util.errors import InputError
-from denguecast.data.detect import count_columns, filters, roles, wide, words
-from denguecast.data.detect.labels import parse_label
+from denguecast.data.arrays import Ints
+from denguecast.data.detect import count_columns, filters, wide, words
+from denguecast.data.detect.columns import STRATA, NoCases, with_role
+from denguecast.data.detect.dates import parse_label
 from denguecast.data.detect.layout import YEAR
 from denguecast.data.detect.numbers import is_numeric
-from denguecast.data.detect.roles import NoCases
+from denguecast.data.detect.place_columns import place_columns, unnamed_place
+from denguecast.data.detect.time_columns import dates_the_period, has_years, time_columns
 from denguecast.data.io.sources import stem
-from denguecast.data.io.table import Column, Ints, Sheet
+from denguecast.data.io.table import Column, Sheet
 from denguecast.data.notes import Notes, quoted
 from denguecast.data.options import Options
 
@@ -91,7 +94,7 @@ def records_of(table: Sheet, options: Options, notes: Notes) -> Records:
 
 def _dated_by_name(table: Sheet, options: Options, notes: Notes) -> Sheet:
     """A table of one period's counts has that period in its name, as in 'dengue_2024_SE05.csv'."""
-    if not roles.with_role(table, "count") or roles.time_columns(table, options):
+    if not with_role(table, "count") or time_columns(table, options):
         return table
     name = stem(table.name)
     week = _WEEK_IN_NAME.search(name) or _WEEK_IN_NAME.search(" ".join(table.title))
@@ -106,17 +109,17 @@ def _dated_by_name(table: Sheet, options: Options, notes: Notes) -> Sheet:
 def _lengthened(table: Sheet, options: Options) -> Sheet:
     if table.melted or options.cases_column or options.counts == "rows":
         return table
-    times = roles.time_columns(table, options)
+    times = time_columns(table, options)
     has_time = bool(times.keys() - {"year"})
-    counts = [c.name for c in roles.with_role(table, "count") if not YEAR.search(c.name)]
+    counts = [c.name for c in with_role(table, "count") if not YEAR.search(c.name)]
     has_count = any(words.count_rank(name) == words.Rank.CASES for name in counts)
-    if has_time and ("year" in times or has_count or roles.has_years(times)):
+    if has_time and ("year" in times or has_count or has_years(times)):
         return table  # A column named for a year is then there for comparison.
     return wide.melt_periods(table, has_time) or table
 
 
 def _times(table: Sheet, options: Options) -> dict[str, Column]:
-    times = roles.time_columns(table, options)
+    times = time_columns(table, options)
     if not times.keys() - {"year"}:
         raise NoCases(
             f"{table.name} has no column of dates, weeks or months among "
@@ -128,7 +131,7 @@ def _times(table: Sheet, options: Options) -> dict[str, Column]:
 
 def _dating_counts(times: dict[str, Column]) -> dict[str, Column]:
     kept = {role: column for role, column in times.items() if role != "reported"}
-    if {"date", "week", "year"} <= kept.keys() and not roles.dates_the_period(kept["date"]):
+    if {"date", "week", "year"} <= kept.keys() and not dates_the_period(kept["date"]):
         del kept["date"]
     return kept
 
@@ -157,8 +160,8 @@ def _places(
     options: Options,
     notes: Notes,
 ) -> dict[str, Column]:
-    places = [column for column in roles.place_columns(table) if column not in taken]
-    guess = None if line_list else roles.unnamed_place(table, [*times.values(), *places], taken)
+    places = [column for column in place_columns(table) if column not in taken]
+    guess = None if line_list else unnamed_place(table, [*times.values(), *places], taken)
     if guess and (len(guess.values) > 2 or not places):
         places.append(guess)
         if not options.region_column:
@@ -181,13 +184,13 @@ def _places(
 
 def _best(table: Sheet, role: str) -> Column | None:
     """Of several such columns, the one with the plainest header."""
-    columns = [c for c in roles.with_role(table, role) if role == "resolution" or is_numeric(c)]
+    columns = [c for c in with_role(table, role) if role == "resolution" or is_numeric(c)]
     return min(columns, key=lambda c: len(words.tokens(c.name) - {"total"}), default=None)
 
 
 def _as_of(table: Sheet) -> Column:
     """The day on which each row was published: from a column, or else from the file's name."""
-    if stated := roles.with_role(table, "as of"):
+    if stated := with_role(table, "as of"):
         return stated[0]
     stamp = _STAMP.search(table.name)
     text = "{}-{}-{} {}:{}".format(*stamp.groups("00")) if stamp else ""
@@ -199,7 +202,7 @@ def _nowcast(table: Sheet, count: Column) -> dict[str, Column]:
     own = ("nowcast", f"{words.fold(count.name)} ")
     return {
         f"series:{words.role(column.name)}": column
-        for column in roles.with_role(table, *words.NOWCASTS)
+        for column in with_role(table, *words.NOWCASTS)
         if column is not count and is_numeric(column) and words.fold(column.name).startswith(own)
     }
 
@@ -218,7 +221,7 @@ def _describing_counts(
         numeric = is_numeric(column)
         if column is disease:
             columns["part:disease"] = column.map(_class_of_dengue)
-        elif role in roles.STRATA and (not numeric or _is_class_code(column)):
+        elif role in STRATA and (not numeric or _is_class_code(column)):
             columns[f"part:{words.fold(column.name)}"] = column
         elif role not in ("code", "place", "week", "month", "year") and numeric:
             if not table.melted and column.name not in ("date", "cases"):

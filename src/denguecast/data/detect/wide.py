@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from denguecast.data.detect import words
-from denguecast.data.detect.labels import parse_label
+from denguecast.data.detect.dates import parse_label
 from denguecast.data.detect.layout import YEAR
 from denguecast.data.io.table import Column, Sheet
 

@@ -1,1 +1,1 @@
-"""From bytes to a table of text."""
+"""From bytes to sheets of text, whatever the text means."""

@@ -15,8 +15,9 @@ import pandas as pd
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike
 from denguecast.data.io import structured as typed
+from denguecast.data.io.delimited import read_delimited
+from denguecast.data.io.encodings import as_utf8
 from denguecast.data.io.table import Sheet
-from denguecast.data.io.text import as_utf8, read_delimited
 from denguecast.data.notes import Notes
 from denguecast.data.options import MAX_BYTES, MAX_FILES, MAX_WORKBOOK_BYTES, Options, check_size
 

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from denguecast._util.errors import InputError
+from denguecast.data.io.encodings import as_utf8
 from denguecast.data.io.table import Column, Sheet, check_shape
-from denguecast.data.io.text import as_utf8
 from denguecast.data.notes import Notes
 from denguecast.data.options import MAX_BYTES, check_size
 

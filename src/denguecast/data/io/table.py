@@ -9,14 +9,10 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from denguecast._util.errors import InputError
+from denguecast.data.arrays import Ints, Mask
 from denguecast.data.options import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
-
-type Ints = NDArray[np.integer]
-type Mask = NDArray[np.bool_]
-type Days = NDArray[np.datetime64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,27 +129,6 @@ def check_shape(name: str, rows: int, columns: int) -> None:
             f"{name} has {rows:,} rows and {columns:,} columns; the limits are {MAX_ROWS:,} rows, "
             f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Export less."
         )
-
-
-def combinations(codes: Sequence[NDArray[Any]]) -> Ints:
-    """A number from 0 for each distinct combination of codes, in order of first appearance."""
-    key = np.zeros(len(codes[0]), np.int64)
-    for part in codes:
-        part = pa.array(part).dictionary_encode().indices.to_numpy()
-        key = key * (int(part.max(initial=0)) + 1) + part
-        key = pa.array(key).dictionary_encode().indices.to_numpy().astype(np.int64)
-    return key
-
-
-def first_rows(groups: Ints) -> Ints:
-    """The first row of each group that `combinations` numbered."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))
-
-
-def commonest(values: Ints) -> tuple[int, float]:
-    """The most frequent value, and its share."""
-    distinct, times = np.unique(values, return_counts=True)
-    return int(distinct[times.argmax()]), times.max() / len(values)
 
 
 def _narrow(codes: Any, distinct: int) -> Ints:

@@ -5,12 +5,12 @@ import numpy as np
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast.data import weeks
+from denguecast.data.arrays import Days, Ints, Mask
 from denguecast.data.build.grid import check_span
 from denguecast.data.build.timing import Timing, Unit
 from denguecast.data.cases import Frequency
 from denguecast.data.detect.numbers import is_nothing
 from denguecast.data.detect.records import Records
-from denguecast.data.io.table import Days, Ints, Mask
 from denguecast.data.notes import Notes, listing, several
 from denguecast.data.options import Options
 from denguecast.data.weeks import NO_DATE, days

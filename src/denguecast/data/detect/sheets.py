@@ -1,28 +1,32 @@
-"""From a source to its records: every sheet that holds cases, and populations from the others."""
+"""A source's sheets together: the cases of all that hold any, and populations from the others."""
+
+from collections.abc import Iterable
 
 from denguecast._util.errors import InputError
-from denguecast.data.detect import filters, roles, words
+from denguecast.data.detect import filters, words
+from denguecast.data.detect.census import is_census, listed_people
+from denguecast.data.detect.columns import NoCases, with_role
 from denguecast.data.detect.layout import YEAR, find_tables
 from denguecast.data.detect.numbers import is_numeric
 from denguecast.data.detect.records import Records, records_of, stack
-from denguecast.data.detect.roles import NoCases
-from denguecast.data.detect.wide import melt_periods
-from denguecast.data.io.sources import Opener, Source, source_name, stem
+from denguecast.data.io.sources import stem
 from denguecast.data.io.table import Sheet
 from denguecast.data.notes import Notes, quoted
 from denguecast.data.options import Options
 
 
-def gather(source: Source, options: Options, notes: Notes) -> tuple[Records, list[Sheet]]:
-    """The records of cases, and the tables that only give each place's population."""
+def read_sheets(
+    sheets: Iterable[Sheet], source: str, options: Options, notes: Notes
+) -> tuple[Records, dict[str, float]]:
+    """The records of cases, and the populations that other sheets list, by folded name."""
     found: dict[Sheet, Notes] = {}  # A sheet's notes are told only if it turns out to hold cases.
-    for sheet in Opener(options, notes).sheets(source):
+    for sheet in sheets:
         own = Notes()
         found |= dict.fromkeys(find_tables(sheet, own), own)
         del sheet
     if not found:
-        raise InputError(f"{source_name(source)} is empty. Export or download it again.")
-    censuses = [table for table in found if _is_census(table)]
+        raise InputError(f"{source} is empty. Export or download it again.")
+    censuses = [table for table in found if is_census(table)]
     censuses = censuses if len(censuses) < len(found) else []
     names = _chosen([table.name for table in found if table not in censuses], options, notes)
     tables = [table for table in found if table.name in names and table not in censuses]
@@ -45,7 +49,8 @@ def gather(source: Source, options: Options, notes: Notes) -> tuple[Records, lis
     if not read:
         raise skipped[max(skipped, key=len)]
     _tell_sheets(list(read), skipped, notes)
-    return stack(list(read.values())), censuses
+    people = {name: n for table in censuses for name, n in listed_people(table, options).items()}
+    return stack(list(read.values())), people
 
 
 def _records(
@@ -76,16 +81,8 @@ def _tell_sheets(read: list[Sheet], skipped: dict[Sheet, NoCases], notes: Notes)
 
 
 def _is_prose(table: Sheet) -> bool:
-    has_data = roles.with_role(table, "date") or any(map(is_numeric, table.columns))
+    has_data = with_role(table, "date") or any(map(is_numeric, table.columns))
     return len(table) < 20 and not has_data
-
-
-def _is_census(table: Sheet) -> bool:
-    """Whether the table has a population for each place, and nothing that counts cases."""
-    if roles.with_role(table, "count", "week", "month", "age", "sex"):
-        return False
-    has_both = roles.with_role(table, "place") and roles.with_role(table, "population")
-    return bool(has_both) and not melt_periods(table, has_time=False)
 
 
 def _chosen(names: list[str], options: Options, notes: Notes) -> list[str]:

@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from denguecast._util.errors import InputError
+from denguecast.data.arrays import Days, Ints
 from denguecast.data.detect.words import fold
-from denguecast.data.io.table import Column, Days, Ints
+from denguecast.data.io.table import Column
 from denguecast.data.notes import Notes
 
 _MONTH_NAMES = (
