@@ -28,9 +28,11 @@ def test_peru_a_line_list_by_week_with_names_shared_between_levels(save, seen):
     assert seen(read_cases(path, region_column="none"))[1] == [2, 1, 3]
     for name, cases in read_regions(path).items():
         assert seen(read_cases(path, region=name)) == seen(cases)
-    for ambiguous in ("Piura", "Bellavista"):
-        with pytest.raises(InputError, match="could be any of"):
-            read_cases(path, region=ambiguous)
+    department = read_cases(path, region="Piura")
+    assert seen(department)[1] == [2, 0, 3]
+    assert any("not PIURA > PIURA" in note for note in department.notes)
+    with pytest.raises(InputError, match="could be any of"):
+        read_cases(path, region="Bellavista")
 
 
 ARGENTINA = """departamento_id;departamento_nombre;provincia_id;provincia_nombre;año;semanas_epidemiologicas;evento_nombre;grupo_edad_id;grupo_edad_desc;cantidad_casos
@@ -86,7 +88,7 @@ def test_singapore_plain_dengue_among_many_diseases(save, seen):
     path = save("epi_week,disease,no._of_cases\n" + "\n".join(rows))
     cases = read_cases(path)
     assert seen(cases) == ("2012-01-01", [11, 12])
-    assert any("left out 'Cholera', 'Dengue Haemorrhagic Fever'" in note for note in cases.notes)
+    assert any("Left out 6 rows whose 'disease' is 'Cholera'," in note for note in cases.notes)
     assert seen(read_cases(path, where="disease=hfmd"))[1] == [31, 32]
 
 

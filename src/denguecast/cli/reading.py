@@ -25,6 +25,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "sheet": {"metavar": "NAME", "help": "The sheet of a workbook, or the file in a zip."},
     "year": {"type": int, "metavar": "YYYY", "help": "The first year, if the file names none."},
+    "frequency": {
+        "type": click.Choice(["weekly", "monthly"]),
+        "help": "The rows to read, where a place has both. [default: those it has more of]",
+    },
     "calendar": {
         "type": click.Choice(["epi", "iso"]),
         "help": "Week numbers are epidemiological (from Sunday) or ISO (from Monday).",

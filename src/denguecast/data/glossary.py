@@ -49,6 +49,18 @@ rain: 降雨量 降水量 雨量
 previous: 去年 同期
 minguo: 民國 民国
 : 第
+january: 一月
+february: 二月
+march: 三月
+april: 四月
+may: 五月
+june: 六月
+july: 七月
+august: 八月
+september: 九月
+october: 十月
+november: 十一月
+december: 十二月
 """
 _THAI = """
 year: ปี พ.ศ. พศ ค.ศ.
@@ -192,6 +204,7 @@ _ENGLISH = {
     for meaning, _, terms in (line.partition(":") for line in _LINES.splitlines())
     for term in terms.split()
 }
+THAI = re.compile("[\u0e00-\u0e7f]")
 _UNSPACED = re.compile("[\u0e00-\u0e7f\u3040-\u9fff]")  # Thai, Japanese and Chinese.
 
 

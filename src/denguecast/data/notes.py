@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import SupportsFloat
 
+import numpy as np
+
 _log = logging.getLogger(__name__)
 
 
@@ -14,6 +16,7 @@ class Notes:
 
     texts: dict[str, str] = field(default_factory=dict)
     doubtful: set[str] = field(default_factory=set)
+    left_out: dict[str, int] = field(default_factory=dict)
 
     def add(self, text: str, topic: str | None = None) -> None:
         self.texts.setdefault(topic or text, text)
@@ -22,8 +25,16 @@ class Notes:
         self.add(text, topic)
         self.doubtful.add(topic or text)
 
+    def leave_out(self, rows: int | np.integer, which: str, *, doubtful: bool = False) -> None:
+        """Account for rows that are not used. Their numbers add up over sheets."""
+        self.left_out[which] = self.left_out.get(which, 0) + int(rows)
+        self.texts[which] = f"Left out {several(self.left_out[which], 'row')} {which}."
+        self.doubtful |= {which} if doubtful else set()
+
     def update(self, other: "Notes") -> None:
         self.texts |= other.texts
+        for which, rows in other.left_out.items():
+            self.leave_out(rows, which)
         self.doubtful |= other.doubtful
 
     def log(self) -> None:

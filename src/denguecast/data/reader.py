@@ -40,6 +40,7 @@ def read_cases(
     - `where`: conditions on rows, each `"COLUMN=VALUE"` or `"COLUMN!=VALUE"`.
     - `sheet`: one sheet of a workbook, or one file of a zip or folder.
     - `year`: the first row's year, if weeks or months have none.
+    - `frequency`: `"weekly"` or `"monthly"` rows, where a place has both.
     - `calendar`: `"epi"` or `"iso"` weeks.
     - `date_order`: `"dmy"`, `"mdy"` or `"ymd"`. `decimal`: `"."` or `","`. `encoding`: a codec.
     - `counts`: `"new"`, `"cumulative"`, or `"rows"` if each row is one case.
@@ -106,7 +107,7 @@ class _Reading:
                 )
             return {region: [0]}
         if region is not None:
-            name, members = places.find(region)
+            name, members = places.find(region, self.notes)
             return {name: members}
         dated = [at for at, rows in enumerate(self.rows) if self.used[rows].any()]
         if not dated:
@@ -157,7 +158,7 @@ class _Reading:
             series, rows = self.table.series(rows, notes)
         if np.isnan(series.counts).all():
             raise InputError("No period has a count. Check --cases-column, or export it again.")
-        given, found = self.options.population, self.populations.of(name, rows)
+        given, found = self.options.population, self.populations.of(name, rows, notes)
         population = (given or found) if len(self.wanted) == 1 else (found or given)
         summary.remark(series, population, notes)
         headline = summary.headline(name, series, population, self.records)

@@ -48,6 +48,12 @@ def remark(series: Series, population: float | None, notes: Notes) -> None:
         )
     if population and counts.max() > population:
         notes.warn("A count is larger than the population. Check --population.")
+    if 2 * counts.max() == counts.sum() > 200 and np.count_nonzero(counts) > 8:
+        notes.warn(
+            f"The count of {dates[counts.argmax()]} is the sum of all the others. "
+            "If it is a total, delete its row.",
+            "sum",
+        )
     if len(reported) < len(series.counts) / 4:
         notes.warn("Over three quarters of the periods have no count.")
     if len(dates) > 2:

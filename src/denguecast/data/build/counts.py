@@ -37,8 +37,6 @@ class Counts:
             notes.add(f"Read as missing: {number}, the first in {records.row_name(first)}.")
             self.values[wrong], wrong = np.nan, np.zeros_like(wrong)
         self.bad: Mask = wrong | self._misdated(timing, notes)
-        if not self.values[timing.dropped & ~np.isnan(self.values)].any():
-            notes.texts.pop("week 53", None)  # An empty line of a template is no loss.
         self.series = {
             name: _other_series(name, other, self.usable, options, notes)
             for name, other in records.kind("series").items()
@@ -80,10 +78,8 @@ class Counts:
         if left_out.any():
             unexplained = left_out & ~(total | below | np.any([c.filled for c in times], axis=0))
             example = records.row_name((unexplained if unexplained.any() else left_out).argmax())
-            (notes.warn if unexplained.any() else notes.add)(
-                f"Left out {several(left_out.sum(), 'row')} of totals or with no period, "
-                f"such as {example}."
-            )
+            which = f"of totals or with no period, such as {example}"
+            notes.leave_out(left_out.sum(), which, doubtful=bool(unexplained.any()))
         return lost & ~left_out
 
     def check(self, rows: Ints) -> None:
@@ -108,7 +104,7 @@ class Counts:
 
 
 def _is_total_or_unknown(text: str) -> bool:
-    return words.is_total(text) or bool(words.UNKNOWN.search(words.fold(text)))
+    return words.is_total(text) or bool(words.UNKNOWN.search(words.meaning(text)))
 
 
 def _is_prose(text: str) -> bool:

@@ -20,7 +20,7 @@ def spacing(series: list[Days]) -> Unit | None:
     day_in_month = (dates - dates.astype("M8[M]")).astype(int)
     at_month_end = (dates + days(1)).astype("M8[M]") != dates.astype("M8[M]")
     if (steps >= 365).all() and (steps % 7).any():
-        return Unit.YEAR
+        return Unit.LONGER
     if np.mean(steps <= 3) >= 0.3:
         return Unit.DAY
     if np.mean((steps >= 5) & (steps <= 9)) >= 0.5 or (

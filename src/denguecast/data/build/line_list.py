@@ -6,6 +6,7 @@ from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast.data import weeks
 from denguecast.data.arrays import Days, Ints, Mask
+from denguecast.data.build import snapshots
 from denguecast.data.build.grid import check_span
 from denguecast.data.build.timing import Timing, Unit
 from denguecast.data.cases import Frequency
@@ -27,10 +28,13 @@ class LineList:
         onset, reported = _plausible(timing, records, notes)
         _account_for_undated(np.isnat(onset) & ~timing.dropped, records, notes)
         self.usable: Mask = ~np.isnat(onset) & ~_strays(onset, notes)
+        self.usable &= ~snapshots.restated_cases(records, onset, notes)
         first, last = onset[self.usable].min(), onset[self.usable].max()
         check_span(first, last)
         monthly = (timing.unit[self.usable] == Unit.MONTH).all()
         self.frequency: Frequency = "monthly" if monthly else "weekly"
+        if options.frequency not in (None, self.frequency):
+            raise InputError(f"The list gives {self.frequency} counts. Leave out --frequency.")
         if monthly:
             self.dates = np.arange(first, last + days(31), dtype="M8[M]").astype("M8[D]")
             self.dates = self.dates[self.dates <= last]
@@ -120,7 +124,7 @@ def _strays(onset: Days, notes: Notes) -> Mask:
     strays = (onset < kept[0]) | (onset > kept[-1])
     if strays.any():
         notes.warn(
-            f"Left out {several(strays.sum(), 'case')} dated over a year from all the others: "
+            f"Left out {several(strays.sum(), 'row')} dated over a year from all the others: "
             f"{listing(np.unique(onset[strays]))}."
         )
     return strays

@@ -10,14 +10,14 @@ import numpy as np
 from denguecast._util.errors import InputError, suggest
 from denguecast.data.arrays import Days, Ints, combinations, first_rows, rows_by_group
 from denguecast.data.detect import words
-from denguecast.data.detect.dates import parse_label
-from denguecast.data.detect.layout import YEAR
+from denguecast.data.detect.dates import YEAR, parse_label
 from denguecast.data.detect.records import Records
 from denguecast.data.io.sources import stem
 from denguecast.data.io.table import Column
-from denguecast.data.notes import Notes, quoted
+from denguecast.data.notes import Notes, listing, quoted
 
 _UNSPECIFIED = "unspecified"
+_PUNCTUATION = re.compile(r"[\W_]+")
 _INDENT = re.compile(r"^\.{4,}\s*")
 _NUMBERED = re.compile(r"^(\d{2,}) +(?:- +)?(?=\D)")
 _NOT_A_NAME = words.CASES | words.WEEK | words.YEAR | words.EPI | {
@@ -42,39 +42,45 @@ class Places:
     names: list[str]
     index: Ints
 
-    def find(self, wanted: str) -> tuple[str, list[int]]:
+    def find(self, wanted: str, notes: Notes) -> tuple[str, list[int]]:
         """The name as the file spells it, and the places that make it up: itself, or its parts."""
-        if wanted in self.names:
-            return wanted, [self.names.index(wanted)]
         key = words.fold(wanted)
-        for subtotals in (False, True):
-            found = [
-                at
-                for at, (place, name) in enumerate(zip(self.places, self.names, strict=True))
-                if place.subtotal == subtotals and key in _aliases(place, name)
-            ]
-            if len(found) == 1:
-                return self.names[found[0]], found
-            if found:
-                raise self._several(wanted, [self.names[at] for at in found])
-        return self._area(wanted)
-
-    def _area(self, wanted: str) -> tuple[str, list[int]]:
-        key = words.fold(wanted)
-        areas: dict[tuple[str, ...], list[int]] = {}
-        for at, place in enumerate(self.places):
-            for depth in range(1, len(place.path) + 1):
-                if key in _endings(place.path[:depth]):
-                    areas.setdefault(place.path[:depth], []).append(at)
-        if not areas:
+        areas = self._areas(key)
+        found = [self.names.index(wanted)] if wanted in self.names else self._called(key)
+        if len(found) > 1:
+            raise self._several(wanted, [self.names[at] for at in found])
+        if found:
+            path, name = self.places[found[0]].path, self.names[found[0]]
+        elif areas:
+            # A province and its capital share a name, and the bare name is the province's.
+            widest = [path for path in areas if len(path) == min(map(len, areas))]
+            if len(widest) > 1:
+                raise self._several(wanted, [", ".join(reversed(path)) for path in widest])
+            path, name, found = widest[0], widest[0][-1], areas[widest[0]]
+        else:
             known = dict.fromkeys([*self.names, *(p for place in self.places for p in place.path)])
             containing = [name for name in known if key and key in words.fold(name)]
             hint = f"Did you mean {quoted(containing)}?" if containing else suggest(wanted, known)
             raise InputError(f"The file has no place called {wanted!r}. {hint}")
-        if len({tuple(members) for members in areas.values()}) > 1:
-            raise self._several(wanted, [", ".join(reversed(path)) for path in areas])
-        path, members = next(iter(areas.items()))
-        return path[-1], members
+        if others := [other for other in areas if other != path and areas[other] != found]:
+            notes.warn(
+                f"{wanted!r} is read as {' > '.join(path)}, not "
+                f"{listing(' > '.join(other) for other in others)} (see --region-column)."
+            )
+        return name, found
+
+    def _called(self, key: str) -> list[int]:
+        found = [at for at, name in enumerate(self.names) if key in _aliases(self.places[at], name)]
+        return [at for at in found if not self.places[at].subtotal] or found
+
+    def _areas(self, key: str) -> dict[tuple[str, ...], list[int]]:
+        """The areas of any level that go by this name, and the places in each."""
+        paths = {p.path[: depth + 1] for p in self.places for depth in range(len(p.path))}
+        return {
+            path: [at for at, place in enumerate(self.places) if place.path[: len(path)] == path]
+            for path in sorted(paths)
+            if key.startswith(words.fold(path[-1])) and key in _endings(path)
+        }
 
     def _several(self, wanted: str, names: list[str]) -> InputError:
         return InputError(
@@ -145,6 +151,7 @@ def _place(cells: list[str], code: str, subtotal: bool, numbered: bool, line_lis
     blanks = ("", "NA") if len(cells) > 1 else ("",)
     if line_list and cells[-1] in blanks:
         cells[-1] = _UNSPECIFIED
+    cells = [_UNSPECIFIED if _PUNCTUATION.fullmatch(cell) else cell for cell in cells]
     totals = [cell for cell in cells if words.is_total(cell)]
     path = tuple(cell for cell in cells if cell not in blanks and cell not in totals)
     return Place(path or tuple(totals[-1:]) or (_UNSPECIFIED,), code, subtotal or bool(totals))

@@ -5,19 +5,26 @@ import numpy as np
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast.data.arrays import Days, Ints, Mask, combinations
+from denguecast.data.build.totals import whole_among
 from denguecast.data.detect import words
 from denguecast.data.detect.records import Records
 from denguecast.data.notes import Notes, quoted, several
 
 
-def parts_of(records: Records) -> tuple[Ints, Ints] | None:
+def parts_of(
+    records: Records, dates: Days, counts: Array, notes: Notes
+) -> tuple[Ints, Ints] | None:
     """Each row's part, such as its age group, and in how many respects the row is a total."""
     columns = {key: c for key, c in records.kind("part").items() if len(c.values) > 1}
     if not columns:
         return None
     totals = np.zeros(len(records), np.int8)
     for key, column in columns.items():
-        totals += column.where(words.is_total)
+        labelled = column.where(words.is_total)
+        whole = None if labelled.any() else whole_among(column.codes, dates, counts)
+        if whole is not None:
+            notes.add(f"{column.texts[whole]!r} is the sum of the others in {column.name!r}.")
+        totals += labelled if whole is None else column.codes == whole
         if key.startswith("place "):  # A row for a whole area leaves the smaller places blank.
             totals += column.where(("", "NA").__contains__)
     return combinations([column.codes for column in columns.values()]), totals
@@ -44,9 +51,9 @@ class Repeats:
         if strict and not self._choice:
             rivals = ~np.isnan(counts[repeat])
             self._refuse_conflicts(rows[earlier[rivals]], rows[repeat[rivals]])
-        outcome = f"the {self._choice} was kept" if self._choice else "each counts once"
+        outcome = f"the {self._choice} is kept" if self._choice else "each counts once"
         notes.add(
-            f"{several(len(repeat), 'row')} repeated a period, such as "
+            f"Left out {several(len(repeat), 'row')} for a period already given, such as "
             f"{self._dates[rows[repeat[0]]]}; {outcome}.",
             "duplicates",
         )
@@ -71,11 +78,24 @@ class Repeats:
         both = " and ".join(
             f"{count[row]} in {records.row_name(row)}" for row in (one[at], other[at])
         )
-        names = quoted(name for name, differs in differing.items() if differs[at])
-        hint = names and f" They differ in {names}: see --where and --region-column."
-        raise InputError(
-            f"There are two counts for {self._dates[one[at]]}: {both}.{hint} "
-            "To add up such rows or keep one, give --duplicates sum, first or last."
+        names = [name for name, differs in differing.items() if differs[at]]
+        advice = self._advice(one[at], other[at], names)
+        raise InputError(f"There are two counts for {self._dates[one[at]]}: {both}. {advice}")
+
+    def _advice(self, one: int, other: int, differing: list[str]) -> str:
+        """Each remedy, with the condition under which it is right."""
+        sheets, columns = self._records.columns["sheet"], self._records.kind("other")
+        add = "If they count different people, give --duplicates sum."
+        if differing and sheets[one] == sheets[other]:
+            column = min(map(columns.__getitem__, differing), key=lambda c: len(c.values))
+            return (
+                f"They differ in {quoted(differing)}. To read one kind, give "
+                f'--where "{column.name}={column[one]}" or the like. {add}'
+            )
+        alone = f'To read one table alone, give --sheet "{sheets[one]}". '
+        return (
+            f"{alone if sheets[one] != sheets[other] else ''}"
+            f"If the later corrects the earlier, give --duplicates last. {add}"
         )
 
 

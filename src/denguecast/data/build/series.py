@@ -8,13 +8,13 @@ from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast.data import weeks
 from denguecast.data.arrays import Days, Ints, Mask, combinations
-from denguecast.data.build import cumulative, grid, repeats, snapshots
+from denguecast.data.build import cumulative, grid, period_lengths, repeats, snapshots, totals
 from denguecast.data.build.counts import Counts, is_tally
 from denguecast.data.build.places import Places
 from denguecast.data.build.timing import Timing, Unit
 from denguecast.data.cases import Frequency
 from denguecast.data.detect.records import Records
-from denguecast.data.notes import Notes, listing, quoted
+from denguecast.data.notes import Notes, quoted, several
 from denguecast.data.options import Options
 from denguecast.data.weeks import days
 
@@ -52,21 +52,30 @@ class CountTable:
         self._repeats = repeats.Repeats(
             records, self.counts.values, timing.date, options.duplicates
         )
-        self._parts = repeats.parts_of(records)
+        self._parts = repeats.parts_of(records, timing.date, self.counts.values, notes)
         self._snapshots = snapshots.find(
             records, timing, self.counts.values, places.index, self._parts, options
         )
+        # A place that is the sum of the others, though it is not called a total.
+        labelled = any(place.subtotal for place in places.places)
+        self._whole = (
+            None if labelled else totals.whole_among(places.index, timing.date, self.counts.values)
+        )
+        if self._whole is not None:
+            notes.warn(f"{places.names[self._whole]!r} is the sum of the other places.")
         sample = [own[self.counts.usable[own]] for own in rows[:: len(rows) // _SAMPLED_PLACES + 1]]
         self._spacing = grid.spacing([np.unique(timing.date[own]) for own in sample])
         self._cumulative = options.counts == "cumulative" or (
             not options.counts
             and cumulative.is_cumulative(records, list(map(self._trend, sample)), notes)
         )
+        if not self._cumulative:
+            totals.check_total_rows(records, self.counts.values, ~self.counts.usable, notes)
         self._spans: dict[int, Days] = {}
 
     def _trend(self, rows: Ints) -> tuple[Ints, Array]:
         """The years and counts of the rows in order of date, for one part only."""
-        rows = rows[~np.isnan(self.counts.values[rows]) & (self._timing.unit[rows] != Unit.YEAR)]
+        rows = rows[~np.isnan(self.counts.values[rows]) & (self._timing.unit[rows] != Unit.LONGER)]
         if self._parts is not None:
             rows = rows[self._parts[0][rows] == self._parts[0][rows[:1]]]
         if self._snapshots:
@@ -76,7 +85,7 @@ class CountTable:
 
     def series(self, rows: Ints, notes: Notes) -> tuple[Series, Ints]:
         """The series, and the rows that went into it."""
-        self.counts.check(rows[self._timing.unit[rows] != Unit.YEAR])
+        self.counts.check(rows[self._timing.unit[rows] != Unit.LONGER])
         rows, unit = self._of_one_unit(self._without_date_stamp(rows), notes)
         dates, period = grid.on_calendar(self._timing.date[rows], unit, self._span(rows), notes)
         history = rows, period
@@ -135,37 +144,13 @@ class CountTable:
         return rows
 
     def _of_one_unit(self, rows: Ints, notes: Notes) -> tuple[Ints, Unit]:
-        """Of weekly, monthly and yearly rows for one place, the kind that there is most of."""
-        numbers = np.bincount(self._timing.unit[rows], minlength=len(Unit))
-        unit = Unit(int(numbers[: Unit.YEAR].argmax())) if numbers[: Unit.YEAR].any() else Unit.YEAR
-        # Dated rows and numbered weeks are one kind, from sheets with different headers.
-        alike = [unit, Unit.DATE] if unit != Unit.DATE else [unit, self._spacing or unit]
-        if numbers[list(set(alike))].sum() < len(rows) and unit != Unit.YEAR:
-            others = [other.name.lower() for other in Unit if numbers[other] and other not in alike]
-            notes.add(
-                f"Rows by {listing(others)} are left out, beside those by {unit.name.lower()}.",
-                "units",
-            )
-            rows = rows[np.isin(self._timing.unit[rows], alike)]
-        if unit == Unit.DATE:
-            unit = self._spacing_of(self._timing.date[rows])
-        if unit == Unit.YEAR:
-            raise InputError("There are only yearly totals. Export the counts by week or month.")
-        return rows, unit
-
-    def _spacing_of(self, dates: Days) -> Unit:
-        if len(dates) > 2 and grid.is_unbroken(dates):
-            return Unit.WEEK
-        dates = np.unique(dates)
-        own = grid.spacing([dates]) if len(dates) >= 8 else None
-        weeks_apart = len(dates) < 4 and not (np.diff(dates).astype(int) % 7).any()
-        unit = own or self._spacing or (Unit.WEEK if weeks_apart else None)
-        if unit is None:
-            raise InputError(
-                f"The dates are not a day, a week or a month apart: {listing(dates)}. Check "
-                "--date-order and --date-column, or give --counts rows if each row is one case."
-            )
-        return unit
+        units = period_lengths.units_of(self._timing, rows, self._spacing)
+        unit = period_lengths.chosen_unit(units, self._options.frequency)
+        if (units == unit).all():
+            return rows, unit
+        dates = self._timing.date[rows]
+        period_lengths.tell_of_others(dates, units, unit, bool(self._options.frequency), notes)
+        return rows[units == unit], unit
 
     def _span(self, rows: Ints) -> Days | None:
         """Where rows with no cases are left out, every place runs as long as the whole table."""
@@ -182,22 +167,28 @@ class CountTable:
     ) -> tuple[Mask, Mask]:
         """The rows to add up, and the periods that lack some of their parts."""
         place = self._places.index[rows]
-        part, totals = combinations([place]), np.zeros(len(rows), int)
+        part, breadth = combinations([place]), np.zeros(len(rows), int)
         if several_places := part.any():
             members, which = np.unique(place, return_inverse=True)
-            totals -= np.array([len(self._places.places[at].path) for at in members])[which]
+            depths = np.array([len(self._places.places[at].path) for at in members])
+            breadth -= np.where(members == self._whole, 0, depths)[which]
         if self._parts is not None:
-            part, totals = combinations([part, self._parts[0][rows]]), totals + self._parts[1][rows]
+            part, breadth = (
+                combinations([part, self._parts[0][rows]]),
+                breadth + self._parts[1][rows],
+            )
         keep = self._repeats.one_each(rows, combinations([period, part]), notes, strict=strict)
-        widest = np.full(size, totals.min())
-        np.maximum.at(widest, period, totals)
-        keep &= totals == widest[period]
+        widest = np.full(size, breadth.min())
+        np.maximum.at(widest, period, breadth)
+        if (within := keep & (breadth < widest[period])).any():
+            notes.leave_out(within.sum(), "that a row for their total includes")
+            keep &= ~within
         numbers = np.bincount(period[keep], minlength=size)
         if part.any() and numbers.max() > 1:
             over = [c.name for c in self._records.kind("part").values() if len(c.values) > 1]
             what = ["the places within it"] * bool(several_places) + [quoted(over)] * bool(over)
             short = ((numbers > 0) & (numbers < numbers.max())).sum()
-            lacking = f"; {short:,} periods lack a row for some, which add nothing" if short else ""
+            lacking = f"; some have no row in {several(short, 'period')}" if short else ""
             notes.add(f"Counts are added up over {' and '.join(what)}{lacking}.", "parts")
         return keep, numbers < numbers.max()
 
@@ -219,11 +210,11 @@ class CountTable:
                 "Give the folder that has a snapshot for every week."
             )
         for name in filter(is_tally, list(series.columns)):
-            totals = series.columns[name]
-            steps = np.diff(totals)[np.diff(years) == 0]
+            running = series.columns[name]
+            steps = np.diff(running)[np.diff(years) == 0]
             if (steps < 0).sum() <= 0.2 * (steps > 0).sum():
                 series.columns[name] = cumulative.difference(
-                    totals, years, starts_year, series.dates, Notes()
+                    running, years, starts_year, series.dates, Notes()
                 )
 
 
@@ -251,10 +242,9 @@ def _weekly(daily: Series, first_weekday: int, notes: Notes) -> Series:
             "give --absent zero."
         )
     partial = len(daily.dates) - len(whole.dates)
-    ends = f"; {partial} days of partial weeks at the ends are left out" if partial else ""
-    notes.add(
-        f"Daily counts are summed to weeks, and a week that lacks a day is missing{ends}.", "daily"
-    )
+    notes.add("Daily counts are summed to weeks, and a week that lacks a day is missing.")
+    if partial:
+        notes.add(f"Left out {several(partial, 'day')} of partial weeks at the ends.", "partial")
     columns = {
         name: repeats.per_period(week, values, size, add=is_tally(name))
         for name, values in whole.columns.items()

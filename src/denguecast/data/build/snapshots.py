@@ -3,6 +3,8 @@
 The triangle is that of the chain ladder (Mack 1993, ASTIN Bulletin 23): cases by period and delay.
 """
 
+import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +15,7 @@ from denguecast.data.arrays import Days, Ints, Mask, combinations
 from denguecast.data.build.timing import Timing
 from denguecast.data.detect.dates import read_times
 from denguecast.data.detect.records import Records
-from denguecast.data.notes import Notes, several
+from denguecast.data.notes import Notes
 from denguecast.data.options import Options
 from denguecast.data.weeks import days
 
@@ -41,9 +43,7 @@ class Snapshots:
         best = np.zeros(groups.max() + 1, rank.dtype)
         np.maximum.at(best, groups, rank)
         if (older := rank < best[groups]).any():
-            notes.add(
-                f"Left out {several(older.sum(), 'row')} that a later snapshot restates.", "old"
-            )
+            notes.leave_out(older.sum(), "that a later snapshot restates")
         return ~older
 
 
@@ -70,6 +70,29 @@ def find(
     if options.duplicates and combinations(keys).max() + 1 == len(index):
         return None  # No snapshot repeats a period, so the user means the rows of different ones.
     return Snapshots(index, counts, _last_periods(published[first], index, timing.date, counts))
+
+
+def restated_cases(records: Records, dates: Days, notes: Notes) -> Mask:
+    """The rows of a line list that a later download of it holds again."""
+    column, restated = records.columns["as of"], np.zeros(len(records), bool)
+    if len(column.values) < 2 or not all(column.texts):
+        return restated
+    # Downloads of one list differ in name only by their dates.
+    lists = records.columns["sheet"].map(lambda name: re.sub(r"\d", "", name)).codes
+    later: dict[int, Days] = {}
+    for code in np.argsort(column.texts)[::-1]:
+        published = (column.codes == code) & ~np.isnat(dates)
+        for name in np.unique(lists[published]).tolist():
+            own, newer = published & (lists == name), later.get(name, dates[:0])
+            if newer.size:
+                overlap = own & (dates >= newer.min()) & (dates <= newer.max())
+                again = Counter(dates[overlap].tolist()) & Counter(newer.tolist())
+                # A batch of new reports overlaps the one before too, but with far fewer cases.
+                restated |= overlap & (again.total() >= 0.9 * overlap.sum())
+            later[name] = np.concatenate([newer, dates[own & ~restated]])
+    if restated.any():
+        notes.leave_out(restated.sum(), "that a later snapshot restates")
+    return restated
 
 
 def _last_periods(published: Days, index: Ints, dates: Days, counts: Array) -> Days:

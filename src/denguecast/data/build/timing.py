@@ -1,6 +1,6 @@
 """The date of every record, from whichever of its date, year, month and week it has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -8,15 +8,16 @@ import numpy as np
 from denguecast._util.errors import InputError
 from denguecast.data import weeks
 from denguecast.data.arrays import Days, Ints, Mask, combinations, commonest, is_repeated
+from denguecast.data.build.swapped_dates import order_by_numbers, unswapped
+from denguecast.data.build.week_numbers import week_starts
 from denguecast.data.detect import words
-from denguecast.data.detect.dates import Times, read_times
+from denguecast.data.detect.dates import Times, parse_label, read_times
+from denguecast.data.detect.numbers import is_nothing
 from denguecast.data.detect.records import Records
 from denguecast.data.io.table import Column
 from denguecast.data.notes import Notes, listing
 from denguecast.data.options import Options
 from denguecast.data.weeks import NO_DATE, days
-
-_CALENDARS = {"epi": "epidemiological weeks (from Sunday)", "iso": "ISO weeks (from Monday)"}
 
 
 class Unit(IntEnum):
@@ -26,7 +27,10 @@ class Unit(IntEnum):
     DAY = 1
     WEEK = 2
     MONTH = 3
-    YEAR = 4
+    LONGER = 4
+
+
+_RESOLUTIONS = {"day": Unit.DAY, "week": Unit.WEEK, "month": Unit.MONTH, "year": Unit.LONGER}
 
 
 @dataclass(frozen=True)
@@ -38,16 +42,19 @@ class Timing:
     dropped: Mask
     calendar: str
     reported: Days | None = None
+    end: Days | None = None
 
 
 def find_timing(records: Records, options: Options, notes: Notes) -> Timing:
     columns, size = records.columns, len(records)
     calendar = options.calendar or _stated_calendar(records)
     unit, dropped = np.zeros(size, np.int8), np.zeros(size, bool)
-    if "reported" in columns:
-        both = Column.joined([columns["date"], columns["reported"]])
-        dates = read_times(both, None, options.date_order, notes).date
-        return Timing(dates[:size], unit, dropped, calendar or "epi", dates[size:])
+    if "date" in columns and not options.date_order:
+        options = replace(options, date_order=order_by_numbers(columns["date"], columns))
+    if records.line_list and "date" in columns and _has_dates(columns["date"]):
+        onset, reported = _read_together(columns["date"], columns.get("reported"), options, notes)
+        later = unswapped(reported, {}, notes) if reported.size else None
+        return Timing(unswapped(onset, columns, notes), unit, dropped, calendar or "epi", later)
     times = _combined(records, options, notes)
     date, undated = times.date, np.isnat(times.date)
     if times.week.any() and not undated.all():
@@ -62,12 +69,38 @@ def find_timing(records: Records, options: Options, notes: Notes) -> Timing:
         if "day" in columns:
             date, unit[monthly] = _with_days(date, columns["day"]), Unit.DATE
         if weekly.any():
-            date[weekly] = _week_starts(year[weekly], times.week[weekly], calendar, notes)
+            counted = _has_cases(records)[weekly]
+            date[weekly] = week_starts(year[weekly], times.week[weekly], counted, calendar, notes)
             dropped = weekly & np.isnat(date) & (times.week == 53)
+    end = None
     if "resolution" in columns:
-        stated = [Unit.__members__.get(text.upper(), 0) for text in columns["resolution"].texts]
+        stated = [_RESOLUTIONS.get(text.lower(), Unit.DATE) for text in columns["resolution"].texts]
         unit = np.maximum(unit, np.array(stated, np.int8)[columns["resolution"].codes])
-    return Timing(date, unit, dropped, calendar or "epi")
+    elif "end" in columns and "date" in columns:
+        _, end = _read_together(columns["date"], columns["end"], options, Notes())
+        end = unswapped(end, {}, Notes())
+    return Timing(date, unit, dropped, calendar or "epi", end=end)
+
+
+def _has_cases(records: Records) -> Mask:
+    """A blank or zero week 53 is only a line of a template."""
+    if records.line_list:
+        return np.ones(len(records), bool)
+    return records.columns["count"].where(lambda text: text.strip("0.") and not is_nothing(text))
+
+
+def _has_dates(column: Column) -> bool:
+    labels = list(filter(None, map(parse_label, column.sample())))
+    return 2 * sum(label.is_date for label in labels) > len(labels)
+
+
+def _read_together(
+    one: Column, other: Column | None, options: Options, notes: Notes
+) -> tuple[Days, Days]:
+    """Two columns of dates, which have day and month in one order."""
+    both = Column.joined([one, other] if other else [one])
+    dates = read_times(both, None, options.date_order, notes).date
+    return dates[: len(one)], dates[len(one) :]
 
 
 def _stated_calendar(records: Records) -> str | None:
@@ -89,6 +122,8 @@ def _combined(records: Records, options: Options, notes: Notes) -> Times:
             weekly = key == "week" or (key == "date" and (options.calendar or said & words.WEEK))
             unit = "week" if weekly else None if key == "date" else key
             times = read_times(column, unit, options.date_order, notes)
+            if key == "date":
+                times = replace(times, date=unswapped(times.date, records.columns, notes))
             if said & words.END and not said & words.START and not records.line_list:
                 times = _from_last_days(times, column, notes)
             found.append(times)
@@ -158,7 +193,7 @@ def _reconciled(
 def _best_calendar(times: Times, rows: Ints, stated: str | None) -> tuple[str, int, Days] | None:
     """The calendar that fits the dates, their day within its weeks, and the dates that it gives."""
     dates, fits = times.date[rows], {}
-    for calendar in [stated] if stated else _CALENDARS:
+    for calendar in [stated] if stated else weeks.FIRST_WEEKDAY:
         starts = _starts_near(dates, times.year[rows], times.week[rows], calendar)
         offset, share = commonest((dates - starts).astype(np.int64))
         if 0 <= offset <= 6 and share >= 0.75:
@@ -189,23 +224,6 @@ def _starts_near(dates: Days, year: Ints, week: Ints, calendar: str) -> Days:
         other = weeks.week_start(year + shift, week, calendar)
         turn = (week == 1) | (week >= 52)
         starts = np.where(turn & (abs(dates - other) <= days(7)), other, starts)
-    return starts
-
-
-def _week_starts(year: Ints, week: Ints, stated: str | None, notes: Notes) -> Days:
-    calendar = stated or "epi"
-    starts = weeks.week_start(year, week, calendar)
-    notes.add(f"Week numbers are {_CALENDARS[calendar]}; see --calendar.")
-    extra = np.isnat(starts) & (week == 53)
-    if extra.any():
-        in_iso = ~np.isnat(weeks.week_start(year[week == 53], week[week == 53], "iso"))
-        years = listing(np.unique(year[extra]))
-        if not stated and in_iso.all():
-            raise InputError(
-                f"{years} has a week 53 in the ISO calendar but not in the epidemiological one. "
-                "Give --calendar iso, or --calendar epi to leave that week out."
-            )
-        notes.warn(f"There is no week 53 in {years}; rows for it are left out.", "week 53")
     return starts
 
 

@@ -4,8 +4,6 @@ from denguecast._util.errors import InputError
 from denguecast.data.detect import words
 from denguecast.data.io.table import Column, Sheet
 
-STRATA = ("age", "sex", "serotype", "origin")
-
 
 class NoCases(InputError):
     """A sheet is not a table of cases. That is an error only if no other sheet is one."""

@@ -1,4 +1,9 @@
-"""Recognising what counts the cases: a column, a column for each place, or the rows themselves."""
+"""Recognising what counts the cases: a column, a column for each place, or the rows themselves.
+
+A header proposes a column and its numbers can rule it out. Where two are left, the user chooses.
+"""
+
+import re
 
 import numpy as np
 
@@ -6,39 +11,124 @@ from denguecast._util.errors import InputError
 from denguecast.data.arrays import combinations, commonest
 from denguecast.data.detect import words
 from denguecast.data.detect.columns import NoCases, with_role
+from denguecast.data.detect.count_evidence import Evidence
 from denguecast.data.detect.dates import read_times
 from denguecast.data.detect.numbers import is_nothing, is_numeric, read_numbers
 from denguecast.data.detect.place_columns import unnamed_place
 from denguecast.data.detect.words import Rank
 from denguecast.data.io.table import Column, Sheet
-from denguecast.data.notes import Notes, quoted
+from denguecast.data.notes import Notes, listing, quoted
 
 
-def count_column(table: Sheet, taken: list[Column], notes: Notes) -> Column | None:
-    """The column that its header calls the count of dengue cases."""
-    named = [column for column in with_role(table, "count") if column not in taken]
+def find_counts(
+    table: Sheet, times: dict[str, Column], region: str | None, notes: Notes
+) -> Column | dict[Column, str]:
+    """The column of counts; or if each place has its own, those columns with the places' names."""
+    named, unknown = _candidates(table, times)
+    evidence = Evidence(table, times)
+    objections = {c: why for c in named + unknown if (why := evidence.objection(c))}
+    likely = [column for column in named if column not in objections]
+    if places := _places_across(table, likely, unknown, objections, region):
+        return places
+    others = [column for column in unknown if column not in objections]
+    if not likely or _rank(min(likely, key=_rank)) > Rank.DEFINED:
+        # A plain header is believed if nothing else can be the count.
+        plain = [column for column in named if _rank(column) <= Rank.DEFINED]
+        strong = [column for column in plain if _rank(column) <= Rank.CASES]
+        likely = strong or likely or ([] if others else plain)
+    if not likely and len(others) != 1:
+        reasons = listing(f"{column.name!r} {why}" for column, why in objections.items())
+        raise NoCases(
+            f"{table.name} has no column that is clearly the count of cases among "
+            f"{quoted((column.name for column in table.columns), 12)}"
+            f"{reasons and f' ({reasons})'}. Name it with --cases-column."
+        )
+    if not likely:
+        notes.warn(f"{others[0].name!r} is taken for the count, as the only column that can be.")
+        return others[0]
+    chosen = _best_named(likely, others, evidence, notes)
+    _tell_choice(table, chosen, objections, notes)
+    return chosen
+
+
+def _candidates(table: Sheet, times: dict[str, Column]) -> tuple[list[Column], list[Column]]:
+    """The columns of numbers that are headed as counts, and those whose headers say nothing."""
+    free = [column for column in table.columns if column not in times.values()]
+    named = [column for column in free if words.role(column.name) == "count"]
     named = list(filter(is_numeric, named)) or list(filter(_is_blank, named))
     if with_role(table, "other disease"):  # A total would be of all the diseases.
         named = [column for column in named if "dengue" in words.tokens(column.name)] or named
-    if not named:
-        return None
+    return named, [c for c in free if c.name and not words.role(c.name) and is_numeric(c)]
+
+
+def _best_named(
+    named: list[Column], unknown: list[Column], evidence: Evidence, notes: Notes
+) -> Column:
     rank = min(map(_rank, named))
     best = [column for column in named if _rank(column) == rank]
     if rank == Rank.CLASS and len(best) == 2:
         return _added(best[0], best[1], notes)
     totals = [column for column in best if "total" in words.tokens(column.name)]
-    chosen, *rivals = totals if len(totals) == 1 and rank > Rank.TALLY else best
-    if any(not _same(chosen, rival) for rival in rivals):
-        raise InputError(
-            f"Any of {quoted((column.name for column in best), 8)} could be the count of cases. "
-            "Name one with --cases-column."
-        )
-    others = with_role(table, "count", "severe_cases", "other disease")
-    if names := [c.name for c in others if c is not chosen and c not in taken and is_numeric(c)]:
+    if len(totals) == 1 and rank > Rank.TALLY:
+        best = totals
+    elif rank == Rank.SUBSET:
+        best += unknown
+    if all(_same(best[0], rival) for rival in best[1:]):
+        return best[0]
+    if whole := evidence.sum_of_others(best):
+        return whole
+    raise InputError(
+        f"Any of {quoted((column.name for column in best), 8)} could be the count of cases. "
+        "Name one with --cases-column."
+    )
+
+
+def _tell_choice(table: Sheet, chosen: Column, objections: dict[Column, str], notes: Notes) -> None:
+    if chosen not in table.columns:
+        return
+    rivals = with_role(table, "count", "severe_cases", "other disease")
+    if names := [c.name for c in rivals if c is not chosen and len(c.values) > 1 and is_numeric(c)]:
         notes.add(f"Counted {chosen.name!r}, not {quoted(names)} (see --cases-column).", "count")
-    if rank in (Rank.CLASS, Rank.SUBSET):
+    if _rank(chosen) in (Rank.CLASS, Rank.SUBSET):
         notes.warn(f"{chosen.name!r} may be only some of the cases (see --cases-column).")
-    return chosen
+    if chosen in objections:
+        notes.warn(f"{chosen.name!r} {objections[chosen]}. Is it the count? See --cases-column.")
+
+
+def _places_across(
+    table: Sheet,
+    named: list[Column],
+    unknown: list[Column],
+    objections: dict[Column, str],
+    region: str | None,
+) -> dict[Column, str]:
+    """Columns such as 'Cali' and 'Bello', or 'Cali (cases)' and so on, and their total."""
+    if with_role(table, "place"):
+        return {}
+    general = [column for column in named if _rank(column) != Rank.SUBSET]
+    places = {c: _place_in(c.name) for c in named if c not in general}
+    if len(places) < 2:
+        places = {column: column.name for column in unknown}
+        general = named
+    places = {
+        c: name for c, name in places.items() if not words.NOT_A_PLACE.search(words.fold(name))
+    }
+    # A small place's few cases can look like codes, so one odd column does not decide.
+    doubted = [objections[column] for column in places if column in objections]
+    if len(places) - len(doubted) < 2 or any("fractions" in why for why in doubted):
+        return {}
+    places = {c: name for c, name in places.items() if objections.get(c) != "numbers the rows"}
+    asked_for = region and words.fold(region) in map(words.fold, places.values())
+    totals = {column: "Total" for column in general[:1] if words.tokens(column.name) == {"total"}}
+    if general and not (totals or asked_for):
+        return {}
+    return places | totals if len(set(places.values())) == len(places) else {}
+
+
+def _place_in(header: str) -> str:
+    parts = re.findall(r"[^\s_()\[\]:]+", header)
+    kept = [part for part in parts if not words.tokens(part) & (words.CASES | {"dengue", "total"})]
+    return " ".join(kept).strip(" -.") or header
 
 
 def _rank(column: Column) -> int:
@@ -65,62 +155,40 @@ def _added(one: Column, other: Column, notes: Notes) -> Column:
     return Column.of(f"{one.name} + {other.name}", cells)
 
 
-def _unknown_numbers(table: Sheet, taken: list[Column]) -> list[Column]:
-    """The columns of numbers whose headers mean nothing to the reader."""
-    return [c for c in with_role(table, None) if c not in taken and c.name and is_numeric(c)]
-
-
-def _is_whole(column: Column) -> bool:
-    return not (read_numbers(column, None, Notes(), whole=True).values % 1 > 0).any()
-
-
-def only_numbers(table: Sheet, taken: list[Column], notes: Notes) -> Column:
-    """The count where no header names one: the only unknown column of whole numbers."""
-    whole = list(filter(_is_whole, _unknown_numbers(table, taken)))
-    if len(whole) != 1:
-        raise NoCases(
-            f"{table.name} has no column that is clearly the count of cases among "
-            f"{quoted((column.name for column in table.columns), 12)}. Name it with "
-            "--cases-column, or give --counts rows if each row is one case."
-        )
-    notes.warn(f"{whole[0].name!r} is taken for the count, as the only column that can be.")
-    return whole[0]
-
-
-def place_headers(table: Sheet, taken: list[Column], count: Column | None) -> list[Column]:
-    """The columns that are each one place's counts, and their total."""
-    if with_role(table, "place") or (count and words.tokens(count.name) != {"total"}):
-        return []
-    unknown = _unknown_numbers(table, taken)
-    columns = [c for c in unknown if not words.NOT_A_PLACE.search(words.fold(c.name))]
-    if len(columns) < 2 or not all(map(_is_whole, columns)):
-        return []
-    return [*columns, count] if count else columns
-
-
 def is_line_list(table: Sheet, times: dict[str, Column]) -> bool:
     """Whether each row is one case."""
-    taken = list(times.values())
-    named = [c for c in with_role(table, "count") if c not in taken and is_numeric(c)]
-    counts = [column for column in named if column.sample() != ["1"] and not _numbers_rows(column)]
+    evidence = Evidence(table, times)
+    named, unknown = _candidates(table, times)
+    counts = [
+        column
+        for column in named
+        if column.sample() not in ([], ["1"]) and not evidence.is_identifier(column)
+    ]
     if any(_rank(column) <= Rank.TALLY for column in counts):
         return False
     if _is_about_people(table) or "reported" in times:
         # 'Confirmed' can be a count by age, or one person's yes or no.
         return all(_rank(c) == Rank.SUBSET or {*c.sample()} <= {*"0129"} for c in counts)
-    alike = combinations([column.codes for column in taken + with_role(table, "place")])
-    repeats = 1 - (alike.max() + 1) / len(table)
-    if not counts and repeats > 0.5 and _falls_on_any_day(table, times):
+    if not counts and evidence.repeats > 0.5 and _falls_on_any_day(table, times):
         return True
     measures = with_role(table, "rate", "deaths", "severe_cases", "other disease", "temperature")
-    if counts or any(map(is_numeric, measures)) or any(map(_is_blank, with_role(table, "count"))):
+    measures += with_role(table, "measure", "comparison")
+    if counts or any(map(is_numeric, measures)) or any(map(_is_blank, named)):
         return False
-    if named:
-        return repeats > 0
-    onset = any(words.tokens(column.name) & words.ONSET for column in taken)
-    if unknown := _unknown_numbers(table, taken):
-        return repeats > 0.2 and (onset or any(map(_numbers_rows, unknown)))
-    return onset or repeats > 0.1 or bool(with_role(table, "code", "sex", "age"))
+    if named and not unknown:
+        return evidence.repeats > 0
+    onset = any(words.tokens(column.name) & words.ONSET for column in times.values())
+    if unknown:
+        numbered = any(map(evidence.is_identifier, named + unknown))
+        uneven = not _has_rows_by_kind(table, times)
+        return evidence.repeats > 0.2 and uneven and (onset or numbered)
+    return onset or evidence.repeats > 0.1 or bool(with_role(table, "code", "sex", "age"))
+
+
+def _has_rows_by_kind(table: Sheet, times: dict[str, Column]) -> bool:
+    """Whether nearly every period has as many rows, as with a row for each place or age group."""
+    rows = np.bincount(combinations([column.codes for column in times.values()]))
+    return len(rows) >= 4 and commonest(rows)[1] > 0.75
 
 
 def _falls_on_any_day(table: Sheet, times: dict[str, Column]) -> bool:
@@ -134,16 +202,6 @@ def _falls_on_any_day(table: Sheet, times: dict[str, Column]) -> bool:
     daily = len(days) > 30 and np.median(np.diff(days).astype(int)) < 5
     known = [*times.values(), *with_role(table, "place")]
     return bool(daily and commonest(rows)[1] < 0.5 and not unnamed_place(table, known, []))
-
-
-def _numbers_rows(column: Column) -> bool:
-    """Whether the column is 1, 2, 3 and so on under a header such as 'N°' or 'Case'."""
-    serial = words.tokens(column.name) <= {"n", "no", "nro", "num", "numero", "case", "caso"}
-    return (
-        serial
-        and column.values[:3].to_pylist() == ["1", "2", "3"]
-        and len(column.values) == len(column)
-    )
 
 
 def _is_about_people(table: Sheet) -> bool:

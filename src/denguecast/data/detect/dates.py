@@ -3,6 +3,7 @@
 import datetime
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,13 @@ import pyarrow.compute as pc
 
 from denguecast._util.errors import InputError
 from denguecast.data.arrays import Days, Ints
-from denguecast.data.detect.words import fold
+from denguecast.data.detect.words import meaning
+from denguecast.data.glossary import THAI
 from denguecast.data.io.table import Column
 from denguecast.data.notes import Notes
+
+BUDDHIST, MINGUO = -543, 1911  # What to add to a year of these eras.
+YEAR = re.compile(r"(?<![0-9])(?:19[5-9]|20[0-9]|25[0-9])[0-9](?![0-9])")
 
 _MONTH_NAMES = (
     "january enero janeiro|february febrero fevereiro|march marzo marco|april abril|may mayo maio"
@@ -27,7 +32,7 @@ _MONTHS = {
 }
 _WEEK = re.compile(r"w|wk|week|ew|epiweek|s|se|sem|semana")
 _FILLER = re.compile(
-    r"de|del|of|st|nd|rd|th|o|a|n|no|epi\w*(?<!week)|iso|mmwr|ano|year|feira|(mon|tues?|wed(nes)?"
+    r"de|del|of|st|nd|rd|th|o|a|n|no|epi\w*(?<!week)|iso|mmwr|ano|year|date|feira|(mon|tues?|wed(nes)?"
     r"|thu(rs)?|fri|sat(ur)?|sun)(day)?|domingo|lunes|martes|miercoles|jueves|viernes|sabado"
 )
 _CLOCK = r"[T ,]+\d{1,2}:\d\d.*$"
@@ -66,16 +71,28 @@ class Times:
     date: Days
 
 
+def years_in(text: str) -> list[int]:
+    """The years that a title or header mentions."""
+    minguo = [int(year) + MINGUO for year in re.findall(r"(?<!\d)(1[0-2]\d) ?年", text)]
+    return [_full_year(int(year)) for year in YEAR.findall(text)] + minguo
+
+
+@lru_cache(maxsize=4096)
 def parse_label(text: str) -> Label | None:
     text = re.sub(_CLOCK, "", text[:80])
     if re.fullmatch(r"[0-9]+(\.0+)?|[0-9]{5}\.[0-9]+", text):
         return _from_digits(text.partition(".")[0])
     if dates := _RANGE.fullmatch(text):
         text = dates[1]  # A range of dates stands for its first.
-    words = [w for w in re.findall(r"[0-9]+|[^\W0-9]+", fold(text)) if not _FILLER.fullmatch(w)]
+    if iso := re.fullmatch(r"((?:19|20)\d\d)-(\d\d)-(\d\d)", text):
+        return _dated(*map(int, iso.groups()))
+    english = meaning(text)
+    if not text.isascii():
+        english = _in_common_era(english, text)
+    words = [w for w in re.findall(r"[0-9]+|[^\s0-9]+", english) if not _FILLER.fullmatch(w)]
     digits = [word for word in words if word.isascii() and word.isdigit()]
     names = [word for word in words if word not in digits]
-    if not names:
+    if not names or (names == ["month"] and len(digits) == 3):  # As in 2024年1月7日.
         return _from_numbers(digits)
     if len(names) == 1 and names[0] in _MONTHS:
         # '7 Jan' is a day with no year, while 'Jan 07' is a month.
@@ -89,13 +106,21 @@ def parse_label(text: str) -> Label | None:
     return None
 
 
+def _in_common_era(english: str, text: str) -> str:
+    """A short year is Buddhist after a Thai month, and Minguo if it has three digits."""
+    if THAI.search(text) and not YEAR.search(english) and not english.startswith("week"):
+        return re.sub(r"(?<=[a-z] )[3-9]\d$", r"25\g<0>", english)
+    minguo = r"minguo (\d{2,3})|^(1[0-2]\d)(?= year)"
+    return re.sub(minguo, lambda year: str(int(year[1] or year[2]) + MINGUO), english)
+
+
 def _from_digits(digits: str) -> Label | None:
     number, size = int(digits), len(digits)
     if size <= 2:
         return Label(number=number) if number else None
     if size == 4:
-        return Label(year=number) if _is_year(digits) else None
-    if size == 5 and 20_000 < number < 73_000 and not _is_year(digits[:4]):
+        return Label(year=_full_year(number)) if _is_year(digits) else None
+    if size == 5 and 20_000 < number < 73_000 and not 1900 <= number // 10 <= 2100:
         return Label(date=_EPOCH + datetime.timedelta(number - _SERIAL_OF_EPOCH))
     if size in (5, 6):
         return _from_numbers([digits[:4], digits[4:]]) or _from_numbers([digits[-4:], digits[:-4]])
@@ -116,7 +141,9 @@ def _from_numbers(digits: list[str]) -> Label | None:
     if len(years) + len(small) != len(digits):
         return None
     if len(years) == len(small) == 1:
-        return Label(year=int(years[0]), number=small[0]) if 0 < small[0] <= 53 else None
+        return (
+            Label(year=_full_year(int(years[0])), number=small[0]) if 0 < small[0] <= 53 else None
+        )
     if len(digits) != 3 or len(small) < 2:
         return None
     if _is_year(digits[0]):
@@ -134,10 +161,12 @@ def _with_month_name(month: int, digits: list[str]) -> Label | None:
 
 
 def _is_year(digits: str) -> bool:
-    return len(digits) == 4 and 1900 <= int(digits) <= 2100
+    return len(digits) == 4 and (1900 <= int(digits) <= 2100 or 2500 <= int(digits) < 2600)
 
 
 def _full_year(year: int) -> int:
+    if 2500 <= year < 2600:
+        return year + BUDDHIST
     return year if year > 99 else year + (2000 if year < 69 else 1900)
 
 
@@ -146,6 +175,10 @@ def _dated(year: int, month: int, day: int) -> Label | None:
         return Label(date=datetime.date(_full_year(year), month, day))
     except ValueError:
         return None
+
+
+class UnknownOrder(InputError):
+    """The dates alone do not show whether the day or the month is first."""
 
 
 def read_times(column: Column, unit: str | None, order: str | None, notes: Notes) -> Times:
@@ -163,6 +196,8 @@ def read_times(column: Column, unit: str | None, order: str | None, notes: Notes
         year = year + np.array([n and _full_year(n) for n in (number * (year == 0)).tolist()])
     elif unit == "month":
         month = month + np.where(number <= 12, number, 0)
+    if any(re.search(r"(?<!\d)25\d\d(?!\d)", text) for text in column.texts[:3]):
+        notes.add("Years of the Buddhist era are read as 543 less.", "era")
     dates = np.array([label.date for label in labels], "M8[D]")
     if unordered := [index for index, label in enumerate(labels) if label.fields]:
         readings = _readings([labels[index].fields for index in unordered])
@@ -208,7 +243,7 @@ def _date_order(readings: dict[str, Days], others: Days, example: str, notes: No
             orders = [order for order in orders if spans[order] <= min(spans.values()) + 366]
         orders = [order for order in orders if _is_regular(whole[order])] or orders
         if any((valid[order] != valid[orders[0]]).any() for order in orders):
-            raise InputError(
+            raise UnknownOrder(
                 f"Dates such as {example!r} can be read with the day or the month first. "
                 f"Give --date-order {' or '.join(orders)}."
             )

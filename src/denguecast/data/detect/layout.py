@@ -9,7 +9,7 @@ import numpy as np
 from denguecast._util.errors import InputError
 from denguecast.data.arrays import Ints, Mask
 from denguecast.data.detect import words
-from denguecast.data.detect.dates import parse_label
+from denguecast.data.detect.dates import YEAR, parse_label
 from denguecast.data.detect.numbers import is_nothing, is_number
 from denguecast.data.io.delimited import read_delimited
 from denguecast.data.io.table import Column, Sheet
@@ -17,7 +17,6 @@ from denguecast.data.notes import Notes
 
 _SEARCHED_ROWS = 100
 _TIME_ROLES = {"date", "week", "month"}
-YEAR = re.compile(r"(?<![0-9])(?:19[5-9]|20[0-9])[0-9](?![0-9])")
 
 type Row = list[str]
 
@@ -35,6 +34,7 @@ def find_tables(sheet: Sheet, notes: Notes) -> list[Sheet]:
     if sheet.headed or not used.size:
         return [sheet.take(used)]
     rows = _rows(sheet, used[:_SEARCHED_ROWS])
+    rows[0] = [words.FIELD_TYPE.sub("", cell) for cell in rows[0]]
     at = _header_row(rows)
     if at is None:
         notes.add("The table has no header; its columns are called 'column 1' and so on.")

@@ -7,10 +7,9 @@ import numpy as np
 
 from denguecast._util.errors import InputError
 from denguecast.data.arrays import Ints
-from denguecast.data.detect import count_columns, filters, wide, words
-from denguecast.data.detect.columns import STRATA, NoCases, with_role
-from denguecast.data.detect.dates import parse_label
-from denguecast.data.detect.layout import YEAR
+from denguecast.data.detect import case_rows, count_columns, filters, strata, wide, words
+from denguecast.data.detect.columns import NoCases, with_role
+from denguecast.data.detect.dates import YEAR, parse_label, years_in
 from denguecast.data.detect.numbers import is_numeric
 from denguecast.data.detect.place_columns import place_columns, unnamed_place
 from denguecast.data.detect.time_columns import dates_the_period, has_years, time_columns
@@ -60,33 +59,37 @@ class Records:
 def records_of(table: Sheet, options: Options, notes: Notes) -> Records:
     if not len(table):
         raise NoCases(f"{table.name} has no rows of data. Export it again.")
-    table = _dated_by_name(_lengthened(table, options), options, notes)
+    table = _dated_by_name(_lengthened(table, options, notes), options, notes)
     line_list = options.counts == "rows"
     if not (options.counts or options.cases_column or table.melted):
         line_list = count_columns.is_line_list(table, _times(table, options))
-    table, disease = filters.keep_dengue(table, options.where, line_list, notes)
+    chosen = filters.conditioned(table, options.where)
+    settled = [column.name for column in chosen]
+    table, diseases = case_rows.keep_dengue(table, chosen, line_list, notes)
+    if not line_list and table.melted != "place":
+        table = case_rows.keep_new_cases(table, [*settled, diseases or ""], notes)
+    disease = filters.named(table, diseases) if diseases else None
+    case_rows.warn_of_discarded(table, notes)
     times = _times(table, options)
     if line_list:
-        filters.warn_of_discarded(table, notes)
-        dates = {role: times[role] for role in ("date", "reported") if role in times}
-        columns = dates or dict(times)
+        columns = dict(times)
     else:
-        count = _count(table, list(times.values()), options, notes)
-        if isinstance(count, list):
+        count = _count(table, times, options, notes)
+        if isinstance(count, dict):
             names = quoted(column.name for column in count)
             notes.add(f"The columns {names} are read as places (see --cases-column).", "across")
-            long = wide.melt(table, {column: column.name for column in count}, "place")
+            long = wide.melt(_without_others_of(table, count), count, "place")
             return records_of(long, replace(options, region_column=None), notes)
-        columns = _dating_counts(times) | {"count": count}
+        columns = _dating_counts(table, times) | {"count": count}
     taken = [*columns.values(), *times.values()]
     columns |= _places(
         table, times, taken + ([disease] if disease else []), line_list, options, notes
     )
     columns |= {role: c for role in ("population", "resolution") if (c := _best(table, role))}
+    columns["as of"] = _as_of(table)
     if not line_list:
-        columns["as of"] = _as_of(table)
         columns |= _nowcast(table, columns["count"])
-        columns |= _describing_counts(table, [*columns.values(), *taken], disease)
+        columns |= _describing_counts(table, columns, taken, disease)
     columns["sheet"] = Column.constant("", table.name, len(table))
     columns["stated years"] = Column.constant("", _stated_years(table), len(table))
     return Records(columns, table.rows, line_list, " ".join(table.title), table.melted)
@@ -106,7 +109,7 @@ def _dated_by_name(table: Sheet, options: Options, notes: Notes) -> Sheet:
     return replace(table, columns=[*table.columns, period])
 
 
-def _lengthened(table: Sheet, options: Options) -> Sheet:
+def _lengthened(table: Sheet, options: Options, notes: Notes) -> Sheet:
     if table.melted or options.cases_column or options.counts == "rows":
         return table
     times = time_columns(table, options)
@@ -115,7 +118,9 @@ def _lengthened(table: Sheet, options: Options) -> Sheet:
     has_count = any(words.count_rank(name) == words.Rank.CASES for name in counts)
     if has_time and ("year" in times or has_count or has_years(times)):
         return table  # A column named for a year is then there for comparison.
-    return wide.melt_periods(table, has_time) or table
+    if long := wide.melt_periods(table, has_time):
+        wide.check_total_column(table, long, notes)
+    return long or table
 
 
 def _times(table: Sheet, options: Options) -> dict[str, Column]:
@@ -129,27 +134,46 @@ def _times(table: Sheet, options: Options) -> dict[str, Column]:
     return times
 
 
-def _dating_counts(times: dict[str, Column]) -> dict[str, Column]:
+def _dating_counts(table: Sheet, times: dict[str, Column]) -> dict[str, Column]:
     kept = {role: column for role, column in times.items() if role != "reported"}
     if {"date", "week", "year"} <= kept.keys() and not dates_the_period(kept["date"]):
         del kept["date"]
+    if "date" in kept and _is_hub_data(table):
+        kept["date"] = _as_last_days(kept["date"])
     return kept
 
 
+def _is_hub_data(table: Sheet) -> bool:
+    headers = {column.name for column in table.columns}
+    return {"date", "location"} < headers and bool(headers & {"observation", "location_name"})
+
+
+def _as_last_days(column: Column) -> Column:
+    """Forecast hubs date a week by its Saturday, even where the header is a plain 'date'."""
+    labels = map(parse_label, column.sample())
+    saturdays = all(label and label.date and label.date.weekday() == 5 for label in labels)
+    return replace(column, name="date (week ending)") if saturdays else column
+
+
 def _count(
-    table: Sheet, taken: list[Column], options: Options, notes: Notes
-) -> Column | list[Column]:
-    """The column of counts, or the columns if each place has its own."""
+    table: Sheet, times: dict[str, Column], options: Options, notes: Notes
+) -> Column | dict[Column, str]:
     if table.melted:
         return table.columns[-1]
     if options.cases_column:
         return filters.named(table, options.cases_column)
-    count = count_columns.count_column(table, taken, notes)
-    return (
-        count_columns.place_headers(table, taken, count)
-        or count
-        or count_columns.only_numbers(table, taken, notes)
-    )
+    return count_columns.find_counts(table, times, options.region, notes)
+
+
+def _without_others_of(table: Sheet, places: dict[Column, str]) -> Sheet:
+    """A column such as 'Cali temperature' must not go to every place."""
+    names = [words.tokens(name) for name in places.values() if name != "Total"]
+    columns = [
+        column
+        for column in table.columns
+        if column in places or not any(name and name < words.tokens(column.name) for name in names)
+    ]
+    return replace(table, columns=columns)
 
 
 def _places(
@@ -208,8 +232,11 @@ def _nowcast(table: Sheet, count: Column) -> dict[str, Column]:
 
 
 def _describing_counts(
-    table: Sheet, taken: list[Column], disease: Column | None
+    table: Sheet, found: dict[str, Column], taken: list[Column], disease: Column | None
 ) -> dict[str, Column]:
+    taken = [*found.values(), *taken]
+    keys = [c for key, c in found.items() if key in _TIME_KEYS or key.startswith(("place", "part"))]
+    keys += filter(strata.is_stratum, table.columns)
     columns = {
         f"series:{role}": c for role in ("temperature", "severe_cases") if (c := _best(table, role))
     }
@@ -221,7 +248,11 @@ def _describing_counts(
         numeric = is_numeric(column)
         if column is disease:
             columns["part:disease"] = column.map(_class_of_dengue)
-        elif role in STRATA and (not numeric or _is_class_code(column)):
+        elif (
+            strata.is_stratum(column)
+            or strata.are_separate_classes(column, found["count"], keys)
+            or (role is None and not numeric and _has_total(column))
+        ):
             columns[f"part:{words.fold(column.name)}"] = column
         elif role not in ("code", "place", "week", "month", "year") and numeric:
             if not table.melted and column.name not in ("date", "cases"):
@@ -235,9 +266,8 @@ def _class_of_dengue(label: str) -> str:
     return "dengue" if words.dengue_form(label) == "plain" else words.fold(label)
 
 
-def _is_class_code(column: Column) -> bool:
-    """Whether the numbers label classes, as under 'Age', or measure, as under 'Mean age'."""
-    return len(words.tokens(column.name) - {"id", "group", "grupo", "cod"}) == 1
+def _has_total(column: Column) -> bool:
+    return 2 < len(column.values) < 30 and any(map(words.is_total, column.texts))
 
 
 def _stated_years(table: Sheet) -> str:
@@ -250,11 +280,11 @@ def _stated_years(table: Sheet) -> str:
     labelled = [
         text for text in undated if words.tokens(text) & (words.YEAR | {"periodo", "period"})
     ]
-    stated = [sorted(set(YEAR.findall(text))) for text in [*labelled, *undated]]
+    stated = [sorted(set(years_in(text))) for text in [*labelled, *undated]]
     # A sheet called 2023 settles it, whatever title was copied from sheet to sheet.
-    own = [[table.name]] if YEAR.fullmatch(table.name) else []
+    own = [years_in(table.name)] if YEAR.fullmatch(table.name) else []
     fewest_first = sorted((years for years in own + stated if years), key=len)
-    return " ".join(fewest_first[0]) if fewest_first else ""
+    return " ".join(map(str, fewest_first[0])) if fewest_first else ""
 
 
 def stack(parts: list[Records]) -> Records:

@@ -6,9 +6,12 @@ from denguecast._util.errors import InputError
 from denguecast.data.detect import filters, words
 from denguecast.data.detect.census import is_census, listed_people
 from denguecast.data.detect.columns import NoCases, with_role
-from denguecast.data.detect.layout import YEAR, find_tables
+from denguecast.data.detect.dates import YEAR
+from denguecast.data.detect.eras import in_common_era
+from denguecast.data.detect.layout import find_tables
 from denguecast.data.detect.numbers import is_numeric
 from denguecast.data.detect.records import Records, records_of, stack
+from denguecast.data.io.encodings import UNKNOWN_SCRIPT
 from denguecast.data.io.sources import stem
 from denguecast.data.io.table import Sheet
 from denguecast.data.notes import Notes, quoted
@@ -35,8 +38,10 @@ def read_sheets(
     matched: set[str] = set()
     for table in tables:
         try:
-            read[table] = _records(table, options, found[table], matched, alone=len(tables) == 1)
+            own = Notes()
+            read[table] = _records(table, options, own, matched, alone=len(tables) == 1)
             notes.update(found[table])
+            notes.update(own)
         except NoCases as error:
             skipped[table] = error
         except InputError as error:
@@ -46,6 +51,8 @@ def read_sheets(
     missed = [condition for condition in options.where if condition not in matched]
     if missed and (len(tables) == 1 or read):
         raise filters.unmatched(missed[0], list(read) or tables)
+    if not read and UNKNOWN_SCRIPT in notes.texts:
+        raise InputError(f"{source} has no header that can be read. {UNKNOWN_SCRIPT}")
     if not read:
         raise skipped[max(skipped, key=len)]
     _tell_sheets(list(read), skipped, notes)
@@ -56,11 +63,11 @@ def read_sheets(
 def _records(
     table: Sheet, options: Options, notes: Notes, matched: set[str], *, alone: bool
 ) -> Records:
-    table = filters.fill_merged_cells(table, notes)
+    table = in_common_era(filters.fill_merged_cells(table, notes), notes)
     try:
         for name in filter(None, [options.date_column, options.cases_column]):
             filters.named(table, name)
-        table = filters.apply_conditions(table, options.where, matched)
+        table = filters.apply_conditions(table, options.where, matched, notes)
     except InputError as error:
         raise error if alone else NoCases(f"{table.name}: {error}") from None
     if options.where and not len(table):

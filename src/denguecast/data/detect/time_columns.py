@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from denguecast._util.errors import InputError
 from denguecast.data.detect import words
 from denguecast.data.detect.columns import with_role
@@ -12,12 +14,12 @@ from denguecast.data.io.table import Column, Sheet
 from denguecast.data.notes import quoted
 from denguecast.data.options import Options
 
-_PLAIN_DATE = words.DATE | words.WEEK | words.MONTH | words.EPI | words.YEAR
+_PLAIN_DATE = words.DATE | words.WEEK | words.MONTH | words.EPI | words.YEAR | {"target"}
 _WEEK_NUMBERS = {str(week) for week in range(1, 54)}
 
 
 def time_columns(table: Sheet, options: Options) -> dict[str, Column]:
-    """The columns that date a row, as `date`, `reported`, `year`, `month`, `week` and `day`."""
+    """The columns that date a row, as `date`, `end`, `reported`, `year`, `month`, `week`, `day`."""
     found = {}
     for role in ("year", "month", "week"):
         columns = [c for c in with_role(table, role) if not parse_label(c.name)]  # Not 'Week 1'.
@@ -32,14 +34,26 @@ def time_columns(table: Sheet, options: Options) -> dict[str, Column]:
     elif dates and (len(dates[0].values) > 1 or not found.keys() & {"week", "month"}):
         found["date"] = dates[0]
         _check_tie(dates, found)
+        found |= _end_of_period(dates)
     elif "month" in found and "week" not in found:
-        days = [c for c in table.columns if words.tokens(c.name) in ({"day"}, {"dia"})]
+        days = [c for c in table.columns if words.tokens(c.name) in ({"day"}, {"dia"}, {"date"})]
         found |= {"day": days[0]} if days else {}
     found = _loosely_named(table, found) | found
+    if not found.keys() - {"year"}:
+        found |= _by_content(table, found.get("year"))
     reports = [c for c in dates if words.tokens(c.name) & (words.REPORT | words.ENTRY)]
     if "date" in found and words.tokens(found["date"].name) & words.ONSET and reports:
         found["reported"] = reports[0]
     return found
+
+
+def _end_of_period(dates: list[Column]) -> dict[str, Column]:
+    start, *others = dates
+    ends = [c for c in others if _date_rank(c.name) == 2 and _share(c, _is_date) > 0.5]
+    if not ends or _date_rank(start.name) != 1:
+        return {}
+    # Running totals all start on the year's first day, so only their end dates them.
+    return {"date" if 4 * len(start.values) <= len(ends[0].values) else "end": ends[0]}
 
 
 def _with_chosen(column: Column, found: dict[str, Column]) -> dict[str, Column]:
@@ -94,6 +108,21 @@ def _loosely_named(table: Sheet, found: dict[str, Column]) -> dict[str, Column]:
         ):
             loose["week"] = column
     return loose
+
+
+def _by_content(table: Sheet, year: Column | None) -> dict[str, Column]:
+    """In a language that the reader lacks: years, and numbers that go round 1 to 12 or 1 to 52."""
+    unknown = with_role(table, None)
+    years = [c for c in unknown if _share(c, lambda label: label.year and not any(label[1:])) == 1]
+    year = year or (years[0] if len(years) == 1 else None)
+    found = []
+    for column in unknown if year else []:
+        numbers = [int(text) if text.isdecimal() else 0 for text in column.texts[:54]]
+        unit = {12: "month", 52: "week", 53: "week"}.get(len(numbers))
+        if unit and sorted(numbers) == list(range(1, len(numbers) + 1)):
+            steps = np.diff(np.array(numbers)[column.codes])
+            found += [{unit: column}] if np.isin(steps, (0, 1)).mean() > 0.85 else []
+    return {"year": year} | found[0] if year and len(found) == 1 else {}
 
 
 def _date_rank(header: str) -> int:

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from denguecast.data.detect import words
-from denguecast.data.detect.dates import parse_label
-from denguecast.data.detect.layout import YEAR
+from denguecast.data.detect.dates import YEAR, parse_label
+from denguecast.data.detect.numbers import read_numbers
 from denguecast.data.io.table import Column, Sheet
+from denguecast.data.notes import Notes, several
 
 _ABOUT_COUNTS = words.CASES | words.TALLY | words.YEAR | {"dengue", "x"}
 
@@ -52,11 +53,33 @@ def melt_periods(table: Sheet, has_time: bool) -> Sheet | None:
     return melt(table, periods, name)
 
 
+def check_total_column(wide: Sheet, long: Sheet, notes: Notes) -> None:
+    """Warn if the periods of a row do not add up to its total. Count the cases of no period."""
+    totals = [column for column in wide.columns if words.tokens(column.name) == {"total"}]
+    undated = [column for column in wide.columns if words.UNKNOWN.search(words.fold(column.name))]
+    if long.melted == "year" or len(totals) != 1:
+        return
+    stated, cells, *unknown = (
+        read_numbers(column, None, Notes(), whole=True).values
+        for column in (totals[0], long.columns[-1], *undated)
+    )
+    if np.nansum(unknown):
+        notes.add(f"The cases under {undated[0].name!r} have no period, and are left out.")
+    sums = np.nansum(cells.reshape(len(wide), -1), axis=1) + np.nansum(unknown, axis=0)
+    if (wrong := np.flatnonzero(abs(sums - stated) > 0.5)).size:
+        notes.warn(
+            f"{totals[0].name!r} is not the sum of the periods in {several(len(wrong), 'row')}: "
+            f"row {wide.rows[wrong[0]]} has {stated[wrong[0]]:,.0f} against {sums[wrong[0]]:,.0f}. "
+            "Periods may be missing or mistyped.",
+            "total",
+        )
+
+
 def _period_in(header: str) -> str:
     """The header without its words for counts: 'Casos 2023' is '2023', and 'Tasa 2023' stays."""
     if parse_label(header):
         return header
-    parts = re.findall(r"[^\W\d]+|\d+", words.fold(header))
+    parts = re.findall(r"[^\s\d]+|\d+", words.meaning(header))
     return " ".join(part for part in parts if part not in _ABOUT_COUNTS)
 
 

@@ -1,4 +1,7 @@
-"""The words that headers and labels use, in English, Spanish and Portuguese."""
+"""The words that headers and labels use, in English, Spanish and Portuguese.
+
+Other languages come through `glossary`.
+"""
 
 import re
 import unicodedata
@@ -6,6 +9,7 @@ from enum import IntEnum
 from functools import lru_cache
 
 from denguecast._util.errors import InputError, suggest
+from denguecast.data.glossary import in_english
 
 
 class Rank(IntEnum):
@@ -25,12 +29,21 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
+# In the scripts of South and Southeast Asia, marks are vowels: they belong to the word.
+_WORD = re.compile("(?:[^\\W_]|[\u0900-\u109f\u1780-\u17ff])+")
+
+
 def fold(text: str) -> str:
     """Lower-case words and numbers, without accents or punctuation."""
-    if not text.isascii():
-        letters = unicodedata.normalize("NFKD", text)
-        text = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
+    if text.isascii():
+        return " ".join(re.findall("[a-z0-9]+", text.lower()))
+    letters = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+    return " ".join(_WORD.findall(letters.casefold().replace("đ", "d")))
+
+
+def meaning(text: str) -> str:
+    """The folded text, with the glossary's terms in English."""
+    return fold(in_english(text[:200]))
 
 
 @lru_cache(maxsize=4096)
@@ -40,7 +53,7 @@ def tokens(header: str) -> frozenset[str]:
     spaced = re.sub(r"\((\w|\*+)\)|^\s*(Sum of|Suma de|Soma de)\b", " ", spaced).replace(
         "%", " pct "
     )
-    found = re.findall(r"[^\W\d]+|\d+", fold(spaced))
+    found = re.findall(r"[^\s\d]+|\d+", meaning(spaced))
     return frozenset(part for word in found for part in _unglued(word) or [word]) - _ARTICLES
 
 
@@ -75,7 +88,7 @@ DATE = _words("date dates fecha data dt fec fch ds time period periodo datetime 
 BIRTH = _words("birth dob nacimiento nascimento nasc nto nac")
 PERSON = BIRTH | _words("patient paciente ficha apellido surname")
 OTHER_DATE = BIRTH | _words(
-    "death obito defuncion def version versao "
+    "as death obito defuncion def version versao "
     "update updated actualizacion atualizacao export exported download downloaded extraction "
     "corte encerra created modified"
 )
@@ -84,7 +97,9 @@ WEEK = _words(
 )
 MONTH = _words("month months mes meses yearmonth")
 YEAR = _words("year years yr ano anos anio anho epiyear isoyear yyyy")
-_ABOUT_TIME = EPI | _NUMBER | ONSET | REPORT | _words("1 1o 1os o s primeiros inicio id name")
+_ABOUT_TIME = (
+    EPI | _NUMBER | ONSET | REPORT | _words("1 1o 1os o s primeiros inicio id name minguo")
+)
 
 PLACE_LEVELS = {
     "country": _words("country countries pais paises nation subregion territory"),
@@ -113,16 +128,31 @@ _PLAIN = CASES | TALLY | WEEK | _words(
     "dengue case caso value valor frequency frecuencia frequencia freq new nuevos novos weekly "
     "semanal semanales semanais monthly mensual mensuales mensais daily diarios all todos disease "
     "observed observados observation fever fiebre febre df classic clasico classico incident"
+    " oracle"
 )  # fmt: skip
 _TOO_VAGUE = _words("case caso no nr nro num numero all disease fever fiebre febre")
+OUTCOME = _words("outcome evolucao evolucion desenlace")
 DEFINITION = re.compile(r"confirm|suspe|sospech|probab|provave|notifi|report|positiv|registrad")
 CUMULATIVE = re.compile(r"cumul|\bacum|\bcum\b|\bytd\b|to date|running total")
 _SEVERE = re.compile(
     r"(?<!no )(?<!non )(?<!nao )(sever|grave|ha?emorr)|\b(dhf|dss|fhd|dh|dg|a91|a97 ?2)\b"
 )
 _FORM = re.compile(r"alarm|warning|\b(no|non|nao) (sever|grave)|\b(dng|dcsa|dssa|a97 ?[01])\b")
-_DEATHS = re.compile(r"death|muert|obito|defunc|fallec|mortal|letal|fatal")
+_DEATHS = re.compile(r"death|muert|obito|defunc|fallec|\bdied\b|\bdead\b|mortal|letal|fatal")
 _RATE = _words("rate rates tasa taxa ratio pct percent prop cfr 100 100000 k million coeficiente")
+# Numbers that are made from counts, or are another period's.
+_COMPARISON = _words(
+    "last previous prev prior past anterior pasado passado same lag lagged lead next ahead mean "
+    "media median mediana average avg promedio rolling roll moving movil movel ma ema smooth "
+    "smoothed threshold umbral limiar percentile percentil quartile cuartil predicted prediction "
+    "pred forecast expected esperado esperados previsto pronostico fitted diff difference change "
+    "growth log sqrt norm normalized normalised scaled std sd"
+)
+_MEASURE = re.compile(
+    r"\b(rain(fall|y)?|precip\w*|prcp|lluvias?|chuvas?|pluvio\w*|h?umid\w*|humed\w*|rh|wind(speed)?"
+    r"|viento|vento|pressure|sunshine|ndvi|enso|lat|latitude?|lon|lng|longitude?|altitude?"
+    r"|elevation|tmin|tmax|quarter|trimestre|tweets?)\b"
+)
 _DISEASES = re.compile(
     r"zika|chik|malari|palud|influenza|lepto|measles|sarampi?o|chol?era|colera|oropouche|hepatitis"
     r"|amar[ie]l|yellow|typh|tifoid|dysent|diarr|covid|tubercul|hfmd|encepha|chagas|leishm"
@@ -150,18 +180,21 @@ _TOTAL = re.compile(
     r"^((grand|gran|sub) ?)?total(es|s)?\b|\btotal$|^(all|todos|todas|ambos|both|sum|suma|soma)"
     r"( (ages|sexes|sexos|regions|(las |los |as |os )\w+))?$"
 )
+# A spreadsheet that opens a dBase file writes each field's type and width after its name.
+FIELD_TYPE = re.compile(r"(?<=\w),[CDFLMN](,\d+){0,2}$")
 UNKNOWN = re.compile(r"branco|blanco|\bign|unknown|desconoc|sin (dato|espec|inform)|^n ?a$")
 # Not the place names that a table of one column per place would have.
 NOT_A_PLACE = re.compile(
     r"\d|\b(fe)?males?\b|men\b|hombre|mujer|masculin|femenin|feminin|hospital|admi[st]|\btest|rain"
     r"|precip|lluvia|chuva|h?umid|humed|inciden|\btemp|import|autocton|descart|\bother|\bou?tros"
+    r"|confirm|suspe|sospech|probab|provave|\blab\b|\blocal\b|child|adult|recover|discharg|\bicu\b"
 )
 
 
 @lru_cache(maxsize=4096)
 def role(header: str) -> str | None:
     """What a header says that its column holds."""
-    words, text = tokens(header), fold(header[:200])
+    words, text = tokens(header), meaning(header)
     if nowcast := _NOWCAST.fullmatch(text):
         return NOWCASTS[nowcast.lastindex or 0]
     if text in (
@@ -191,6 +224,10 @@ def role(header: str) -> str | None:
             return "measure" if other and name in ("population", "temperature") else name
     if words & _CODE or words == {"index"}:
         return "code"
+    if words & _COMPARISON and (words & CASES or not words & DATE):
+        return "comparison"
+    if _MEASURE.search(text) and not words & CASES:
+        return "measure"
     if _SEVERE.search(text):
         return "severe_cases"
     if count_rank(header) is not None:
@@ -210,8 +247,10 @@ def place_level(header: str) -> str | None:
 
 def count_rank(header: str) -> Rank | None:
     """How well a header names the count of all dengue cases, if it does at all."""
-    words, text = tokens(header), fold(header[:200])
+    words, text = tokens(header), meaning(header)
     if _DISEASES.search(text) or _SEVERE.search(text) or words <= WEEK | _TOO_VAGUE:
+        return None
+    if words & _COMPARISON:
         return None
     if CUMULATIVE.search(text):
         return Rank.CUMULATIVE
@@ -229,11 +268,12 @@ def count_rank(header: str) -> Rank | None:
 
 def dengue_form(label: str) -> str | None:
     """'plain', 'class' (with or without warning signs), 'severe', or None if it is not dengue."""
-    text = fold(label[:200])
+    text = meaning(label)
     if (
         not re.search(r"dengue|^(a9[017]\d?|df|dhf)\b", text)
         or _DEATHS.search(text)
         or "like" in text.split()
+        or tokens(label) & _RATE
     ):
         return None
     return "severe" if _SEVERE.search(text) else "class" if _FORM.search(text) else "plain"
@@ -243,17 +283,19 @@ def find_name(wanted: str, names: list[str], what: str) -> int:
     """The position of a name as a user typed it: exactly, or else without case and accents."""
     if wanted in names:
         return names.index(wanted)
+    wanted = FIELD_TYPE.sub("", wanted)
     folded = [fold(name) for name in names]
     if fold(wanted) not in folded:
         raise InputError(f"There is no {what} {wanted!r}. {suggest(wanted, filter(None, names))}")
     return folded.index(fold(wanted))
 
 
+@lru_cache(maxsize=4096)
 def is_total(label: str) -> bool:
-    text = fold(label[:200])
+    text = meaning(label)
     return bool(_TOTAL.search(text)) and not text.endswith("santos")  # A common name of towns.
 
 
 def names_disease(label: str) -> bool:
     """Whether the label names a disease other than dengue."""
-    return bool(_DISEASES.search(fold(label[:200])))
+    return bool(_DISEASES.search(meaning(label)))

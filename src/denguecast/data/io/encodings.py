@@ -8,7 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from denguecast._util.errors import InputError
+from denguecast.data import glossary
 from denguecast.data.notes import Notes
+
+UNKNOWN_SCRIPT = (
+    "The text is in an unknown encoding, so names are garbled. Give --encoding, such as cp874 for "
+    "Thai, cp950 or gb18030 for Chinese, or cp949 for Korean."
+)
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -17,6 +23,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ("cp1252", "latin-1", "cp850", "mac-roman")
+_ASIAN_PAGES = ("cp950", "gb18030", "cp874", "cp932")  # Big5, GBK, TIS-620 and Shift JIS.
 _ACCENTED = set("áéíóúñüãõâêôçàÁÉÍÓÚÑÜÃÕÂÊÔÇº°ª\xa0")
 _BLOCK = 1 << 22
 _SAMPLE = 1 << 18
@@ -60,11 +67,24 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _from_code_page(data: bytes, notes: Notes) -> bytes:
+    head = data[: _SAMPLE // 8]
+    known = {
+        page: glossary.known_letters(head.decode(page, "replace"))
+        for page in ("utf-8", *_ASIAN_PAGES)
+    }
+    page = max(known, key=known.__getitem__)
+    # Western text has accented letters one or two at a time.
+    foreign = re.search(rb"[\x80-\xff]{4}|(?:[\xa1-\xf9][\x40-\x7e]){2}[\xa1-\xf9]{2}", head)
+    if known[page] >= (1 if foreign else 3):
+        notes.add(f"The text is not plain UTF-8; read as {page} (see --encoding).", "encoding")
+        return _recode(data, page, "replace")
     if re.search(rb"[a-zA-Z]\xc3[\x81-\xbc]|^\xef\xbb\xbf", data[:_BLOCK]):
         notes.add("The text mixes UTF-8 with Latin-1, and each letter is read as what it is.")
         text = data.decode(errors="surrogateescape")
         return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text).encode()
     page = _code_page(data)
+    if foreign:
+        notes.warn(UNKNOWN_SCRIPT)
     notes.add(f"The text is not UTF-8; read as {page} (see --encoding).", "encoding")
     return _recode(data, page)
 
@@ -77,10 +97,10 @@ def _code_page(data: bytes) -> str:
     return max(usable, key=lambda page: sum(letter in _ACCENTED for letter in head.decode(page)))
 
 
-def _recode(data: bytes, encoding: str) -> bytes:
+def _recode(data: bytes, encoding: str, errors: str = "strict") -> bytes:
     b"a".decode(encoding, "ignore")  # Refuses codecs that are not for text, such as zlib.
     blocks = (data[start : start + _BLOCK] for start in range(0, len(data), _BLOCK))
     recoded = io.BytesIO()
-    for text in codecs.iterdecode(blocks, encoding):
+    for text in codecs.iterdecode(blocks, encoding, errors):
         recoded.write(text.encode())
     return recoded.getvalue()

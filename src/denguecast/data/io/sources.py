@@ -14,7 +14,8 @@ import pandas as pd
 
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike
-from denguecast.data.io import structured as typed
+from denguecast.data.io import structured
+from denguecast.data.io.dbase import is_dbase, read_dbase
 from denguecast.data.io.delimited import read_delimited
 from denguecast.data.io.encodings import as_utf8
 from denguecast.data.io.table import Sheet
@@ -58,7 +59,7 @@ class Opener:
     def sheets(self, source: Source) -> Iterator[Sheet]:
         name = source_name(source)
         if isinstance(source, pd.DataFrame | pd.Series):
-            yield typed.read_frame(source, name)
+            yield structured.read_frame(source, name)
         elif isinstance(source, str | os.PathLike):
             for path in _files(Path(source).expanduser()):
                 yield from self._open(_read_file(path), path.name)
@@ -79,9 +80,9 @@ class Opener:
         if data.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b")):
             yield from self._unpack(data, name, depth)
         elif data.startswith(b"PAR1"):
-            yield typed.read_parquet(data, name)
-        elif suffix == ".dbf" or data.startswith(b"\x03"):
-            yield typed.read_dbase(data, name, self._encoding, self._notes)
+            yield structured.read_parquet(data, name)
+        elif suffix == ".dbf" or is_dbase(data):
+            yield read_dbase(data, name, self._encoding, self._notes)
         else:
             data = as_utf8(data, name, self._encoding, self._notes)
             sheet = _read_text(data, name)
@@ -102,7 +103,7 @@ class Opener:
             if "xl/workbook.xml" in archive.namelist():
                 check_size(f"The workbook {name}, unzipped,", size, MAX_WORKBOOK_BYTES)
                 self._unpacked += size
-                yield from typed.read_workbook(data, name)
+                yield from structured.read_workbook(data, name)
                 return
             for member in _tables(archive.namelist(), name):
                 yield from self._open(self._inflate(archive.open(member), name), member, depth + 1)
@@ -126,7 +127,7 @@ def _read_text(data: bytes, name: str) -> Sheet:
         return Sheet.of(name, [])
     if re.match(rb'\{\s*["}]|\[\s*[\[{\]]', start[0]):
         check_size(f"The JSON in {name}", len(data), MAX_WORKBOOK_BYTES)
-        return typed.read_json(data, name)
+        return structured.read_json(data, name)
     if re.match(rb"<(!doctype|html|\?xml|table|head)", start[0], re.I):
         raise InputError(f"{name} is a web page or XML. Download or save the table as CSV or xlsx.")
     return read_delimited(data, name)

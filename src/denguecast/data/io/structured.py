@@ -1,10 +1,9 @@
-"""Formats whose cells have types: workbooks, JSON, Parquet, dBase and pandas objects."""
+"""Formats whose cells have types: workbooks, JSON, Parquet and pandas objects."""
 
 import datetime
 import io
 import json
 import re
-import struct
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -13,9 +12,7 @@ import numpy as np
 import pandas as pd
 
 from denguecast._util.errors import InputError
-from denguecast.data.io.encodings import as_utf8
 from denguecast.data.io.table import Column, Sheet, check_shape
-from denguecast.data.notes import Notes
 from denguecast.data.options import MAX_BYTES, check_size
 
 
@@ -145,25 +142,3 @@ def _json_table(node: Any) -> pd.DataFrame | list[list[Any]] | None:
 
 def _without_row_numbers(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(drop=True) if "0" in frame.index else frame
-
-
-def read_dbase(data: bytes, name: str, encoding: str | None, notes: Notes) -> Sheet:
-    """A .dbf table, as Brazil's SINAN exports: fixed-width text, after a list of the fields."""
-    try:
-        length, start, width = struct.unpack_from("<IHH", data, 4)
-        records = np.frombuffer(data, np.uint8, length * width, start).reshape(length, width)
-        kept = np.flatnonzero(records[:, 0] != ord("*"))  # The mark of a deleted record.
-        columns, offset = [], 1
-        for at in range(32, start - 32, 32):
-            if data[at] == ord("\r"):
-                break
-            header, size = data[at : at + 11].split(b"\0")[0].decode("latin-1"), data[at + 16]
-            cells = records[kept, offset : offset + size].view(f"S{size}").ravel()
-            codes, distinct = pd.factorize(cells.astype(object))
-            text = b"\x1f".join(distinct)
-            texts = as_utf8(text, name, encoding, notes).decode().split("\x1f")
-            columns.append(Column.coded(header, texts, codes))
-            offset += size
-    except (struct.error, ValueError, IndexError, TypeError) as error:
-        raise InputError(f"{name} is a damaged dBase file. Export it again.") from error
-    return Sheet(name, columns, kept + 1, headed=True)
