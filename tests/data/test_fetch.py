@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import threading
 import time
 import zipfile
@@ -81,11 +82,58 @@ def test_infodengue_becomes_a_file_that_reads_back(server, rio, tmp_path, seen):
     assert (cases.columns["nowcast"][-1], cases.columns["temperature"][-1]) == (30.5, 27.125)
 
 
-def test_opendengue_is_downloaded_once_for_all_places(server, cli):
+def test_infodengue_s_probable_cases_never_take_the_notified_ones_label_or_nowcast(
+    server, rio, tmp_path, seen
+):
+    lines = zip(INFODENGUE.splitlines(), [b",casprov\n", b",5\n", b",7\n"], strict=True)
+    server.answers = [b"".join(line + end for line, end in lines)]
+    for definition, counts in [("notified", [21, 12]), ("probable", [7, 5])]:
+        result = rio("--definition", definition, "--out", tmp_path / "rio.csv")
+        assert f"These are {definition} cases" in result.stderr
+        assert (tmp_path / "rio.csv").read_text().endswith(f",{definition}\n")
+        cases = read_cases(tmp_path / "rio.csv")
+        assert (seen(cases)[1], "nowcast" in cases.columns) == (counts, definition == "notified")
+
+
+def test_absent_probable_cases_are_not_replaced_by_notified_ones(server, rio):
+    server.answers = [INFODENGUE]
+    result = rio("--definition", "probable")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert "--definition notified" in result.stderr
+
+
+def zipped(text):
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as archive:
-        archive.writestr("National_extract_V1_3.csv", OPENDENGUE)
-    server.answers = [data.getvalue()]
+        archive.writestr("National_extract_V1_3.csv", text)
+    return data.getvalue()
+
+
+def test_opendengue_s_newest_rows_are_read_and_its_advice_names_only_its_own_flags(server, cli):
+    weeks = "".join(f"LANKA,NA,2020-11-{day:02},,{day},Week\n" for day in (1, 8, 22, 29))
+    months = "".join(f"LANKA,NA,2021-0{month}-01,,{month}00,Month\n" for month in (1, 2))
+    twice = "TWICE,NA,2023-01-01,,1,Week\nTWICE,NA,2023-01-01,,2,Week\n"
+    server.answers = [zipped(OPENDENGUE + weeks + months + twice)]
+    newest, weekly, too_late, conflict = results = [
+        cli("fetch", "opendengue", *words.split())
+        for words in (
+            "Lanka --since 2021",
+            "Lanka --frequency weekly",
+            "Lanka --frequency weekly --since 2021",
+            "Twice",
+        )
+    ]
+    assert newest.stdout.endswith("cases\nLANKA,2021-01-01,100\nLANKA,2021-02-01,200\n")
+    assert "4 rows of weeks" in newest.stderr
+    assert re.findall(r"\d+$", weekly.stdout, re.M) == ["1", "8", "22", "29"]
+    assert "leave out --frequency" in too_late.stderr
+    assert "two counts" in conflict.stderr
+    advised = set(re.findall(r"--[a-z-]+", "".join(result.stderr for result in results)))
+    assert {"--frequency"} < advised <= set(re.findall(r"--[a-z-]+", cli("fetch", "--help").stdout))
+
+
+def test_opendengue_is_downloaded_once_for_all_places(server, cli):
+    server.answers = [zipped(OPENDENGUE)]
     assert "Did you mean 'PERU'" in cli("fetch", "opendengue", "Perru").stderr
     result = cli("fetch", "opendengue", "Perú", "--since", 2023)
     assert result.stdout == "region,date,cases\nPERU,2023-01-01,4\n"

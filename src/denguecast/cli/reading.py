@@ -26,7 +26,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "sheet": {"metavar": "NAME", "help": "The sheet of a workbook, or the file in a zip."},
     "year": {"type": int, "metavar": "YYYY", "help": "The first year, if the file names none."},
     "frequency": {
-        "type": click.Choice(["weekly", "monthly"]),
+        "type": click.Choice(["weekly", "monthly", "newest"]),
         "help": "The rows to read, where a place has both. [default: those it has more of]",
     },
     "calendar": {

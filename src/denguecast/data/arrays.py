@@ -14,12 +14,19 @@ type Days = NDArray[np.datetime64]
 
 def combinations(codes: Sequence[NDArray[Any]]) -> Ints:
     """A number from 0 for each distinct combination of codes, in order of first appearance."""
-    key = np.zeros(len(codes[0]), np.int64)
+    key, size = np.zeros(len(codes[0]), np.int64), 1
     for part in codes:
-        part = pa.array(part).dictionary_encode().indices.to_numpy()
-        key = key * (int(part.max(initial=0)) + 1) + part
-        key = pa.array(key).dictionary_encode().indices.to_numpy().astype(np.int64)
-    return key
+        # Hashing is the cost, and a column's own codes are small enough without it.
+        part = part if part.dtype.kind == "u" and part.itemsize < 8 else _numbered(part)
+        kinds = int(part.max(initial=0)) + 1
+        if size * kinds > 2**62:
+            key, size = _numbered(key), len(key)
+        key, size = key * kinds + part, size * kinds
+    return _numbered(key)
+
+
+def _numbered(values: NDArray[Any]) -> NDArray[np.int64]:
+    return pa.array(values).dictionary_encode().indices.to_numpy().astype(np.int64)
 
 
 def first_rows(groups: Ints) -> Ints:

@@ -17,7 +17,7 @@ MAX_YEARS = 150
 MAX_PERIODS = 50_000_000  # of all places together
 
 _CHOICES = {
-    "frequency": ("weekly", "monthly"),
+    "frequency": ("weekly", "monthly", "newest"),
     "calendar": ("epi", "iso"),
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": (".", ","),
@@ -40,7 +40,7 @@ class Options:
     where: Sequence[str] = ()
     sheet: str | None = None
     year: int | None = None
-    frequency: Literal["weekly", "monthly"] | None = None
+    frequency: Literal["weekly", "monthly", "newest"] | None = None
     calendar: Literal["epi", "iso"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None

@@ -40,7 +40,7 @@ def read_cases(
     - `where`: conditions on rows, each `"COLUMN=VALUE"` or `"COLUMN!=VALUE"`.
     - `sheet`: one sheet of a workbook, or one file of a zip or folder.
     - `year`: the first row's year, if weeks or months have none.
-    - `frequency`: `"weekly"` or `"monthly"` rows, where a place has both.
+    - `frequency`: `"weekly"`, `"monthly"` or the `"newest"` rows, where a place has both.
     - `calendar`: `"epi"` or `"iso"` weeks.
     - `date_order`: `"dmy"`, `"mdy"` or `"ymd"`. `decimal`: `"."` or `","`. `encoding`: a codec.
     - `counts`: `"new"`, `"cumulative"`, or `"rows"` if each row is one case.
@@ -48,13 +48,9 @@ def read_cases(
     - `duplicates`: `"sum"`, `"first"` or `"last"`, for rows that share a place and period.
     - `invalid`: `"error"` or `"missing"`, for a count that is negative or is text.
     """
-    reading = _Reading(source, Options(region=region, population=population, **options))
-    if len(reading.wanted) > 1:
-        raise InputError(
-            f"{source_name(source)} has {len(reading.wanted):,} places: "
-            f"{quoted(reading.wanted, 8)}. Name one with --region."
-        )
-    (cases,) = reading.read(None).values()
+    reading = Reading(source, Options(region=region, population=population, **options))
+    cases, told = reading.one()
+    told.log()
     return cases
 
 
@@ -66,10 +62,15 @@ def read_regions(
     A place that cannot be read is an error, unless there is an `on_error`: then it is called with
     the name and the reason, and the other places are returned, if there are any.
     """
-    return _Reading(source, Options(**options)).read(on_error)
+    regions, told, failed = Reading(source, Options(**options)).all(keep_going=bool(on_error))
+    told.log()
+    if on_error:
+        for name, reason in failed.items():
+            on_error(name, str(reason))
+    return regions
 
 
-class _Reading:
+class Reading:
     """A source, parsed once, from which the `wanted` places are then built one by one."""
 
     def __init__(self, source: Source, options: Options) -> None:
@@ -119,7 +120,18 @@ class _Reading:
             self.notes.warn("--population goes to every place that has none in the file.")
         return {places.names[at]: [at] for at in whole}
 
-    def read(self, on_error: Callable[[str, str], object] | None) -> dict[str, Cases]:
+    def one(self) -> tuple[Cases, Notes]:
+        """The only wanted place, and what to tell the user."""
+        if len(self.wanted) > 1:
+            raise InputError(
+                f"{self.name} has {len(self.wanted):,} places: {quoted(self.wanted, 8)}. "
+                "Name one with --region."
+            )
+        regions, told, _ = self.all(keep_going=False)
+        return next(iter(regions.values())), told
+
+    def all(self, *, keep_going: bool) -> tuple[dict[str, Cases], Notes, dict[str, InputError]]:
+        """The wanted places, what to tell the user, and the places that cannot be read."""
         regions: dict[str, Cases] = {}
         notes: dict[str, Notes] = {}
         failed: dict[str, InputError] = {}
@@ -130,21 +142,18 @@ class _Reading:
                 periods += len(regions[name])
             except InputError as error:
                 failed[name] = error
-                if not on_error:
+                if not keep_going:
                     break
             if periods > MAX_PERIODS:
                 raise InputError(
                     f"The places have over {MAX_PERIODS:,} periods in all, which is the limit. "
                     "Read fewer with --where or --region."
                 )
-        if failed and not (on_error and regions):
+        if failed and not (keep_going and regions):
             name, first = next(iter(failed.items()))
             raise InputError(f"{name}: {first}" if len(self.places.names) > 1 else str(first))
-        summary.log(self.name, self.records, regions, self.notes, notes, failed)
-        if on_error:
-            for name, reason in failed.items():
-                on_error(name, str(reason))
-        return regions
+        told = summary.to_tell(self.name, self.records, regions, self.notes, notes, failed)
+        return regions, told, failed
 
     def _cases(self, name: str) -> tuple[Cases, Notes]:
         rows = np.concatenate([self.rows[at] for at in self.wanted[name]])

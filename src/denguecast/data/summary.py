@@ -40,7 +40,7 @@ def remark(series: Series, population: float | None, notes: Notes) -> None:
     """Point out what was read as written but looks wrong."""
     reported = np.flatnonzero(~np.isnan(series.counts))
     counts, dates = series.counts[reported], series.dates[reported]
-    if (fraction := counts % 1 > 0).any():
+    if (fraction := counts != np.floor(counts)).any():
         notes.warn(
             f"Some counts are not whole numbers, such as {counts[fraction][0]:g}. "
             "Are they rates? See --cases-column and --decimal.",
@@ -56,10 +56,12 @@ def remark(series: Series, population: float | None, notes: Notes) -> None:
         )
     if len(reported) < len(series.counts) / 4:
         notes.warn("Over three quarters of the periods have no count.")
-    if len(dates) > 2:
+    if 2 < len(dates) < len(series.dates):
         for end, neighbour in (dates[:2], dates[:-3:-1]):
             if abs(end - neighbour) > weeks.days(300):
                 notes.warn(f"{end} is far from every other date. Is its year mistyped?", "far")
+    if len(reported) == len(series.counts):
+        return
     after_gap = np.flatnonzero(np.diff(reported[:-1]) > 1) + 1
     around = np.maximum(counts[after_gap - 1], counts[after_gap + 1])
     if (spikes := after_gap[counts[after_gap] > 2 * around + 20]).size:
@@ -70,14 +72,14 @@ def remark(series: Series, population: float | None, notes: Notes) -> None:
         )
 
 
-def log(
+def to_tell(
     source: str,
     records: Records,
     regions: Mapping[str, Cases],
     shared: Notes,
     own: Mapping[str, Notes],
     failed: Mapping[str, Exception],
-) -> None:
+) -> Notes:
     told = Notes()
     if len(regions) + len(failed) == 1:
         ((name, cases),) = regions.items()
@@ -92,7 +94,7 @@ def log(
         told.warn(f"{name} is left out. {failed[name]}")
     if others := list(failed)[_FAILURES_EXPLAINED:]:
         told.warn(f"Also left out: {listing(others, 20)}. Give --region for the reason.")
-    told.log()
+    return told
 
 
 def _overview(regions: list[Cases]) -> str:

@@ -17,6 +17,18 @@ from denguecast.cli.output import table_out, write_table
     show_default=True,
     help="OpenDengue's file: countries, or the finest periods, or the finest places.",
 )
+@click.option(
+    "--definition",
+    type=click.Choice(["notified", "probable"]),
+    help="InfoDengue's cases: all notified, or less those discarded. [default: notified]",
+)
+@click.option(
+    "--frequency",
+    type=click.Choice(["weekly", "monthly", "newest"]),
+    default="newest",
+    show_default=True,
+    help="OpenDengue's rows, where a place has both weeks and months.",
+)
 @click.option("--refresh", is_flag=True, help="Download again, even if there is a recent copy.")
 @click.option("--url", metavar="URL", help="A mirror of InfoDengue's API or OpenDengue's zip.")
 @table_out
@@ -36,4 +48,7 @@ def command(out: Path | None, **request: Any) -> None:
     cases = fetch_cases(**request)
     population = {"population": round(cases.population)} if cases.population else {}
     table = case_table({cases.region: cases}, named=True)
-    write_table(table.assign(**population | dict(cases.columns)), out)
+    table = table.assign(**population | dict(cases.columns))
+    if request["service"] == "infodengue":
+        table["case_definition"] = request["definition"] or "notified"
+    write_table(table, out)

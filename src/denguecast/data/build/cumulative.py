@@ -7,6 +7,7 @@ from denguecast._util.errors import InputError
 from denguecast.data.arrays import Days, Ints
 from denguecast.data.detect import words
 from denguecast.data.detect.records import Records
+from denguecast.data.glossary import in_english
 from denguecast.data.notes import Notes, listing
 
 # PAHO's PLISA gives running totals under these headers, without saying so.
@@ -17,7 +18,7 @@ _TOO_MANY_FOR_NONE = 20
 
 def is_cumulative(records: Records, series: list[tuple[Ints, Array]], notes: Notes) -> bool:
     """`series` holds the years and the counts, in order of date, of some of the places."""
-    header = words.fold(records.columns["count"].name)
+    header = words.meaning(records.columns["count"].name)
     steps = [(np.diff(counts), np.diff(years) > 0, counts[:-1]) for years, counts in series]
     change, turn, before = (np.concatenate(part) for part in zip(*steps, strict=True))
     rises, falls = (change[~turn] > 0).sum(), (change[~turn] < 0).sum()
@@ -25,7 +26,7 @@ def is_cumulative(records: Records, series: list[tuple[Ints, Array]], notes: Not
     restarts = (change[turn] < -0.5 * before[turn]).any()
     # Steady growth never slows. A total's steps go up and down.
     uneven = (np.diff(change[~turn]) < -1).sum() >= 0.15 * rises
-    titled = climbs and rises > 3 and words.CUMULATIVE.search(words.fold(records.title))
+    titled = climbs and rises > 3 and words.CUMULATIVE.search(words.fold(in_english(records.title)))
     stated = words.CUMULATIVE.search(header) or header in _PLISA or titled
     if not stated and not (climbs and ((restarts and rises >= 18) or (uneven and rises >= 30))):
         if uneven and rises >= 16 and not falls:

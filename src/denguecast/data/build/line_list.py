@@ -33,7 +33,7 @@ class LineList:
         check_span(first, last)
         monthly = (timing.unit[self.usable] == Unit.MONTH).all()
         self.frequency: Frequency = "monthly" if monthly else "weekly"
-        if options.frequency not in (None, self.frequency):
+        if options.frequency not in (None, "newest", self.frequency):
             raise InputError(f"The list gives {self.frequency} counts. Leave out --frequency.")
         if monthly:
             self.dates = np.arange(first, last + days(31), dtype="M8[M]").astype("M8[D]")

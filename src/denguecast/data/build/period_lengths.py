@@ -30,7 +30,7 @@ def units_of(timing: Timing, rows: Ints, usual: Unit | None) -> Ints:
     return units
 
 
-def chosen_unit(units: Ints, frequency: str | None) -> Unit:
+def chosen_unit(dates: Days, units: Ints, frequency: str | None) -> Unit:
     """The one that was asked for, or else that of most rows."""
     rows = np.bincount(units, minlength=len(Unit))[: Unit.LONGER]
     if not rows.any():
@@ -38,6 +38,10 @@ def chosen_unit(units: Ints, frequency: str | None) -> Unit:
             "There are only yearly totals, or those of other long periods. "
             "Export the counts by week or month."
         )
+    if frequency == "newest":
+        short = units != Unit.LONGER
+        ends = dates[short] + days(np.where(units[short] == Unit.MONTH, 27, 6))
+        return Unit(units[short][ends.argmax()])
     if frequency:
         rows[(np.arange(len(rows)) == Unit.MONTH) != (frequency == "monthly")] = 0
         if not rows.any():
@@ -45,17 +49,20 @@ def chosen_unit(units: Ints, frequency: str | None) -> Unit:
     return Unit(int(rows.argmax()))
 
 
-def tell_of_others(dates: Days, units: Ints, read: Unit, asked: bool, notes: Notes) -> None:
+def tell_of_others(dates: Days, units: Ints, read: Unit, asked: str | None, notes: Notes) -> None:
     for unit in map(Unit, np.setdiff1d(units, read)):
-        own = dates[units == unit]
+        own, used = dates[units == unit], dates[units == read]
         kind = "longer periods" if unit == Unit.LONGER else f"{unit.name.lower()}s"
         text = f"Left out {several(len(own), 'row')} of {kind}, from {own.min()} to {own.max()}."
-        choosable = unit != Unit.LONGER and Unit.MONTH in (unit, read) and not asked
-        if choosable and own.max() > dates[units == read].max():
+        missed = own.max() > used.max() or len(own) > len(used)
+        if (
+            missed
+            and unit != Unit.LONGER
+            and Unit.MONTH in (unit, read)
+            and asked in (None, "newest")
+        ):
             other = "monthly" if unit == Unit.MONTH else "weekly"
-            notes.warn(
-                f"{text} They are the newest: to read them, give --frequency {other}.", "new"
-            )
+            notes.warn(f"{text} To read them instead, give --frequency {other}.", "frequency")
         else:
             notes.add(text, kind)
 
@@ -86,7 +93,7 @@ def _by_end_dates(starts: Days, ends: Days) -> Ints:
 
 
 def _by_steps(dates: Days) -> Ints:
-    """MONTH for a run of months amid weeks, and LONGER for one of quarters or years amid either."""
+    """MONTH for a run of months amid weeks, and LONGER for one of years amid either."""
     distinct = np.unique(dates)
     steps = np.diff(distinct).astype(int)
     units = np.full(len(distinct), Unit.DATE, np.int8)
@@ -101,8 +108,7 @@ def _by_steps(dates: Days) -> Ints:
         if weekly:
             units[monthly] = Unit.MONTH
         if weekly or monthly.any():
-            yearly = _in_runs(aligned & (apart == 12)) | _in_runs(aligned & (apart == 3), _RUN + 2)
-            units[yearly & ~monthly] = Unit.LONGER
+            units[_in_runs(aligned & (apart == 12)) & ~monthly] = Unit.LONGER
     return units[np.searchsorted(distinct, dates)]
 
 
@@ -114,7 +120,7 @@ def _both(flags: Mask) -> Mask:
     return flags[:-1] & flags[1:]
 
 
-def _in_runs(steps: Mask, least: int = _RUN) -> Mask:
-    """The dates that these steps link into runs of at least so many."""
+def _in_runs(steps: Mask) -> Mask:
+    """The dates that these steps link into runs."""
     run = np.cumsum(np.append(True, ~steps))
-    return np.bincount(run)[run] >= least
+    return np.bincount(run)[run] >= _RUN

@@ -84,8 +84,8 @@ class Places:
 
     def _several(self, wanted: str, names: list[str]) -> InputError:
         return InputError(
-            f"{wanted!r} could be any of {quoted(names, 8)}. Give --region the full name, or say "
-            "which level is meant with --region-column."
+            f"{wanted!r} could be any of {quoted(names, 8)}. Give one of these names in full. "
+            "A level can be chosen with --region-column."
         )
 
 

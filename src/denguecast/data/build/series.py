@@ -144,12 +144,12 @@ class CountTable:
         return rows
 
     def _of_one_unit(self, rows: Ints, notes: Notes) -> tuple[Ints, Unit]:
+        dates, asked = self._timing.date[rows], self._options.frequency
         units = period_lengths.units_of(self._timing, rows, self._spacing)
-        unit = period_lengths.chosen_unit(units, self._options.frequency)
+        unit = period_lengths.chosen_unit(dates, units, asked)
         if (units == unit).all():
             return rows, unit
-        dates = self._timing.date[rows]
-        period_lengths.tell_of_others(dates, units, unit, bool(self._options.frequency), notes)
+        period_lengths.tell_of_others(dates, units, unit, asked, notes)
         return rows[units == unit], unit
 
     def _span(self, rows: Ints) -> Days | None:

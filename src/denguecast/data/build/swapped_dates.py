@@ -70,9 +70,10 @@ def _by_other_dates(dates: Days, notes: Notes) -> Days:
     sure, open_ = np.isnat(other), ~np.isnat(other) & (other != sample)
     if len(np.unique(sample[sure])) < 4 or len(np.unique(sample[open_])) < 3:
         return dates
+    other = np.where(sure, sample, other)
     for strays in (_in_other_months, _on_other_weekdays, _out_of_order):
         before, after = (strays(reading, sure)[open_].mean() for reading in (sample, other))
-        if before > 0.6 and after < 0.25 * before:
+        if before > 0.4 and after < 0.2 * before:
             notes.warn("A spreadsheet seems to have swapped day and month; that is undone.")
             other = _swapped(dates)
             return np.where(np.isnat(other), dates, other)

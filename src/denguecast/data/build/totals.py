@@ -13,7 +13,7 @@ _MOST_CHECKED = 30
 
 def whole_among(groups: Ints, dates: Days, counts: Array) -> int | None:
     """The group that is the sum of two or more others, as a country is of its provinces."""
-    counts = np.where(np.isnat(dates) | ~(counts > 0), 0, counts)
+    counts = np.where((counts > 0) & ~np.isnat(dates), counts, 0)
     sums = np.bincount(groups, counts)
     whole = int(sums.argmax())
     if np.count_nonzero(sums) < 3 or abs(2 * sums[whole] - sums.sum()) > 0.03 * sums.sum():

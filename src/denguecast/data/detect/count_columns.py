@@ -11,7 +11,7 @@ from denguecast._util.errors import InputError
 from denguecast.data.arrays import combinations, commonest
 from denguecast.data.detect import words
 from denguecast.data.detect.columns import NoCases, with_role
-from denguecast.data.detect.count_evidence import Evidence
+from denguecast.data.detect.count_evidence import FRACTIONS, IDENTIFIER, OTHER_YEAR, Evidence
 from denguecast.data.detect.dates import read_times
 from denguecast.data.detect.numbers import is_nothing, is_numeric, read_numbers
 from denguecast.data.detect.place_columns import unnamed_place
@@ -32,8 +32,9 @@ def find_counts(
         return places
     others = [column for column in unknown if column not in objections]
     if not likely or _rank(min(likely, key=_rank)) > Rank.DEFINED:
-        # A plain header is believed if nothing else can be the count.
-        plain = [column for column in named if _rank(column) <= Rank.DEFINED]
+        # A plain header is believed over odd numbers, unless they are plainly something else.
+        fatal = (OTHER_YEAR, IDENTIFIER) if others or likely else (OTHER_YEAR,)
+        plain = [c for c in named if _rank(c) <= Rank.DEFINED and objections[c] not in fatal]
         strong = [column for column in plain if _rank(column) <= Rank.CASES]
         likely = strong or likely or ([] if others else plain)
     if not likely and len(others) != 1:
@@ -68,8 +69,13 @@ def _best_named(
     best = [column for column in named if _rank(column) == rank]
     if rank == Rank.CLASS and len(best) == 2:
         return _added(best[0], best[1], notes)
+    if rank == Rank.CUMULATIVE:
+        rivals = [column for column in named + unknown if column not in best]
+        if len(new := [c for c in rivals if evidence.runs_up_to(c, best[0])]) == 1:
+            return new[0]
+        best += rivals
     totals = [column for column in best if "total" in words.tokens(column.name)]
-    if len(totals) == 1 and rank > Rank.TALLY:
+    if len(totals) == 1 and rank > Rank.TALLY and totals[0] in named:
         best = totals
     elif rank == Rank.SUBSET:
         best += unknown
@@ -86,6 +92,8 @@ def _best_named(
 def _tell_choice(table: Sheet, chosen: Column, objections: dict[Column, str], notes: Notes) -> None:
     if chosen not in table.columns:
         return
+    if not words.role(chosen.name):
+        notes.add(f"{chosen.name!r} is the count, as another column is its running total.")
     rivals = with_role(table, "count", "severe_cases", "other disease")
     if names := [c.name for c in rivals if c is not chosen and len(c.values) > 1 and is_numeric(c)]:
         notes.add(f"Counted {chosen.name!r}, not {quoted(names)} (see --cases-column).", "count")
@@ -106,18 +114,16 @@ def _places_across(
     if with_role(table, "place"):
         return {}
     general = [column for column in named if _rank(column) != Rank.SUBSET]
-    places = {c: _place_in(c.name) for c in named if c not in general}
+    specific = [column for column in named + unknown if column not in general]
+    places = {column: name for column in specific if (name := _place_in(column.name))}
     if len(places) < 2:
-        places = {column: column.name for column in unknown}
-        general = named
-    places = {
-        c: name for c, name in places.items() if not words.NOT_A_PLACE.search(words.fold(name))
-    }
+        places, general = {column: column.name for column in unknown}, named
+    places = {c: n for c, n in places.items() if not words.NOT_A_PLACE.search(words.meaning(n))}
     # A small place's few cases can look like codes, so one odd column does not decide.
-    doubted = [objections[column] for column in places if column in objections]
-    if len(places) - len(doubted) < 2 or any("fractions" in why for why in doubted):
+    doubts = [objections[column] for column in places if column in objections]
+    if len(places) - len(doubts) < 2 or FRACTIONS in doubts:
         return {}
-    places = {c: name for c, name in places.items() if objections.get(c) != "numbers the rows"}
+    places = {column: n for column, n in places.items() if objections.get(column) != IDENTIFIER}
     asked_for = region and words.fold(region) in map(words.fold, places.values())
     totals = {column: "Total" for column in general[:1] if words.tokens(column.name) == {"total"}}
     if general and not (totals or asked_for):
@@ -125,10 +131,19 @@ def _places_across(
     return places | totals if len(set(places.values())) == len(places) else {}
 
 
-def _place_in(header: str) -> str:
-    parts = re.findall(r"[^\s_()\[\]:]+", header)
-    kept = [part for part in parts if not words.tokens(part) & (words.CASES | {"dengue", "total"})]
-    return " ".join(kept).strip(" -.") or header
+def _place_in(header: str) -> str | None:
+    """What is left of a header without the words for cases at its start or end."""
+    for gap in re.finditer(r"[\s_(\[:]+", header):
+        if _names_cases(header[gap.end() :]):
+            return header[: gap.start()].strip(" -")
+    for gap in reversed(list(re.finditer(r"[\s_(\[:]+", header))):
+        if _names_cases(header[: gap.start()]):
+            return header[gap.end() :].strip(" -)]")
+    return None
+
+
+def _names_cases(text: str) -> bool:
+    return words.count_rank(text) in range(Rank.DEFINED + 1) and not words.tokens(text) & words.WEEK
 
 
 def _rank(column: Column) -> int:

@@ -13,6 +13,10 @@ from denguecast.data.detect.numbers import read_numbers
 from denguecast.data.io.table import Column, Sheet
 from denguecast.data.notes import Notes
 
+IDENTIFIER = "numbers the rows"
+FRACTIONS = "has fractions or negative numbers"
+OTHER_YEAR = "is of another year"
+
 _ROWS = 5000  # The evidence is taken from this many at the top.
 _ENOUGH = 8
 _NUMBERING = {"n", "no", "nro", "num", "numero", "case", "caso", "number"}
@@ -29,11 +33,11 @@ class Evidence:
         """Why the column is not the count of cases, as the end of a sentence."""
         numbers = self._known(column)
         if self.is_identifier(column):
-            return "numbers the rows"
+            return IDENTIFIER
         if numbers.size and np.mean((numbers % 1 > 0) | (numbers < 0)) > 0.2:
-            return "has fractions or negative numbers"
+            return FRACTIONS
         if self._is_of_another_year(column):
-            return "is of another year"
+            return OTHER_YEAR
         if self._is_fixed(column):
             return "stays the same all year"
         if not words.role(column.name) and len(numbers) > 3 * _ENOUGH and len(set(numbers)) < 5:
@@ -49,9 +53,16 @@ class Evidence:
         steps = np.diff(numbers)
         if np.mean(steps == 1) >= 0.85 or np.mean(steps == -1) >= 0.85:
             return True
+        # In any order of rows, a running number takes every value in its range equally often.
+        distinct, times = np.unique(numbers, return_counts=True)
+        if np.ptp(distinct) == len(distinct) - 1 > 2 * _ENOUGH and times.max() <= 2 * np.median(
+            times
+        ):
+            return True
         # Counts can be large and all different too, but then each has a period to itself.
-        of_people = self.repeats > 0.1 or "reported" in self._times or np.median(numbers) > 2e6
-        if len(set(numbers)) < 0.8 * len(numbers) or not of_people:
+        if len(distinct) < 0.8 * len(numbers):
+            return False
+        if not ("reported" in self._times or np.median(numbers) > 2e6 or self.repeats > 0.1):
             return False
         padded = any(text[0] == "0" and text.isdigit() for text in column.sample() if text != "0")
         return bool(padded or np.median(numbers) >= 1e4 or np.mean(steps > 0) > 0.95)
@@ -61,6 +72,11 @@ class Evidence:
         numbers = np.nan_to_num([self._numbers(column) for column in columns])
         sums = np.mean(2 * numbers == numbers.sum(axis=0), axis=1) > 0.95
         return columns[int(sums.argmax())] if len(columns) > 2 and sums.sum() == 1 else None
+
+    def runs_up_to(self, column: Column, total: Column) -> bool:
+        """Whether `total`, less the column, is always another row's `total`."""
+        new, totals = self._numbers(column), self._numbers(total)
+        return bool(new.any() and np.isin(totals - new, [0, *totals])[new != 0].mean() > 0.95)
 
     @cached_property
     def repeats(self) -> float:

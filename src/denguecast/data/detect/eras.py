@@ -28,6 +28,13 @@ def in_common_era(table: Sheet, notes: Notes) -> Sheet:
     return replace(table, columns=columns)
 
 
+def header_in_common_era(row: list[str]) -> list[str]:
+    """A Chinese header with a column for each Minguo year, such as 週別, 111, 112."""
+    if any(not cell.isascii() and words.role(cell) in ("week", "month") for cell in row[:2]):
+        return [str(int(c) + MINGUO) if re.fullmatch(r"1[0-2]\d|9\d", c) else c for c in row]
+    return row
+
+
 def _converted(column: Column) -> Column:
     role = words.role(column.name)
     cells = column.sample() if role in ("year", "date", "week", "month") else []

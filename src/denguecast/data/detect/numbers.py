@@ -45,7 +45,10 @@ def is_nothing(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return any(_value(_tidy(text), mark) is not None for mark in ".,")
+    if text.isascii() and text.isdigit():
+        return True
+    tidy = _tidy(text) if any(map(str.isdigit, text[:100])) else ""
+    return bool(tidy) and any(_value(tidy, mark) is not None for mark in ".,")
 
 
 def is_numeric(column: Column) -> bool:

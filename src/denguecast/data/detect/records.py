@@ -126,10 +126,15 @@ def _lengthened(table: Sheet, options: Options, notes: Notes) -> Sheet:
 def _times(table: Sheet, options: Options) -> dict[str, Column]:
     times = time_columns(table, options)
     if not times.keys() - {"year"}:
+        headers = quoted((column.name for column in table.columns), 12)
+        if times or any(YEAR.fullmatch(column.name) for column in table.columns):
+            raise NoCases(
+                f"{table.name} has only yearly totals, it seems, under {headers}. Export the "
+                "counts by week or month; or name a column of those with --date-column."
+            )
         raise NoCases(
-            f"{table.name} has no column of dates, weeks or months among "
-            f"{quoted((column.name for column in table.columns), 12)}. Name it with --date-column; "
-            "yearly totals cannot be used."
+            f"{table.name} has no column of dates, weeks or months among {headers}. "
+            "Name it with --date-column. A day and month need their year."
         )
     return times
 

@@ -98,7 +98,7 @@ WEEK = _words(
 MONTH = _words("month months mes meses yearmonth")
 YEAR = _words("year years yr ano anos anio anho epiyear isoyear yyyy")
 _ABOUT_TIME = (
-    EPI | _NUMBER | ONSET | REPORT | _words("1 1o 1os o s primeiros inicio id name minguo")
+    EPI | ENTRY | _NUMBER | ONSET | REPORT | _words("1 1o 1os o s primeiros inicio id name minguo")
 )
 
 PLACE_LEVELS = {
@@ -132,7 +132,9 @@ _PLAIN = CASES | TALLY | WEEK | _words(
 )  # fmt: skip
 _TOO_VAGUE = _words("case caso no nr nro num numero all disease fever fiebre febre")
 OUTCOME = _words("outcome evolucao evolucion desenlace")
-DEFINITION = re.compile(r"confirm|suspe|sospech|probab|provave|notifi|report|positiv|registrad")
+DEFINITION = re.compile(
+    r"confirm|suspe|sospech|probab|provave|notifi|report|positiv|registrad|casprov|casconf"
+)
 CUMULATIVE = re.compile(r"cumul|\bacum|\bcum\b|\bytd\b|to date|running total")
 _SEVERE = re.compile(
     r"(?<!no )(?<!non )(?<!nao )(sever|grave|ha?emorr)|\b(dhf|dss|fhd|dh|dg|a91|a97 ?2)\b"
@@ -219,7 +221,7 @@ def role(header: str) -> str | None:
     if _DEATHS.search(text):
         return "deaths"
     for name, names in _KINDS.items():
-        if words & names and not (name in ("disease", "origin") and words & CASES):
+        if words & names and (name in ("population", "temperature") or not words & CASES):
             other = words & _NOT_A_HEADCOUNT or _NOT_THE_MEAN.search(text)
             return "measure" if other and name in ("population", "temperature") else name
     if words & _CODE or words == {"index"}:

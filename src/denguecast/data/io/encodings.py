@@ -75,7 +75,8 @@ def _from_code_page(data: bytes, notes: Notes) -> bytes:
     page = max(known, key=known.__getitem__)
     # Western text has accented letters one or two at a time.
     foreign = re.search(rb"[\x80-\xff]{4}|(?:[\xa1-\xf9][\x40-\x7e]){2}[\xa1-\xf9]{2}", head)
-    if known[page] >= (1 if foreign else 3):
+    all_known = known[page] == len(re.sub(r"[\0-\x7f]", "", head.decode(page, "replace"))) > 1
+    if all_known or known[page] >= (1 if foreign else 3):
         notes.add(f"The text is not plain UTF-8; read as {page} (see --encoding).", "encoding")
         return _recode(data, page, "replace")
     if re.search(rb"[a-zA-Z]\xc3[\x81-\xbc]|^\xef\xbb\xbf", data[:_BLOCK]):
