@@ -101,11 +101,39 @@ def test_an_unknown_name_in_the_path_gets_a_suggestion():
         dc.ode(DECAY, TIMES)["los"]
 
 
+def test_jax_gives_the_values_and_gradients_of_the_kernels():
+    jax = pytest.importorskip("jax")
+    from pymc.sampling.jax import get_jaxified_graph
+
+    k, x, point = pt.dvector(), pt.dscalar(), (np.array([9.0, 0.5, 0.2, 1.0]), 5.0)
+    path = dc.ode(DECAY, TIMES, {"k": k, "x": x})
+    cost = (path["loss"] ** 2).sum() + path["x"][2]
+    outputs = [cost, *pt.grad(cost, [k, x])]
+    expected = value_of(outputs, dict(zip((k, x), point, strict=True)))
+    by_pytensor = pytensor.function([k, x], outputs, mode="JAX")(*point)
+    graph = get_jaxified_graph([k, x], [cost])
+    both = jax.jit(jax.vmap(jax.value_and_grad(lambda *given: graph(*given)[0], (0, 1))))
+    value, gradients = both(*(np.array([given] * 2) for given in point))
+    for results in (by_pytensor, [batch[1] for batch in (value, *gradients)]):
+        for result, wanted in zip(results, expected, strict=True):
+            np.testing.assert_allclose(result, wanted, rtol=1e-12)
+
+    for second in (lambda: jax.hessian(graph)(*point), lambda: pt.grad(outputs[2], x)):
+        with pytest.raises(NotImplementedError, match="finite differences of the gradient"):
+            second()
+
+
 @pytest.mark.parametrize(
-    "sampler", [{"nuts_sampler": "nutpie"}, {"nuts_sampler": "pymc", "mp_ctx": "spawn"}]
+    "sampler",
+    [
+        {"nuts_sampler": "nutpie"},
+        {"nuts_sampler": "pymc", "mp_ctx": "spawn"},
+        {"nuts_sampler": "numpyro"},
+    ],
 )
 def test_a_users_model_samples_its_exact_posterior(sampler):
     """log x is linear in k, so the posterior of k is normal."""
+    pytest.importorskip(sampler["nuts_sampler"])
     logs = np.log(20) - 0.4 * TIMES + np.array([0.05, -0.1, 0.08, -0.02])
     with pm.Model():
         path = dc.ode(DECAY, TIMES, {"k": pm.Normal("k", 0.3, 0.2)})

@@ -1,31 +1,52 @@
 """The compiled solve and its adjoint as PyTensor Ops."""
 
+import importlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply, Op
+from pytensor.graph.rewriting.basic import GraphRewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from denguecast._util.jit import source_key
 from denguecast.kernels.compiled import Control, kernels_for
 from denguecast.kernels.system import System
 
+NO_SECOND_DERIVATIVE = (
+    "dc.ode has first derivatives only. For a Hessian, take finite differences of the gradient, as "
+    "scipy.optimize.approx_fprime(point, gradient, 1e-4) does. NUTS and pm.find_MAP need none."
+)
 
-class Solve(Op):
-    """(initial, constants, varying, columns, edges) -> (states, totals, tape); see `Kernels`.
 
-    The tape of steps is an output so that the gradient need not solve again. The Op holds only
-    equations, which pickle; each process finds the kernels in the cache.
-    """
+class _KernelOp(Op):
+    """It holds only equations, which pickle; each process finds the kernels in the cache."""
 
     __props__ = ("system", "control")
 
     def __init__(self, system: System, control: Control) -> None:
         self.system = system
         self.control = control
+
+    def __str__(self) -> str:
+        return f"{type(self).__name__}{{{', '.join(self.system.states)}}}"
+
+    def implementation(self) -> Callable[..., Any]:
+        raise NotImplementedError
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[Any]) -> None:
+        for output, value in zip(outputs, self.implementation()(*inputs), strict=True):
+            output[0] = value
+
+
+class Solve(_KernelOp):
+    """(initial, constants, varying, columns, edges) -> (states, totals, tape); see `Kernels`.
+
+    The tape of steps is an output so that the gradient need not solve again.
+    """
 
     def make_node(self, *inputs: Any) -> Apply:
         states = pt.tensor(dtype="float64", shape=(None, len(self.system.states)))
@@ -42,25 +63,16 @@ class Solve(Op):
 
         return solve
 
-    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[Any]) -> None:
-        for output, value in zip(outputs, self.implementation()(*inputs), strict=True):
-            output[0] = value
-
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Any) -> list[Any]:
         seeds = [
             output.zeros_like() if isinstance(cotangent.type, DisconnectedType) else cotangent
             for output, cotangent in zip(outputs[:2], cotangents[:2], strict=True)
         ]
-        gradients = Adjoint(self.system)(*inputs[1:], outputs[2], *seeds)
+        gradients = Adjoint(self.system, self.control)(*inputs[1:], outputs[2], *seeds)
         return [*gradients, *(grad_undefined(self, i, inputs[i]) for i in (3, 4))]
 
 
-class Adjoint(Op):
-    __props__ = ("system",)
-
-    def __init__(self, system: System) -> None:
-        self.system = system
-
+class Adjoint(_KernelOp):
     def make_node(self, *inputs: Any) -> Apply:
         tensors = list(map(pt.as_tensor, inputs))
         initial_bar = pt.tensor(dtype="float64", shape=(len(self.system.states),))
@@ -78,14 +90,23 @@ class Adjoint(Op):
 
         return adjoint
 
-    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[Any]) -> None:
-        for output, value in zip(outputs, self.implementation()(*inputs), strict=True):
-            output[0] = value
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Any) -> list[Any]:
+        raise NotImplementedError(NO_SECOND_DERIVATIVE)
 
 
-@register_funcify_and_cache_key(Solve)
-@register_funcify_and_cache_key(Adjoint)
-def _native(op: Solve | Adjoint, node: Apply, **kwargs: Any) -> tuple[Any, str]:
+@register_funcify_and_cache_key(_KernelOp)
+def _native(op: _KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, str]:
     module = kernels_for(op.system).module.__name__
-    key = source_key(__file__, type(op).__name__, module, getattr(op, "control", None))
+    key = source_key(__file__, type(op).__name__, module, op.control)
     return numba_njit(op.implementation()), key
+
+
+class _ImportJaxForms(GraphRewriter):
+    """Runs as a graph is prepared for JAX, so that nobody else waits for JAX to be imported."""
+
+    def apply(self, fgraph: Any) -> None:
+        importlib.import_module("denguecast.inference.ode_jax")
+
+
+if "denguecast_jax_forms" not in optdb:
+    optdb.register("denguecast_jax_forms", _ImportJaxForms(), "jax", position=0)
