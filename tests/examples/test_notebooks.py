@@ -1,3 +1,5 @@
+import runpy
+import shutil
 from pathlib import Path
 
 import nbformat
@@ -9,8 +11,18 @@ REPORTS = Path(__file__).parents[2] / "reports"
 
 
 @pytest.mark.parametrize("path", sorted(REPORTS.glob("*.ipynb")), ids=lambda path: path.name)
-def test_notebook_runs_and_draws(path, shared):
+def test_notebook_runs_and_draws_in_a_fresh_clone(path, tmp_path):
+    for folder in ("reports", "models"):
+        shutil.copytree(REPORTS.parent / folder, tmp_path / "clone" / folder)
     notebook = nbformat.read(path, as_version=4)
-    Execution(notebook, REPORTS).run()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+    Execution(notebook, tmp_path / "clone/reports").run()
+    shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
+    assert any("image/png" in data for data in shown)
+    is_labelled = any("**Simulated data.**" in data.get("text/markdown", "") for data in shown)
+    assert is_labelled or not any("read_series" in cell.source for cell in notebook.cells)
+
+
+def test_the_notebooks_prefer_the_real_series(shared):
+    paper_data = runpy.run_path(str(REPORTS / "paper_data.py"))
+    for name in paper_data["OUTBREAKS"]:
+        assert paper_data["read_series"](name).region != "Simulated"

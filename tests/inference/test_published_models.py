@@ -54,7 +54,7 @@ def test_the_filter_follows_the_counts_and_a_scenario_goes_on(case_of, place, se
     assert summary.loc["cases_averted", "lower"] > 0
 
 
-def test_a_model_without_susceptible_states_starts_from_the_first_count(case_of):
-    cases, assumptions = case_of("cali", "cali_2010")
+def test_a_model_without_susceptible_states_starts_from_the_first_count(repository, simulated):
+    cases, assumptions = simulated(level=250), dc.Assumptions(repository / "models/cali.toml")
     first = dc.filter_cases(cases[:4], assumptions, draws=10)["innovations"].isel(date=0)
     assert abs(first["innovation"]) < first["innovation_sd"]

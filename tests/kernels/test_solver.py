@@ -65,6 +65,12 @@ def by_scipy(model, times, **values):
     return solution.y.T
 
 
+def test_the_command_prints_what_another_solver_finds(cli):
+    table = pd.read_csv(io.StringIO(cli("simulate", "seir_sei", "--times", "7,28,91").stdout))
+    exact = by_scipy(dc.load_model("seir_sei"), [7, 28, 91])
+    np.testing.assert_allclose(table.drop(columns="time"), exact, rtol=1e-6)
+
+
 def test_seir_sei_is_the_reference_model(cli, published):
     entry = published["sandoval.trajectory"]
     result = cli("simulate", "seir_sei", "--times", ",".join(map(str, entry["inputs"]["times"])))

@@ -1,4 +1,5 @@
 import io
+import runpy
 from dataclasses import replace
 
 import numpy as np
@@ -59,6 +60,18 @@ def series(shared):
     return lambda name: dc.read_cases(shared / f"data/series/{name}.csv")
 
 
+@pytest.fixture(scope="module")
+def stand_in(repository):
+    """Simulated series with the dates of the real ones."""
+    return runpy.run_path(repository / "reports/paper_data.py")["simulated_series"]
+
+
+@pytest.fixture
+def file(stand_in, tmp_path):
+    stand_in("cali_2010").to_frame().to_csv(tmp_path / "cases.csv", index=False)
+    return tmp_path / "cases.csv"
+
+
 def forced_incidence(r0, a, phase, gamma=1.0, k=0.9, seed=1e-4, weeks=30):
     def change(t, y):
         beta = r0 * gamma * (1 + a * np.cos(2 * np.pi * t / 52 + phase))
@@ -105,6 +118,12 @@ def test_simulated_truth_is_recovered_across_missing_weeks(forced):
     np.testing.assert_allclose(result.curve["fitted"], forced_incidence(1.5, 0.35, 1.0), rtol=1e-4)
     assert result.model.values["a"] == rows(result)["estimate"]["a"]
     assert result.warnings == ()
+
+
+def test_a_fitted_model_with_a_negative_state_says_so(forced):
+    counts = forced_incidence(1.5, 0.35, 1.0)
+    result = fit(weekly(counts), forced, unknown=["R0"], values={"seed": -1e-9}, starts=1)
+    assert any("I starts at -0.0001" in warning for warning in result.warnings)
 
 
 def test_profile_intervals_are_those_of_a_linear_regression():
@@ -181,10 +200,14 @@ def test_rates_that_change_each_semester_are_recovered(repository):
 
 
 @pytest.mark.parametrize("cost", ["max", "signed-max"])
-def test_the_cost_with_a_maximum_is_as_low_as_a_global_search_finds(series, repository, cost):
+def test_the_cost_with_a_maximum_is_as_low_as_a_global_search_finds(stand_in, repository, cost):
     semester = {"since": "2020-10-01", "until": "2021-04-01", "observe": "severe_cases"}
     result = fit(
-        series("brazil_monthly"), repository / "models/brazil.toml", cost=cost, starts=3, **semester
+        stand_in("brazil_monthly"),
+        repository / "models/brazil.toml",
+        cost=cost,
+        starts=3,
+        **semester,
     )
     curve = Curve(result.model, observed_expression(result.model, "I_HF"), ["beta_HV", "beta_VH"])
     observed, span = result.curve["observed"].to_numpy()[1:], Span(np.arange(7.0))
@@ -197,8 +220,8 @@ def test_the_cost_with_a_maximum_is_as_low_as_a_global_search_finds(series, repo
     assert result.cost == pytest.approx(cost_of(result.curve["fitted"][1:] - observed, cost))
 
 
-def test_a_sweep_refits_at_each_assumed_value(series, repository, caplog):
-    arguments = series("cali_2010"), repository / "models/cali.toml"
+def test_a_sweep_refits_at_each_assumed_value(stand_in, repository, caplog):
+    arguments = stand_in("cali_2010"), repository / "models/cali.toml"
     table = fit_sweep(*arguments, {"gamma": [0.083, 0.1]}, starts=2, **CALI)
     assert caplog.text.count("cannot be identified") == 1
     costs = table.query("name == 'cost'").set_index("gamma")["estimate"]
@@ -209,8 +232,8 @@ def test_a_sweep_refits_at_each_assumed_value(series, repository, caplog):
     )
 
 
-def test_a_missing_week_is_never_a_zero(series):
-    cases = series("cali_2010")
+def test_a_missing_week_is_never_a_zero(stand_in):
+    cases = stand_in("cali_2010")
     holed = replace(cases, counts=np.where(np.arange(52) == 5, np.nan, cases.counts))
     curve = fit(holed, "ross_macdonald", prevalence=10, starts=1).curve
     assert curve["date"][0] == pd.Timestamp("2010-01-12")
@@ -218,9 +241,9 @@ def test_a_missing_week_is_never_a_zero(series):
     np.testing.assert_allclose(smoothed([4, 4, np.nan, 4]), [4, 4, np.nan, 4])
 
 
-def test_the_command_writes_estimates_a_curve_and_a_figure(cli, shared, tmp_path):
+def test_the_command_writes_estimates_a_curve_and_a_figure(cli, file, tmp_path):
     result = cli(
-        *["fit", shared / "data/series/cali_2010.csv", "--model", "ross_macdonald"],
+        *["fit", file, "--model", "ross_macdonald"],
         *["--population", 2142983, "--prevalence", 10, "--until", "2010-05-06", "--profile"],
         *[
             "--unknown",
@@ -259,8 +282,7 @@ def test_the_command_writes_estimates_a_curve_and_a_figure(cli, shared, tmp_path
         ("--unknown gamma=1e7:1e8 --starts 2", "could not be solved"),
     ],
 )
-def test_bad_input_is_refused(cli, shared, options, message):
-    file = shared / "data/series/cali_2010.csv"
+def test_bad_input_is_refused(cli, file, options, message):
     result = cli("fit", file, "--model", "ross_macdonald", *options.split())
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
