@@ -158,7 +158,9 @@ def test_every_example_model_loads(repository):
     paths = list((repository / "models").glob("*.toml"))
     assert paths
     for path in paths:
-        assert len(dc.simulate(path, [1])) == 1
+        model = dc.load_model(path)
+        start = {"t": 0.0, **model.values}
+        assert all(0 <= evaluate(rate, start) < math.inf for rate in model.rates.values())
 
 
 expressions = st.recursive(

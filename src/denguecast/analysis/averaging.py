@@ -6,9 +6,12 @@ import sympy
 
 from denguecast.model.description import Model
 from denguecast.model.expression import TIME, evaluate, names_in, to_text
+from denguecast.model.switches import Switch
 
 # The mean over equally spaced times is exact for every harmonic below their number.
 _TIMES_PER_PERIOD = 24
+# A switch has harmonics of every order, and each of its jumps is placed to a day in the year.
+_TIMES_IF_SWITCHED = 360
 
 
 def changes_with_time(model: Model) -> bool:
@@ -39,7 +42,7 @@ def without_time(model: Model) -> tuple[Model, list[str]]:
     parameters, notes = dict(model.parameters), []
     for factor, symbol in factors.items():
         period = _period(factor, model)
-        times = [0] if period is None else _spread(period)
+        times = [0] if period is None else _spread(period, factor.has(Switch))
         parameters[symbol.name] = sympy.Add(*(factor.subs(TIME, t) for t in times)) / len(times)
         taken = "value at time 0" if period is None else "mean over its period"
         notes.append(f"{symbol} stands for {to_text(factor)}, at its {taken}.")
@@ -51,7 +54,9 @@ def _unused(name: str, model: Model) -> sympy.Symbol:
     return _unused(name + "_", model) if taken else sympy.Symbol(name)
 
 
-def _spread(period: sympy.Expr) -> list[sympy.Expr]:
+def _spread(period: sympy.Expr, has_switch: bool) -> list[sympy.Expr]:
+    if has_switch:
+        return [period * (2 * k + 1) / (2 * _TIMES_IF_SWITCHED) for k in range(_TIMES_IF_SWITCHED)]
     return [period * k / _TIMES_PER_PERIOD for k in range(_TIMES_PER_PERIOD)]
 
 

@@ -1,11 +1,12 @@
 """Which unknowns perfect observations could determine: a rank test, in exact arithmetic."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import permutations
 from math import lcm
 
+import numpy as np
 import sympy
 from flint import fmpz_mat, nmod, nmod_mat
 
@@ -13,8 +14,9 @@ from denguecast._util.errors import InputError, suggest
 from denguecast.analysis.output_slopes import output_slopes
 from denguecast.analysis.series import PRIME, arbitrary
 from denguecast.model.description import Model
-from denguecast.model.expression import parse, to_text
+from denguecast.model.expression import TIME, evaluate, names_in, parse, to_text
 from denguecast.model.loading import ModelLike, load_model
+from denguecast.model.switches import Switch, smoothness_needed
 
 MAX_UNKNOWNS = 60
 _MAX_TANGLED = 20
@@ -75,7 +77,7 @@ def identifiability(
     """
     model = load_model(model)
     names = list(dict.fromkeys(default_unknowns(model) if unknown is None else listed(unknown)))
-    _check_unknowns(model, names)
+    check_unknowns(model, names)
     series = tuple(listed(observe or all_series(model)))
     outputs = [model.expand(observed_expression(model, name)) for name in series]
     for index, name in enumerate(series if reported else ()):
@@ -85,8 +87,8 @@ def identifiability(
             rate = f"the reporting rate of {name}"
             outputs[index] *= sympy.Symbol(rate)
         names += [rate] * (rate not in names)
-    if not 0 < len(names) <= MAX_UNKNOWNS:
-        raise InputError(f"There are {len(names)} unknowns. Name from 1 to {MAX_UNKNOWNS}.")
+    check_number_of_unknowns(names)
+    model, outputs = _smooth(model, outputs, names)
     try:
         return _test(model, outputs, names, series)
     except ZeroDivisionError:
@@ -120,7 +122,12 @@ def default_unknowns(model: Model) -> list[str]:
     ]
 
 
-def _check_unknowns(model: Model, names: Sequence[str]) -> None:
+def check_number_of_unknowns(names: Sequence[str]) -> None:
+    if not 0 < len(names) <= MAX_UNKNOWNS:
+        raise InputError(f"There are {len(names)} unknowns. Name from 1 to {MAX_UNKNOWNS}.")
+
+
+def check_unknowns(model: Model, names: Sequence[str]) -> None:
     model.check_settable(names)
     for name in names:
         if name in model.parameters and name not in model.constants:
@@ -144,6 +151,45 @@ def observed_expression(model: Model, series: str) -> sympy.Expr:
 
 def _is_reported(model: Model, series: str) -> bool:
     return model.reporting is not None and series == "cases" and series in model.observed
+
+
+def switch_in(model: Model, outputs: list[sympy.Expr], unknown: Sequence[str]) -> Switch | None:
+    """A switch whose branch depends on time, the states or the unknowns, if there is one."""
+    moving = {TIME.name, *unknown, *model.depending_on(unknown)}
+    at_start = [*(model.parameters[name] for name in model.constants), *model.states.values()]
+    for expressions, names in (
+        ([*model.rates.values(), *outputs], {*moving, *model.states}),
+        (at_start, moving - {TIME.name}),
+    ):
+        switches = set().union(*(expression.atoms(Switch) for expression in expressions))
+        if found := [switch for switch in switches if names_in(switch) & names]:
+            return min(found, key=str)
+    return None
+
+
+def _smooth(
+    model: Model, outputs: list[sympy.Expr], unknown: Sequence[str]
+) -> tuple[Model, list[sympy.Expr]]:
+    """With each switch replaced by the branch that the known values give it."""
+    if switch := switch_in(model, outputs, unknown):
+        raise smoothness_needed(model.origin, "the test of identifiability", switch)
+    values = {TIME.name: np.float64(0), **model.evaluate({})}
+
+    def decided(expression: sympy.Expr) -> sympy.Expr:
+        return expression.replace(
+            lambda part: isinstance(part, Switch),
+            lambda switch: switch.branches[int(evaluate(switch.level, values) < 0)],
+        )
+
+    smooth = replace(
+        model,
+        parameters={name: decided(value) for name, value in model.parameters.items()},
+        states={name: decided(value) for name, value in model.states.items()},
+        flows={
+            name: replace(f, rate=decided(model.rates[name])) for name, f in model.flows.items()
+        },
+    )
+    return smooth, list(map(decided, outputs))
 
 
 def _test(

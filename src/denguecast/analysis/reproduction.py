@@ -12,6 +12,7 @@ from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast.model.description import Flow, Model
 from denguecast.model.expression import TIME, evaluate, names_in
+from denguecast.model.switches import Minimum
 
 _MAX_LOOP = 2
 _MAX_LINKS = 24
@@ -154,7 +155,15 @@ def emptied(rate: sympy.Expr, names: Iterable[str]) -> sympy.Expr:
     """`rate` with these names at 0. A power of 0 is 0, and so is a share such as I / (S + I)."""
     rate = rate.xreplace({sympy.Symbol(name): sympy.S.Zero for name in names})
     rate = rate.replace(lambda part: part.is_Pow and part.base == 0, lambda part: sympy.S.Zero)
+    if rate.has(Minimum):
+        rate = rate.replace(_is_capped_zero, lambda part: sympy.S.Zero)
     return sympy.S.Zero if rate is sympy.nan else rate
+
+
+def _is_capped_zero(part: sympy.Expr) -> bool:
+    """min(capacity, 0), where the capacity has no minus in it."""
+    is_capped = isinstance(part, Minimum) and part.args[1] == 0
+    return is_capped and bool(sympy.posify(part.args[0])[0].is_nonnegative)
 
 
 def closure(start: set[str], neighbours: Callable[[str], Iterable[Any]]) -> set[str]:

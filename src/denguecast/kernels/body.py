@@ -3,10 +3,15 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import batched
 
 import sympy
 
 from denguecast.model.expression import evaluate
+from denguecast.model.switches import Switch
+
+# Python nests a sum as deep as it is long.
+_LONGEST_SUM = 40
 
 
 class Body:
@@ -17,9 +22,16 @@ class Body:
     """
 
     def __init__(self, parameters: set[sympy.Symbol]) -> None:
-        self.parameters = parameters
         self.lines: list[str] = []
         self.names: dict[sympy.Expr, str] = {}
+        self._is_fixed: dict[sympy.Expr, bool] = dict.fromkeys(parameters, True)
+
+    def is_fixed(self, expression: sympy.Expr) -> bool:
+        """Whether it is made of numbers and parameters alone."""
+        if expression not in self._is_fixed:
+            parts = map(self.is_fixed, expression.args)
+            self._is_fixed[expression] = not expression.is_Symbol and all(parts)
+        return self._is_fixed[expression]
 
     def name(self, expression: sympy.Expr) -> str:
         if expression.is_Symbol:
@@ -33,9 +45,10 @@ class Body:
 
     def magnitude(self, expression: sympy.Expr) -> str:
         """What the expression would come to if none of its terms cancelled."""
-        if expression.is_Add or expression.is_Mul:
-            operator = " + " if expression.is_Add else " * "
-            return f"({operator.join(map(self.magnitude, expression.args))})"
+        if expression.is_Add:
+            return f"({self._sum(list(map(self.magnitude, expression.args)))})"
+        if expression.is_Mul:
+            return " * ".join(map(self.magnitude, expression.args))
         return f"abs({self.name(expression)})"
 
     def assign(self, code: str) -> str:
@@ -46,37 +59,45 @@ class Body:
     def function(self, signature: str, *results: Iterable[str]) -> str:
         """The source of a function that returns a tuple for each of `results`."""
         tuples = ["(" + "".join(f"{name}, " for name in result) + ")" for result in results]
-        lines = ["@inline", f"def {signature}:", *self.lines, f"    return {', '.join(tuples)}"]
+        lines = ["@lowered", f"def {signature}:", *self.lines, f"    return {', '.join(tuples)}"]
         return "\n".join(lines)
 
     def split(self, term: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
         """A product's fixed part and its moving part."""
-        moving = term.free_symbols - self.parameters
-        return term.as_independent(*moving, as_Add=False) if moving else (term, sympy.S.One)
+        fixed, moving = sympy.sift(sympy.Mul.make_args(term), self.is_fixed, binary=True)
+        return sympy.Mul(*fixed), sympy.Mul(*moving)
 
     def collect(self, expression: sympy.Expr) -> dict[sympy.Expr, sympy.Expr]:
         """A sum's distinct moving parts, each with the fixed factor of all its terms."""
-        collected: dict[sympy.Expr, sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
+        factors: dict[sympy.Expr, list[sympy.Expr]] = defaultdict(list)
         for fixed, moving in map(self.split, sympy.Add.make_args(expression)):
-            collected[moving] += fixed
-        return collected
+            factors[moving].append(fixed)
+        return {moving: sympy.Add(*fixed) for moving, fixed in factors.items()}
+
+    def _sum(self, terms: list[str]) -> str:
+        while len(terms) > _LONGEST_SUM:
+            terms = [self.assign(" + ".join(group)) for group in batched(terms, _LONGEST_SUM)]
+        return " + ".join(terms)
 
     def _product(self, fixed: sympy.Expr, moving: sympy.Expr) -> str:
         factors = [x for x in (fixed, *sympy.Mul.make_args(moving)) if x != 1]
         return " * ".join(map(self.name, factors)) or "1.0"
 
     def _code(self, expression: sympy.Expr) -> str:
-        is_fixed = expression.free_symbols <= self.parameters
+        is_fixed = self.is_fixed(expression)
         if expression.is_Add and not is_fixed:
             terms = self.collect(expression).items()
-            return " + ".join(self._product(fixed, moving) for moving, fixed in terms)
+            return self._sum([self._product(fixed, moving) for moving, fixed in terms])
         if expression.is_Mul and not is_fixed:
             return self._product(*self.split(expression))
         if expression.is_Pow:
             return self._power(*expression.args)
+        if isinstance(expression, Switch):
+            level, above, below = map(self.name, (expression.level, *expression.branches))
+            return f"{below} if {level} < 0 else {above}"
         parts = [self.name(part) for part in expression.args]
         if expression.is_Add or expression.is_Mul:
-            return (" + " if expression.is_Add else " * ").join(parts)
+            return self._sum(parts) if expression.is_Add else " * ".join(parts)
         return f"math.{expression.func.__name__}({parts[0]})"
 
     def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> str:

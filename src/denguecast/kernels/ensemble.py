@@ -6,6 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from denguecast.kernels.decorators import helper
 from denguecast.kernels.taylor import ORDER
 from denguecast.kernels.tuples import load, squared_relative, store
 
@@ -13,9 +14,39 @@ from denguecast.kernels.tuples import load, squared_relative, store
 # rows of this fixed length, which lets the compiler prove that its members are independent.
 LANES = 64
 _ATTEMPTS = 2000
+# A Taylor step's error bound is cautious, and a Runge-Kutta step's estimate is not.
+_AS_ACCURATE = 0.2
 
 
-def make_ensemble_step(system: Any) -> Any:
+def make_member_by_member(system: Any) -> Any:
+    """The step for a system that is too large for Taylor series, or has switches."""
+    integrate, n, m = system.integrate, len(system.NO_STATES), len(system.NO_TOTALS)
+
+    @numba.njit(inline="always")
+    def ensemble_step(
+        states: Any, parameters: Any, start: float, end: float, tolerance: float
+    ) -> Any:
+        members = states.shape[1]
+        ends, totals = np.empty((n, members)), np.empty((m, members))
+        initial, outputs = np.empty(n), (np.empty((1, n)), np.empty((1, m)))
+        nothing, no_columns = np.empty((0, 0)), np.empty(0, np.int64)
+        edges = np.empty(2)
+        edges[0], edges[1] = start, end
+        for j in range(members):
+            for i in range(n):
+                initial[i] = states[i, j]
+            inputs = (initial, parameters[:, j], nothing, no_columns, edges)
+            integrate(inputs, outputs, _AS_ACCURATE * tolerance, _ATTEMPTS, nothing)
+            for i in range(n):
+                ends[i, j] = outputs[0][0, i]
+            for i in range(m):
+                totals[i, j] = outputs[1][0, i]
+        return ends, totals
+
+    return ensemble_step
+
+
+def make_lockstep(system: Any) -> Any:
     taylor_step, watched, sizes = system.taylor_step, system.watched, system.sizes
     step_cap = system.STEP_CAP
     no_states, no_totals, no_parameters = system.NO_STATES, system.NO_TOTALS, system.NO_PARAMETERS
@@ -60,9 +91,9 @@ def make_ensemble_step(system: Any) -> Any:
             worst = worst_error(block, lanes)
             proposal = h * min(max((limit / worst) ** (0.5 / ORDER), 0.1), 4.0)
             if worst <= limit:
-                flat = block.reshape(-1)
-                for j in range(trial * LANES):
-                    flat[j] = flat[trial * LANES + j]
+                for i in range(trial):
+                    for j in range(LANES):
+                        block[i, j] = block[trial + i, j]
                 opening = proposal if t == start else max(opening, proposal / 2)
                 t = end if pieces == 1 else t + h
             else:
@@ -71,11 +102,12 @@ def make_ensemble_step(system: Any) -> Any:
             if t < end and (attempts > _ATTEMPTS or proposal < 1e-13 * (end - start)):
                 for j in range(lanes):
                     if not block[error, j] < worst:
-                        block[:trial, j] = np.nan
+                        for i in range(trial):
+                            block[i, j] = math.nan
                 proposal, opening, attempts = math.inf, math.inf, 0
         return opening
 
-    @system.jit
+    @numba.njit(inline="always")
     def ensemble_step(
         states: Any, parameters: Any, start: float, end: float, tolerance: float
     ) -> Any:
@@ -97,7 +129,7 @@ def make_ensemble_step(system: Any) -> Any:
     return ensemble_step
 
 
-@numba.njit(inline="always")
+@helper(forceinline=True)
 def _copy(
     source: Any, row: int, column: int, target: Any, to_row: int, to_column: int, rows: int, n: int
 ) -> None:

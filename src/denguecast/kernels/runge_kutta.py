@@ -1,15 +1,15 @@
-"""One step of Tsitouras's 5(4) Runge-Kutta pair, its exact adjoint, and the choice of step size.
+"""One step of Tsitouras's (2011) 5(4) Runge-Kutta pair, its exact adjoint, and the step's size.
 
 Here and in the other kernels `y` holds the states, `p` the parameters and `q` the integrals of the
-tracked rates, all as tuples. A name that ends in `_bar` is the gradient of the final result with
-respect to that quantity.
+tracked rates, all as tuples or all as arrays. A name that ends in `_bar` is the gradient of the
+final result with respect to that quantity.
 """
 
 from typing import Any
 
 import numba
 
-from denguecast.kernels.tuples import added, scaled, squared_relative, weighted_sum
+from denguecast.kernels.tuples import scaled
 
 STAGES = 6
 C2, C3, C4, C5 = 0.161, 0.327, 0.9, 0.9800255409045097
@@ -51,6 +51,7 @@ def resize(squared_error: float) -> float:
 
 def make_step(system: Any) -> Any:
     rates, watched, sizes = system.rates, system.watched, system.sizes
+    weighted_sum, squared_relative = system.vectors.weighted_sum, system.vectors.squared_relative
     no_states, no_totals = system.NO_STATES, system.NO_TOTALS
 
     @system.inline
@@ -82,30 +83,28 @@ def make_step(system: Any) -> Any:
 
 
 def make_step_adjoint(system: Any) -> Any:
-    pullback = system.pullback
-
-    @system.inline
-    def stage(t: float, y: Any, p: Any, weight: float, ends: Any, later: Any, bars: Any) -> Any:
-        y_bar, q_bar, p_bar = ends
-        k_bar = weighted_sum(scaled(weight, y_bar), later, bars)
-        return pullback(t, y, p, k_bar, scaled(weight, q_bar), p_bar)
+    pullback, weighted_sum = system.pullback, system.vectors.weighted_sum
+    added, times = system.vectors.added, system.vectors.scaled
 
     @system.inline
     def step_adjoint(
         t: float, h: float, ys: Any, p: Any, y_bar: Any, q_bar: Any, p_bar: Any
     ) -> Any:
         """Carry `y_bar` from the end of a step to its start, and add to `p_bar`."""
-        b6, p_bar = stage(t + h, ys[5], p, h * B[5], (y_bar, q_bar, p_bar), (), ())
-        later5 = scaled(h, (A6[4],))
-        b5, p_bar = stage(t + C5 * h, ys[4], p, h * B[4], (y_bar, q_bar, p_bar), later5, (b6,))
-        later4, bars4 = scaled(h, (A6[3], A5[3])), (b6, b5)
-        b4, p_bar = stage(t + C4 * h, ys[3], p, h * B[3], (y_bar, q_bar, p_bar), later4, bars4)
-        later3, bars3 = scaled(h, (A6[2], A5[2], A4[2])), (b6, b5, b4)
-        b3, p_bar = stage(t + C3 * h, ys[2], p, h * B[2], (y_bar, q_bar, p_bar), later3, bars3)
-        later2, bars2 = scaled(h, (A6[1], A5[1], A4[1], A3[1])), (b6, b5, b4, b3)
-        b2, p_bar = stage(t + C2 * h, ys[1], p, h * B[1], (y_bar, q_bar, p_bar), later2, bars2)
-        later1, bars1 = scaled(h, (A6[0], A5[0], A4[0], A3[0], A2[0])), (b6, b5, b4, b3, b2)
-        b1, p_bar = stage(t, ys[0], p, h * B[0], (y_bar, q_bar, p_bar), later1, bars1)
+        b = scaled(h, B)
+        b6, p_bar = pullback(t + h, ys[5], p, times(b[5], y_bar), times(b[5], q_bar), p_bar)
+        k_bar = weighted_sum(times(b[4], y_bar), scaled(h, (A6[4],)), (b6,))
+        b5, p_bar = pullback(t + C5 * h, ys[4], p, k_bar, times(b[4], q_bar), p_bar)
+        k_bar = weighted_sum(times(b[3], y_bar), scaled(h, (A6[3], A5[3])), (b6, b5))
+        b4, p_bar = pullback(t + C4 * h, ys[3], p, k_bar, times(b[3], q_bar), p_bar)
+        k_bar = weighted_sum(times(b[2], y_bar), scaled(h, (A6[2], A5[2], A4[2])), (b6, b5, b4))
+        b3, p_bar = pullback(t + C3 * h, ys[2], p, k_bar, times(b[2], q_bar), p_bar)
+        later = scaled(h, (A6[1], A5[1], A4[1], A3[1]))
+        k_bar = weighted_sum(times(b[1], y_bar), later, (b6, b5, b4, b3))
+        b2, p_bar = pullback(t + C2 * h, ys[1], p, k_bar, times(b[1], q_bar), p_bar)
+        later = scaled(h, (A6[0], A5[0], A4[0], A3[0], A2[0]))
+        k_bar = weighted_sum(times(b[0], y_bar), later, (b6, b5, b4, b3, b2))
+        b1, p_bar = pullback(t, ys[0], p, k_bar, times(b[0], q_bar), p_bar)
         return added(added(added(added(added(added(y_bar, b6), b5), b4), b3), b2), b1), p_bar
 
     return step_adjoint

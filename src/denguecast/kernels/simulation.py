@@ -12,13 +12,19 @@ from denguecast.kernels.compiled import Control, kernels_for
 from denguecast.kernels.system import System
 from denguecast.kernels.times import interval_edges
 from denguecast.model.description import Model, Values
+from denguecast.model.expression import names_in
 from denguecast.model.loading import ModelLike, load_model
 from denguecast.model.negative_states import negative_states
+from denguecast.model.switches import Step
 
 _AGREEMENT = 1e-6
 _TOLERANCES = (1e-9, 1e-11, 1e-13)
 _ATTEMPTS = 10_000_000
 _SIGN_CHECKS = 1000
+_CHATTER = (
+    " A step in a state may also be turning on and off without end, at its threshold. If so, "
+    "replace step(x) by 1 / (1 + exp(-x / width)), or limit the rate with min."
+)
 
 logger = logging.getLogger(__name__)
 
@@ -53,6 +59,8 @@ def _checked_solution(model: Model, edges: NDArray[np.float64]) -> NDArray[np.fl
         # A state that passes through zero has no relative accuracy just there.
         changes_sign = (fine.min(axis=0) < 0) * np.abs(fine).max(axis=0)
         allowed = _AGREEMENT * np.maximum(np.abs(fine), 1e-4 * changes_sign) + 1e-30
+        # One that a switch holds at zero is a rounding error below it.
+        allowed += (fine < 0) * 1e-13 * max(fine.max(), *(model.values[n] for n in model.states))
         agreed = (np.abs(fine - coarse) <= allowed).all(axis=1)
         if agreed.all():
             return fine
@@ -76,9 +84,12 @@ def _solution(model: Model, edges: NDArray[np.float64], tolerance: float) -> NDA
     )
     failed = ~np.isfinite(states).all(axis=1)
     if failed.any():
+        steps = set().union(*(rate.atoms(Step) for rate in model.rates.values()))
         raise SolverError(
             f"{model.origin} could not be solved up to time {edges[1:][failed][0]:g}: a rate is "
             "too fast (the equations are stiff) or undefined, or a state grows without bound. "
             f"Check that the rates are per {model.time_unit}, or ask for earlier times."
+            + _CHATTER
+            * any(names_in(s) & model.states.keys() for s in steps)
         )
     return states

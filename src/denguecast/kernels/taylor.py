@@ -1,4 +1,4 @@
-"""Source for one step of a Taylor series method, which the ensemble kernel uses.
+"""Source for one step of a Taylor series method (Jorba and Zou 2005), for the ensemble kernel.
 
 Compartmental models are mostly linear terms and products of two states, whose series are cheap: a
 week of SEIR-SEI is one step, with a third of the arithmetic of Runge-Kutta steps as accurate.
@@ -53,7 +53,7 @@ class _Series:
     def term(self, expression: sympy.Expr, k: int) -> Term:
         if k == 0:
             return self.body.name(expression)
-        if expression.free_symbols <= self.body.parameters:
+        if self.body.is_fixed(expression):
             return None
         terms = self.known.setdefault(expression, [self.body.name(expression)])
         while len(terms) <= k:
@@ -97,7 +97,7 @@ class _Series:
     def _power(self, w: sympy.Expr, u: sympy.Expr, exponent: sympy.Expr, k: int) -> Term:
         if exponent.is_Integer and exponent > 1:
             return self._product(u ** (exponent // 2), u ** (exponent - exponent // 2), k)
-        if not exponent.free_symbols <= self.body.parameters:
+        if not self.body.is_fixed(exponent):
             return self._chain(w, exponent * sympy.log(u), k)
         a = self.body.name(exponent)
         total = self.sum(

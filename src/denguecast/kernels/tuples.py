@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 _DOUBLE = ir.DoubleType()
 _FUSE = ("contract",)
 # Errors are relative down to this size, because an epidemic can regrow from almost nothing.
-_NEGLIGIBLE = 1e-30
+NEGLIGIBLE = 1e-30
 
 
 def _elementwise(operation: Callable[..., Any]) -> Callable[..., Any]:
@@ -33,6 +33,15 @@ def _elementwise(operation: Callable[..., Any]) -> Callable[..., Any]:
         return context.make_tuple(builder, signature.return_type, results)
 
     return generate
+
+
+def constant_zeros(length: int) -> tuple[float, ...]:
+    return (0.0,) * length
+
+
+@intrinsic
+def zeros(typing: Any, like: Any) -> Any:
+    return like(like), _elementwise(lambda b, x: _DOUBLE(0))
 
 
 @intrinsic
@@ -82,7 +91,7 @@ def squared_relative(typing: Any, error: Any, before: Any, after: Any) -> Any:
         columns = (cgutils.unpack_tuple(builder, value) for value in arguments)
         for error, *ends in zip(*columns, strict=True):
             size = builder.fadd(*(builder.call(magnitude, [end]) for end in ends))
-            size = builder.fadd(builder.fmul(size, _DOUBLE(0.5)), _DOUBLE(_NEGLIGIBLE))
+            size = builder.fadd(builder.fmul(size, _DOUBLE(0.5)), _DOUBLE(NEGLIGIBLE))
             ratio = builder.fdiv(error, size)
             total = builder.fadd(total, builder.fmul(ratio, ratio, flags=_FUSE), flags=_FUSE)
         return total

@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 
 from denguecast._util.errors import InputError, suggest
+from denguecast.model.entries import KeyFault
 from denguecast.model.expression import TIME, evaluate, names_in, parse
 from denguecast.model.prior import Prior
 
@@ -49,7 +50,8 @@ class Model:
     """A checked model. `load_model` makes one, and `with_values` a changed copy.
 
     `parameters` and `states` hold the expressions as written, with exact numbers; a state's is its
-    initial value. The other fields are the model file's keys.
+    initial value. The other fields are the model file's keys, but for `subscripted`: for a name
+    such as `S_child` it holds the key that defined it, and `S[child]`.
     """
 
     name: str
@@ -69,6 +71,7 @@ class Model:
     transmission: str | None = None
     reporting: str | None = None
     interventions: Mapping[str, Intervention] = field(default_factory=dict)
+    subscripted: Mapping[str, tuple[str, str]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.states)}; time in {self.time_unit}s>"
@@ -124,7 +127,10 @@ class Model:
     def error(self, name: str, problem: str) -> InputError:
         """An error that points at the key which defines `name`."""
         table = "states" if name in self.states else "flows" if name in self.flows else "parameters"
-        return InputError(f"{self.origin}: {table}.{name}: {problem}")
+        if name in self.subscripted:
+            key, stratum = self.subscripted[name]
+            return KeyFault.at(self.origin, key, f"for {stratum}, {problem}")
+        return KeyFault.at(self.origin, f"{table}.{name}", problem)
 
     def evaluate(self, given: Mapping[str, Any], library: Any = np) -> dict[str, Any]:
         """Every parameter and state at time 0, with `given` (arrays or tensors) in their place."""
@@ -154,7 +160,7 @@ class Model:
     @cached_property
     def constants(self) -> tuple[str, ...]:
         """The parameters that depend on neither time nor the states."""
-        moving = self.depending_on([TIME.name, *self.states])
+        moving = set(self.depending_on([TIME.name, *self.states]))
         return tuple(name for name in self.parameters if name not in moving)
 
     def expand(self, expression: sympy.Expr) -> sympy.Expr:
@@ -173,19 +179,14 @@ class Model:
     @cached_property
     def derivatives(self) -> dict[str, sympy.Expr]:
         """Each state's rate of change, expanded."""
-        change = dict.fromkeys(self.states, sympy.S.Zero)
-        for name, flow in self.flows.items():
-            if flow.source:
-                change[flow.source] -= self.rates[name]
-            if flow.target:
-                change[flow.target] += self.rates[name]
-        return change
+        return net_change(self.states, self.expanded_flows)
 
     @cached_property
     def _expansions(self) -> dict[sympy.Symbol, sympy.Expr]:
         expansions: dict[sympy.Symbol, sympy.Expr] = {}
+        fixed = {*self.states, *self.constants}
         for name in self._order:
-            if name not in self.states and name not in self.constants:
+            if name not in fixed:
                 expansions[sympy.Symbol(name)] = self._definitions[name].xreplace(expansions)
         return expansions
 
@@ -210,6 +211,17 @@ class Model:
             ) from None
 
 
+def net_change(states: Iterable[str], flows: Iterable[Flow]) -> dict[str, sympy.Expr]:
+    """For each state, the rates of the flows that enter it minus those of the flows that leave."""
+    terms: dict[str, list[sympy.Expr]] = {name: [] for name in states}
+    for flow in flows:
+        if flow.source:
+            terms[flow.source].append(-flow.rate)
+        if flow.target:
+            terms[flow.target].append(flow.rate)
+    return {name: sympy.Add(*parts) for name, parts in terms.items()}
+
+
 def pools(states: Collection[str], flows: Iterable[Flow]) -> list[list[str]]:
     """The groups of states that flows connect, such as the people and the mosquitoes."""
     pool_of = {name: [name] for name in states}
@@ -221,7 +233,7 @@ def pools(states: Collection[str], flows: Iterable[Flow]) -> list[list[str]]:
     return [pool for name, pool in pool_of.items() if pool[0] == name]
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=8192)
 def _nodes(expression: sympy.Expr) -> tuple[str, ...]:
     """The name at each node of the tree, which is empty for all but symbols."""
     return tuple(getattr(node, "name", "") for node in sympy.preorder_traversal(expression))

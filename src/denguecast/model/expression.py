@@ -1,22 +1,25 @@
-"""The expression language of model files: parsed without running it, and evaluated on any array."""
+"""The expression language of model files, parsed without running it, and evaluated on any array."""
 
 import ast
 import math
 import operator
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import lru_cache, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 from sympy.printing.str import StrPrinter
 
 from denguecast._util.errors import InputError, suggest
+from denguecast.model.indices import SUBSCRIPTED, Binding, Indices, Pattern, bindings, count
+from denguecast.model.switches import Maximum, Minimum, Step, Switch
 
 TIME = sympy.Symbol("t")
-FUNCTIONS = {
+_SMOOTH = {
     "exp": sympy.exp,
     "log": sympy.log,
     "sqrt": sympy.sqrt,
@@ -24,18 +27,22 @@ FUNCTIONS = {
     "cos": sympy.cos,
 }
 _BUILT_IN = {"t": TIME, "pi": sympy.pi}
-RESERVED = frozenset(FUNCTIONS) | frozenset(_BUILT_IN)
+_FUNCTIONS = {**_SMOOTH, "step": Step, "min": Minimum, "max": Maximum}
+_ARGUMENTS = {"min": 2, "max": 2}
+_CALLABLE = (*_FUNCTIONS, "sum")
+# A model may use the other functions' names for its own quantities.
+RESERVED = frozenset(_SMOOTH) | frozenset(_BUILT_IN)
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
 # SymPy works out powers exactly, so 9**9**9 would never return.
 MAX_EXPONENT = 100
+# Python's parser cannot read back a much longer sum from a stored model.
+MAX_SUMMANDS = 1000
 _MAX_BITS = 4096
 
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
+_NAME = re.compile(rf"(?<![\w.])(?:{SUBSCRIPTED}|[^\W\d]\w*)")
+_OPERATORS: dict[type, Callable[..., sympy.Expr]] = {
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
@@ -43,19 +50,42 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.UAdd: operator.pos,
 }
 _COMBINATIONS = {sympy.Add: operator.add, sympy.Mul: operator.mul, sympy.Pow: operator.pow}
-_REMEMBERED = 20_000
-_GRAMMAR = f"Use numbers, names, + - * / **, brackets and {', '.join(FUNCTIONS)}."
+_REMEMBERED = 50_000
+_GRAMMAR = f"Use numbers, names, + - * / **, brackets and {', '.join(_CALLABLE)}."
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What expressions may use. `forms` has a key, such as `S[a]`, for each subscripted stem."""
+
+    names: Collection[str]
+    indices: Indices = field(default_factory=dict)
+    forms: Mapping[str, str] = field(default_factory=dict)
+    zeros: Collection[str] = ()
+    max_length: float = MAX_LENGTH
+
+
+class Template(NamedTuple):
+    """`build` gives one stratum's expression, which has `size` names and numbers in it."""
+
+    size: int
+    build: Callable[[Binding], sympy.Expr]
 
 
 def parse(value: object, names: Collection[str]) -> sympy.Expr:
     """A number or the text of an expression over `names`. Decimals become exact fractions."""
+    return template(value, Scope(names)).build({})
+
+
+def template(value: object, scope: Scope, bound: Sequence[str] = ()) -> Template:
+    """The same for an expression that may use the indices in `bound`. No sum is written out yet."""
     if isinstance(value, bool) or not isinstance(value, str | int | float | Decimal | np.number):
         raise InputError(f"{value!r} is neither a number nor an expression in quotes.")
     if not isinstance(value, str):
-        return _exact(Decimal(str(value)))
-    if len(value) > MAX_LENGTH:
+        return _number(Decimal(str(value)))
+    if len(value) > scope.max_length:
         raise InputError(f"the expression is over {MAX_LENGTH} characters. Name its parts.")
-    return _Parser(value, names).expression()
+    return _Parser(value, scope).template(tuple(bound))
 
 
 @lru_cache(maxsize=_REMEMBERED)
@@ -80,6 +110,8 @@ def _as_function(expression: sympy.Expr) -> Callable[[Mapping[str, Any], Any], A
     parts, kind = [_as_function(part) for part in expression.args], expression.func
     if combine := _COMBINATIONS.get(kind):
         return lambda *given: reduce(combine, [part(*given) for part in parts])
+    if isinstance(expression, Switch):
+        return lambda values, library: kind._imp_(*(p(values, library) for p in parts), library)
     return lambda values, library: getattr(library, kind.__name__)(parts[0](values, library))
 
 
@@ -93,16 +125,17 @@ class _Printer(StrPrinter):
         return "exp(1)"
 
 
-def _exact(number: Decimal) -> sympy.Expr:
+def _number(number: Decimal) -> Template:
     if not number.is_finite() or math.isinf(number) or (number and number.adjusted() < -320):
         raise InputError(f"{number:.6g} is not a number between 1e-320 and 1e308 in size.")
-    return sympy.Rational(*number.as_integer_ratio())
+    exact = sympy.Rational(*number.as_integer_ratio())
+    return Template(1, lambda binding: exact)
 
 
 class _Parser:
-    def __init__(self, text: str, names: Collection[str]) -> None:
+    def __init__(self, text: str, scope: Scope) -> None:
         self.text = " ".join(text.split())
-        self.names = names
+        self.scope = scope
         self.words: dict[str, str] = {}
         # Placeholders let `lambda`, the usual name of the force of infection, be an ordinary name.
         self.code = _NAME.sub(self._placeholder, self.text)
@@ -112,10 +145,10 @@ class _Parser:
         self.words[placeholder] = match[0]
         return placeholder
 
-    def expression(self) -> sympy.Expr:
+    def template(self, bound: tuple[str, ...]) -> Template:
         if "^" in self.text:
             raise InputError(f"{self.text!r} uses ^. Write a power as **.")
-        if re.search(r"[^\w .+\-*/(),]", self.text):
+        if re.search(r"[^\w .+\-*/(),]", self.code):
             raise self._not_allowed()
         try:
             tree = ast.parse(self.code, mode="eval")
@@ -123,27 +156,59 @@ class _Parser:
             raise InputError(
                 f"{self.text!r} is not an expression. Check its brackets and operators."
             ) from None
-        return self._build(tree.body, 0)
+        return self._read(tree.body, bound, 0)
 
-    def _build(self, node: ast.expr, depth: int) -> sympy.Expr:
+    def _read(self, node: ast.expr, bound: tuple[str, ...], depth: int) -> Template:
         if depth > MAX_DEPTH:
             raise InputError(f"the expression nests over {MAX_DEPTH} operations. Name its parts.")
+        function: Callable[..., sympy.Expr]
         match node:
             case ast.Constant(value=int(whole)):
-                return _exact(Decimal(whole))
+                return _number(Decimal(whole))
             case ast.Constant(value=float()):
-                return _exact(Decimal(ast.get_source_segment(self.code, node) or ""))
+                return _number(Decimal(ast.get_source_segment(self.code, node) or ""))
             case ast.Name(id=placeholder) if placeholder in self.words:
-                return self._symbol(self.words[placeholder])
+                pattern = Pattern.read(self.words[placeholder], self.scope.indices)
+                pattern.check_bound(bound)
+                return Template(1, lambda binding: self._symbol(pattern, binding))
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                function, operands = sympy.Add, _summands(node)
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
                 function, operands = _OPERATORS[type(op)], [operand]
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
                 function, operands = _OPERATORS[type(op)], [left, right]
-            case ast.Call(ast.Name(id=placeholder), [argument], []) if placeholder in self.words:
-                function, operands = self._function(self.words[placeholder]), [argument]
+            case ast.Call(ast.Name(id=placeholder), operands, []) if placeholder in self.words:
+                name = self.words[placeholder]
+                self._check_call(name, operands)
+                if name == "sum":
+                    over = self._summed(operands[1:])
+                    return self._sum(self._read(operands[0], (*bound, *over), depth + 1), over)
+                function = _FUNCTIONS[name]
             case _:
                 raise self._not_allowed()
-        return self._apply(function, [self._build(part, depth + 1) for part in operands])
+        parts = [self._read(operand, bound, depth + 1) for operand in operands]
+        return Template(
+            sum(part.size for part in parts),
+            lambda binding: self._apply(function, [part.build(binding) for part in parts]),
+        )
+
+    def _summed(self, nodes: list[ast.expr]) -> list[str]:
+        indices = self.scope.indices
+        over = [self.words.get(getattr(node, "id", ""), "") for node in nodes]
+        if not over or len(set(over) & set(indices)) < len(over):
+            known = ", ".join(indices) or "Declare one under [indices]"
+            raise InputError(
+                f"in {self.text!r}, sum takes an expression and then an index, as in "
+                f"sum(I[b], b). {'The indices are ' * bool(indices)}{known}."
+            )
+        return over
+
+    def _sum(self, term: Template, over: list[str]) -> Template:
+        def build(binding: Binding) -> sympy.Expr:
+            choices = bindings(over, self.scope.indices)
+            return self._apply(sympy.Add, [term.build({**binding, **more}) for more in choices])
+
+        return Template(term.size * count(over, self.scope.indices), build)
 
     def _apply(self, function: Callable[..., sympy.Expr], parts: list[sympy.Expr]) -> sympy.Expr:
         # exp(n * log(x)) is rewritten as x**n, so it is a power too.
@@ -155,9 +220,12 @@ class _Parser:
         ):
             raise InputError(f"{self.text!r} has an exponent over {MAX_EXPONENT}. Lower it.")
         result = function(*parts)
-        if any(max(abs(n.p), n.q).bit_length() > _MAX_BITS for n in result.atoms(sympy.Rational)):
+        if len(result.args) > MAX_SUMMANDS:
+            raise InputError(f"{self.text!r} adds over {MAX_SUMMANDS:,} terms. Name its parts.")
+        atoms = result.atoms()
+        if any(n.is_Rational and max(abs(n.p), n.q).bit_length() > _MAX_BITS for n in atoms):
             raise InputError(f"{self.text!r} makes a number too large to hold. Check its powers.")
-        undefined = result.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I)
+        undefined = atoms & {sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I}
         if undefined or (result.is_number and not _is_finite(result)):
             raise InputError(
                 f"{self.text!r} has no finite value. Look for a division by zero, an overflow, "
@@ -165,22 +233,54 @@ class _Parser:
             )
         return result
 
-    def _symbol(self, name: str) -> sympy.Expr:
+    def _symbol(self, pattern: Pattern, binding: Binding) -> sympy.Expr:
+        name, scope = pattern.name(binding), self.scope
         if name in _BUILT_IN:
             return _BUILT_IN[name]
-        if name not in self.names:
-            raise InputError(f"unknown name {name!r}. {suggest(name, self.names)}")
-        return sympy.Symbol(name)
+        if name in scope.names:
+            return sympy.Symbol(name)
+        if name in scope.zeros:
+            return sympy.S.Zero
+        raise unknown_name("name", pattern, binding, scope)
 
-    def _function(self, name: str) -> Callable[..., sympy.Expr]:
-        if name in self.names:
-            raise InputError(f"{name!r} is not a function. To multiply, write {name} * (...).")
-        if name not in FUNCTIONS:
-            raise InputError(f"unknown function {name!r}. {suggest(name, FUNCTIONS)}")
-        return FUNCTIONS[name]
+    def _check_call(self, name: str, arguments: list[ast.expr]) -> None:
+        if name in self.scope.names or "[" in name:
+            rename = f", or rename the model's own {name}" * (name in _CALLABLE)
+            raise InputError(
+                f"{name!r} is not a function. To multiply, write {name} * (...){rename}."
+            )
+        if name not in _CALLABLE:
+            raise InputError(f"unknown function {name!r}. {suggest(name, _CALLABLE)}")
+        if name != "sum" and len(arguments) != (wanted := _ARGUMENTS.get(name, 1)):
+            takes = "one argument" if wanted == 1 else "two arguments"
+            raise InputError(f"in {self.text!r}, {name} takes {takes}. Check its commas.")
 
     def _not_allowed(self) -> InputError:
         return InputError(f"{self.text!r} is not allowed in a model file. {_GRAMMAR}")
+
+
+def unknown_name(kind: str, pattern: Pattern, binding: Binding, scope: Scope) -> InputError:
+    if pattern.stem in scope.forms:
+        remedy = f"It is declared as {scope.forms[pattern.stem]}, so give it such subscripts."
+    elif pattern.stem in scope.names:
+        remedy = f"{pattern.stem} has no indices, so leave out the subscripts."
+    elif pattern.stem in scope.indices and not pattern.subscripts:
+        remedy = f"An index goes in square brackets, as in N[{pattern.stem}]."
+    else:
+        near = scope.forms if pattern.subscripts else ()
+        remedy = suggest(pattern.stem, near or scope.names)
+    shown = pattern.written(binding) if pattern.stem in scope.forms else str(pattern)
+    return InputError(f"unknown {kind} {shown!r}. {remedy}")
+
+
+def _summands(node: ast.expr) -> list[ast.expr]:
+    """The terms of `a + b - c + ...`, which Python nests as deep as it is long."""
+    terms: list[ast.expr] = []
+    while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+        is_added = isinstance(node.op, ast.Add)
+        terms.append(node.right if is_added else ast.UnaryOp(ast.USub(), node.right))
+        node = node.left
+    return [node, *reversed(terms)]
 
 
 def _is_finite(number: sympy.Expr) -> bool:

@@ -1,6 +1,7 @@
 """Finding model files, and following one that extends another."""
 
 import codecs
+import math
 import os
 import tomllib
 from decimal import Decimal
@@ -11,7 +12,8 @@ import tomli_w
 from denguecast._util.errors import InputError, suggest
 from denguecast._util.files import PathLike
 from denguecast.model.description import Model
-from denguecast.model.schema import Document, from_document
+from denguecast.model.entries import KeyFault, line_of, overriding
+from denguecast.model.schema import MAX_ENTRIES, Document, from_document
 from denguecast.model.writing import to_document
 
 MAX_BYTES = 200_000
@@ -25,7 +27,7 @@ def load_model(model: ModelLike) -> Model:
     if isinstance(model, Model):
         return model
     path = _locate(os.fspath(model), Path())
-    return from_document(_read(path, ()), os.fspath(model))
+    return _checked(_read(path, ()), path, os.fspath(model))
 
 
 def built_in_models() -> list[str]:
@@ -38,7 +40,16 @@ def to_toml(model: Model) -> str:
 
 
 def from_toml(text: str, origin: str) -> Model:
-    return from_document(_parse(text, origin), origin)
+    """The model in a stored text, whose sums are written out and so may be long."""
+    return from_document(_parse(text, origin), origin, max_length=math.inf)
+
+
+def _checked(document: Document, path: Path, origin: str) -> Model:
+    try:
+        return from_document(document, origin)
+    except KeyFault as fault:
+        line = line_of(fault.key, _text(path))
+        raise InputError(f"{fault} (line {line})" if line else str(fault)) from None
 
 
 def _locate(name: str, folder: Path) -> Path:
@@ -64,26 +75,26 @@ def _read(path: Path, children: tuple[Path, ...]) -> Document:
     if parent.resolve() in lineage:
         raise InputError(f"{path}: extends: the files extend each other in a cycle. Remove one.")
     inherited = _read(parent, lineage)
-    from_document(inherited, str(parent))  # so that a fault is blamed on the file that has it
+    # Checked alone, so that a fault is blamed on the file that has it.
+    strata = {
+        n: key for n, (_, key) in _checked(inherited, parent, str(parent)).subscripted.items()
+    }
     if document.get("time_unit", inherited["time_unit"]) != inherited["time_unit"]:
         raise InputError(
             f"{path}: time_unit: the rates that it extends are per {inherited['time_unit']}. "
             "Remove the key."
         )
-    return _merge(inherited, {"name": path.stem, **document})
+    return _merge(inherited, {"name": path.stem, **document}, strata)
 
 
-def _merge(parent: Document, child: Document) -> Document:
-    """The child's entries replace the parent's; a bare value keeps the range and description."""
+def _merge(parent: Document, child: Document, strata: dict[str, str]) -> Document:
+    """The child's entries replace the parent's. `strata` says that `N_child` is `N[child]`."""
     merged = parent | child
     for table, inherited in parent.items():
         if isinstance(inherited, dict) and isinstance(child.get(table), dict):
-            merged[table] = inherited | child[table]
-            for name, entry in child[table].items():
-                old = inherited.get(name)
-                if isinstance(old, dict) and "value" in old and not isinstance(entry, dict):
-                    kept = {key: value for key, value in old.items() if key != "prior"}
-                    merged[table][name] = kept | {"value": entry}
+            keys = strata if table in MAX_ENTRIES else {}
+            own = {keys.get(name, name): entry for name, entry in child[table].items()}
+            merged[table] = inherited | {k: overriding(inherited.get(k), own[k]) for k in own}
     return merged
 
 

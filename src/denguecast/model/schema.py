@@ -1,25 +1,37 @@
 """The keys of a model file: from a TOML document to a `Model`."""
 
-import re
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import sympy
 
 from denguecast._util.errors import InputError, suggest
 from denguecast.model.description import DAYS_PER_UNIT, EFFORT, Flow, Intervention, Model
-from denguecast.model.expression import RESERVED, names_in, parse
+from denguecast.model.entries import Entry, blaming, check_name, entries
+from denguecast.model.expression import (
+    MAX_LENGTH,
+    Scope,
+    Template,
+    names_in,
+    parse,
+    template,
+    unknown_name,
+)
+from denguecast.model.indices import Pattern, bindings, count, read_labels
 from denguecast.model.prior import Prior
 
 FORMAT_VERSION = 1
-MAX_ENTRIES = {"parameters": 500, "states": 60, "flows": 300}
+MAX_ENTRIES = {"parameters": 3000, "states": 200, "flows": 3000}
+# The names and numbers in all the subscripted expressions and sums, once they are written out.
+MAX_EXPANDED = 30_000
 
 ROLES = ("population", "transmission", "reporting")
 _TOP_KEYS = (
     *("name", "description", "time_unit", "format_version", "extends", "infected"),
-    *(*ROLES, *MAX_ENTRIES, "observed", "covariates", "interventions"),
+    *(*ROLES, "indices", *MAX_ENTRIES, "observed", "covariates", "interventions"),
 )
 _QUANTITY_KEYS = {
     "parameters": ("value", "range", "description", "prior"),
@@ -33,35 +45,35 @@ _KINDS = {str: "text in quotes", dict: "a table", list: "a list", bool: "true or
 type Document = dict[str, Any]
 
 
-def from_document(document: Document, origin: str) -> Model:
+def from_document(document: Document, origin: str, max_length: float = MAX_LENGTH) -> Model:
     """Check a model file's contents. `origin` names the file in errors."""
-    model = _Reader(document, origin).model()
+    model = _Reader(document, origin, max_length).model()
     model.check()
     return model
 
 
 class _Reader:
-    def __init__(self, document: Document, origin: str) -> None:
+    def __init__(self, document: Document, origin: str, max_length: float) -> None:
         self.document = document
         self.origin = origin
-        self.names: dict[str, list[str]] = {}
+        self.max_length = max_length
+        self.at = partial(blaming, origin)
+        self.indices: dict[str, tuple[str, ...]] = {}
+        self.tables: dict[str, dict[str, Entry]] = {}
+        self.templates: dict[str, Template] = {}
+        self.expanded = 0
         self.ranges: dict[str, tuple[float, float]] = {}
         self.meanings: dict[str, str] = {}
         self.priors: dict[str, Prior] = {}
 
-    @contextmanager
-    def at(self, key: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self.origin}: {key}: {error}") from None
-
     def model(self) -> Model:
         self._check_version()
         self._check_keys(self.document, "", _TOP_KEYS, ("name", "time_unit", "states", "flows"))
+        self._read_indices()
         self._collect_names()
-        parameters, states = self._quantities("parameters"), self._quantities("states")
-        flows = {name: self._flow(name) for name in self.names["flows"]}
+        scope = self._scope("parameters", "states")
+        parameters, states = (self._quantities(table, scope) for table in _QUANTITY_KEYS)
+        flows = self._flows()
         with self.at("time_unit"):
             time_unit = _one_of(self.document["time_unit"], DAYS_PER_UNIT, "unit")
         return Model(
@@ -82,6 +94,12 @@ class _Reader:
             transmission=self._role("transmission"),
             reporting=self._role("reporting"),
             interventions={n: self._intervention(n) for n in self._top("interventions", dict)},
+            subscripted={
+                name: (entry.key, entry.pattern.written(entry.binding))
+                for table in self.tables.values()
+                for name, entry in table.items()
+                if entry.pattern.subscripts
+            },
         )
 
     def _top(self, key: str, kind: type) -> Any:
@@ -104,41 +122,85 @@ class _Reader:
                 if key not in table:
                     raise InputError("this key is missing. Add it.")
 
+    def _read_indices(self) -> None:
+        table = self._top("indices", dict)
+        for name in sorted(table, key=lambda name: isinstance(table[name], str)):
+            with self.at(f"indices.{name}"):
+                self.indices[name] = read_labels(name, table)
+
+    def _entries(self, path: str, table: Document) -> dict[str, Entry]:
+        limit = MAX_ENTRIES.get(path, MAX_ENTRIES["parameters"])
+        return entries(self.origin, path, table, self.indices, limit)
+
     def _collect_names(self) -> None:
         owner: dict[str, str] = {}
-        for table, limit in MAX_ENTRIES.items():
-            self.names[table] = list(self._top(table, dict))
+        for table in MAX_ENTRIES:
+            self.tables[table] = self._entries(table, self._top(table, dict))
             with self.at(table):
-                if len(self.names[table]) > limit:
-                    raise InputError(f"a model may have at most {limit} {table}. Merge some.")
-                if not self.names[table] and table != "parameters":
+                if not self.tables[table] and table != "parameters":
                     raise InputError("the table is empty. Add at least one entry.")
-            for name in self.names[table]:
-                with self.at(f"{table}.{name}"):
-                    _check_name(name)
+            for name, entry in self.tables[table].items():
+                with self.at(entry.key):
+                    check_name(name)
                     if name in owner:
-                        raise InputError(f"the name is also in [{owner[name]}]. Rename one.")
+                        raise InputError(f"the name {name} is also in [{owner[name]}]. Rename one.")
                     if (table, name) == ("states", "time"):
                         raise InputError("'time' is the first column of results. Rename it.")
                 owner[name] = table
+        # Travel from a patch to itself moves nobody, and is left out.
+        flows = self.tables["flows"]
+        self.loops = {name for name, entry in flows.items() if self._is_loop(entry)}
+        self.tables["flows"] = {name: flows[name] for name in flows if name not in self.loops}
 
-    def _parse(self, value: object, *tables: str) -> sympy.Expr:
-        return parse(value, [name for table in tables for name in self.names[table]])
+    def _is_loop(self, flow: Entry) -> bool:
+        with self.at(flow.key):
+            ends = [str(_typed(flow.content, dict).get(end)) for end in ("from", "to")]
+            source, target = (Pattern.read(end, self.indices) for end in ends)
+        return source != target and source.name(flow.binding) == target.name(flow.binding)
 
-    def _quantities(self, table: str) -> dict[str, sympy.Expr]:
+    def _scope(self, *tables: str) -> Scope:
+        named = {name: entry for table in tables for name, entry in self.tables[table].items()}
+        patterns = sorted((entry.pattern for entry in named.values()), key=lambda p: len(p.free))
+        forms = {pattern.stem: str(pattern) for pattern in patterns if pattern.subscripts}
+        zeros = self.loops if "flows" in tables else ()
+        return Scope(named, self.indices, forms, zeros, self.max_length)
+
+    def _expression(self, entry: Entry, value: object, scope: Scope) -> sympy.Expr:
+        """A key's size is counted in full before any of its strata is built."""
+        is_listed, free = isinstance(value, list), entry.pattern.free
+        if is_listed or entry.key not in self.templates:
+            read = template(entry.part(value, self.indices), scope, free)
+            self.templates[entry.key] = read
+            self.expanded += read.size * (1 if is_listed else count(free, self.indices))
+            if self.indices and self.expanded > MAX_EXPANDED:
+                raise InputError(
+                    f"with it the model's expressions, written out, have over {MAX_EXPANDED:,} "
+                    "names and numbers. Use fewer labels, or name a sum that is repeated."
+                )
+        return self.templates[entry.key].build(entry.binding)
+
+    def _named(self, text: Any, entry: Entry, scope: Scope, kind: str) -> str:
+        """The ordinary name that `text` stands for in the stratum of `entry`."""
+        pattern = Pattern.read(_typed(text, str), self.indices)
+        pattern.check_bound(entry.pattern.free)
+        if pattern.name(entry.binding) not in scope.names:
+            raise unknown_name(kind, pattern, entry.binding, scope)
+        return pattern.name(entry.binding)
+
+    def _quantities(self, table: str, scope: Scope) -> dict[str, sympy.Expr]:
         expressions = {}
-        for name in self.names[table]:
-            key, entry = f"{table}.{name}", self.document[table][name]
-            entry = entry if isinstance(entry, dict) else {"value": entry}
-            self._check_keys(entry, f"{key}.", _QUANTITY_KEYS[table], ["value"])
-            self._keep_meaning(name, key, entry)
+        for name, entry in self.tables[table].items():
+            key, keys = entry.key, entry.content
+            keys = keys if isinstance(keys, dict) else {"value": keys}
+            self._check_keys(keys, f"{key}.", _QUANTITY_KEYS[table], ["value"])
+            self._keep_meaning(name, key, keys)
             with self.at(key):
-                expressions[name] = self._parse(entry["value"], "parameters", "states")
-            if "range" in entry:
+                expressions[name] = self._expression(entry, keys["value"], scope)
+            if "range" in keys:
                 with self.at(f"{key}.range"):
-                    self.ranges[name] = _range(entry["range"])
-            if "prior" in entry:
-                self.priors[name] = self._prior(entry["prior"], f"{key}.prior")
+                    self.ranges[name] = _range(keys["range"])
+            if "prior" in keys:
+                self.priors[name] = self._prior(keys["prior"], f"{key}.prior")
         return expressions
 
     def _keep_meaning(self, name: str, key: str, entry: Document) -> None:
@@ -155,51 +217,55 @@ class _Reader:
                 _typed(entry["family"], str), _number(entry["median"]), _number(entry["sd"])
             )
 
-    def _flow(self, name: str) -> Flow:
-        key, entry = f"flows.{name}", self.document["flows"][name]
-        with self.at(key):
-            _typed(entry, dict)
-        self._check_keys(entry, f"{key}.", _FLOW_KEYS, ["rate"])
-        self._keep_meaning(name, key, entry)
+    def _flows(self) -> dict[str, Flow]:
+        states, everything = self._scope("states"), self._scope(*MAX_ENTRIES)
+        return {name: self._flow(name, states, everything) for name in self.tables["flows"]}
+
+    def _flow(self, name: str, states: Scope, everything: Scope) -> Flow:
+        entry = self.tables["flows"][name]
+        key, keys, ends = entry.key, entry.content, {}
+        self._check_keys(keys, f"{key}.", _FLOW_KEYS, ["rate"])
+        self._keep_meaning(name, key, keys)
         for end in ("from", "to"):
-            if end in entry:
+            if end in keys:
                 with self.at(f"{key}.{end}"):
-                    _one_of(entry[end], self.names["states"], "state")
+                    ends[end] = self._named(keys[end], entry, states, "state")
         with self.at(f"{key}.rate"):
-            rate = self._parse(entry["rate"], *MAX_ENTRIES)
+            rate = self._expression(entry, keys["rate"], everything)
         with self.at(f"{key}.infects"):
-            infects = _typed(entry.get("infects", False), bool)
-            if infects and "to" not in entry:
+            infects = _typed(keys.get("infects", False), bool)
+            if infects and "to" not in keys:
                 raise InputError("an infection needs `to`, the state that it leads to. Add it.")
         with self.at(key):
-            if entry.get("from") == entry.get("to"):
+            if ends.get("from") == ends.get("to"):
                 raise InputError("it moves nothing. Give it `from`, `to`, or two different states.")
-        return Flow(entry.get("from"), entry.get("to"), rate, infects)
+        return Flow(ends.get("from"), ends.get("to"), rate, infects)
 
     def _observed(self) -> dict[str, sympy.Expr]:
-        observed = {}
-        for name, value in self._top("observed", dict).items():
-            with self.at(f"observed.{name}"):
-                _check_name(name)
-                observed[name] = self._parse(value, *MAX_ENTRIES)
+        observed, scope = {}, self._scope(*MAX_ENTRIES)
+        for name, entry in self._entries("observed", self._top("observed", dict)).items():
+            with self.at(entry.key):
+                check_name(name)
+                observed[name] = self._expression(entry, entry.content, scope)
                 used = names_in(observed[name])
-                if not used.isdisjoint(self.names["flows"]) and used & set(self.names["states"]):
+                if used & self.tables["flows"].keys() and used & self.tables["states"].keys():
                     raise InputError("it mixes flows and states. Use one kind only.")
         return observed
 
     def _covariates(self) -> dict[str, str]:
-        covariates = self._top("covariates", dict)
-        for name, column in covariates.items():
-            with self.at(f"covariates.{name}"):
-                _one_of(name, self.names["parameters"], "parameter")
-                _typed(column, str)
+        covariates = {}
+        for name, entry in self._entries("covariates", self._top("covariates", dict)).items():
+            with self.at(entry.key):
+                _one_of(name, self.tables["parameters"], "parameter")
+                covariates[name] = _typed(entry.part(entry.content, self.indices), str)
         return covariates
 
     def _intervention(self, name: str) -> Intervention:
         key, entry = f"interventions.{name}", self.document["interventions"][name]
-        known = [*self.names["parameters"], *self.names["states"]]
+        scope = self._scope("parameters", "states")
+        known, scope = scope.names, replace(scope, names=[*scope.names, EFFORT])
         with self.at(key):
-            _check_name(name)
+            check_name(name)
             _typed(entry, dict)
             if EFFORT in known:
                 raise InputError(f"{EFFORT!r} is its size, so rename the model's own {EFFORT}.")
@@ -208,10 +274,10 @@ class _Reader:
             if not _typed(entry["changes"], dict):
                 raise InputError('it is empty. Add one, such as beta = "beta * (1 - effort)".')
         changes = {}
-        for target, value in entry["changes"].items():
-            with self.at(f"{key}.changes.{target}"):
+        for target, change in self._entries(f"{key}.changes", entry["changes"]).items():
+            with self.at(change.key):
                 _one_of(target, known, "parameter or state")
-                changes[target] = parse(value, [*known, EFFORT])
+                changes[target] = self._expression(change, change.content, scope)
         with self.at(f"{key}.effort"):
             effort = _number(entry.get("effort", entry.get("most_effort", 1)))
         with self.at(f"{key}.most_effort"):
@@ -222,15 +288,24 @@ class _Reader:
             return Intervention(changes, effort, most, _typed(entry.get("description", ""), str))
 
     def _infected(self) -> tuple[str, ...] | None:
-        names = self._top("infected", list)
+        written, names = self._top("infected", list), []
         with self.at("infected"):
-            return tuple({_one_of(n, self.names["states"], "state"): 0 for n in names}) or None
+            for pattern in (Pattern.read(_typed(text, str), self.indices) for text in written):
+                for binding in bindings(pattern.free, self.indices):
+                    names.append(_one_of(pattern.name(binding), self.tables["states"], "state"))
+        return tuple(dict.fromkeys(names)) or None
 
     def _role(self, role: str) -> str | None:
         if role not in self.document:
             return None
         with self.at(role):
-            return _one_of(self.document[role], self.names["parameters"], "parameter")
+            pattern = Pattern.read(_typed(self.document[role], str), self.indices)
+            if pattern.free:
+                raise InputError(
+                    f"it names one parameter, not one for each {pattern.free[0]}. Add one, and "
+                    f"define {pattern} as multiples of it."
+                )
+            return _one_of(pattern.name({}), self.tables["parameters"], "parameter")
 
 
 def _typed(value: Any, kind: type) -> Any:
@@ -244,15 +319,6 @@ def _one_of(value: Any, known: Collection[str] | Mapping[str, Any], kind: str) -
     if _typed(value, str) not in known:
         raise InputError(f"unknown {kind} {value!r}. {suggest(value, known)}")
     return value
-
-
-def _check_name(name: str) -> None:
-    if name in RESERVED:
-        raise InputError(f"{name!r} already has a meaning in expressions. Rename it.")
-    if not re.fullmatch(r"[^\W\d]\w{0,59}", name):
-        raise InputError(
-            "a name has up to 60 letters, digits and underscores, and no digit first. Rename it."
-        )
 
 
 def _number(value: object) -> float:

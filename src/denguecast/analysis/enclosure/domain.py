@@ -10,11 +10,16 @@ from denguecast.analysis.enclosure.box import Box
 from denguecast.analysis.enclosure.extremes import Formula
 from denguecast.analysis.enclosure.interval import ONE, Interval, UndefinedError, evaluate
 from denguecast.model.expression import to_text
+from denguecast.model.switches import Switch, smoothness_needed
 
 
 def check_defined(box: Box, expressions: Iterable[sympy.Expr], *, smooth: bool = False) -> None:
     """Check `expressions` at time 0. With `smooth` they must have derivatives too."""
     for part in _parts_as_written(box, expressions):
+        if isinstance(part, Switch):
+            if not box.during(part).free_symbols <= box.fixed.keys():
+                raise smoothness_needed(box.model.origin, "a guaranteed bound", part)
+            continue
         argument = box.at_start(part.args[0])
         formula = Formula([argument], box.inputs, box.fixed)
         varies = not box.during(part).free_symbols <= box.fixed.keys()
@@ -33,7 +38,7 @@ def check_defined(box: Box, expressions: Iterable[sympy.Expr], *, smooth: bool =
 
 
 def _parts_as_written(box: Box, expressions: Iterable[sympy.Expr]) -> Iterator[sympy.Expr]:
-    """The powers and logarithms, innermost first, through every definition that is used.
+    """The powers, logarithms and switches, innermost first, through every definition that is used.
 
     Substituting the definitions first would cancel some denominators.
     """
@@ -43,7 +48,7 @@ def _parts_as_written(box: Box, expressions: Iterable[sympy.Expr]) -> Iterator[s
     stack = [(expression, False) for expression in expressions]
     while stack:
         part, is_ready = stack.pop()
-        if is_ready and (part.is_Pow or isinstance(part, sympy.log)):
+        if is_ready and (part.is_Pow or isinstance(part, sympy.log | Switch)):
             yield part
         elif part not in seen:
             seen.add(part)

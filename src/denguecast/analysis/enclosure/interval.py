@@ -12,6 +12,8 @@ from typing import Self
 import sympy
 from flint import arb, ctx, fmpq
 
+from denguecast.model.switches import Switch
+
 _BITS = 128
 _LONGEST = 2400  # bits in an end's numerator or denominator; any float fits
 _SMALLEST = fmpq(1, 2**1100)
@@ -121,6 +123,11 @@ def evaluate(expression: sympy.Expr, known: dict[sympy.Expr, Interval]) -> Inter
         value = Interval.point(fmpq(expression.p, expression.q))
     elif expression.func in _OPERATORS:
         value = reduce(_OPERATORS[expression.func], parts)
+    elif isinstance(expression, Switch):
+        level = evaluate(expression.level, known)
+        above, below = (evaluate(branch, known) for branch in expression.branches)
+        either = _spanning(above.lower, above.upper, below.lower, below.upper)
+        value = above if level.lower >= 0 else below if level.upper < 0 else either
     elif parts:
         value = getattr(parts[0], expression.func.__name__)()
     else:

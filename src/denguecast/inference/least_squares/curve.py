@@ -45,7 +45,7 @@ class Curve:
     def __init__(self, model: Model, expression: sympy.Expr, unknown: Sequence[str]) -> None:
         self.is_flow = counts_flow(model, expression)
         system = System.of(model, [expression] if self.is_flow else None)
-        self._solve, self._used = kernels_for(system).solve, len(system.parameters)
+        self._kernels, self._used = kernels_for(system), len(system.parameters)
         self._states = len(model.states)
         output = model.expand(expression)
         extra = sorted(names_in(output) - {TIME.name, *model.states, *system.parameters})
@@ -67,7 +67,7 @@ class Curve:
             inputs[: self._states], seeds[: self._states] = span.carried, 0
         initial, constants = inputs[: self._states], inputs[self._states :]
         unvaried = np.empty((len(span.edges) - 1, 0))
-        states, totals, tape = self._solve(
+        states, totals, tape = self._kernels.solve(
             initial, constants[: self._used], unvaried, _NO_COLUMNS, span.edges, _CONTROL
         )
         if self.is_flow:
@@ -78,18 +78,44 @@ class Curve:
     def slopes(self, solved: Solved, span: Span) -> Array:
         """A row for each interval, and a column for each unknown."""
         _, states, tape, constants, seeds = solved
+        if self._kernels.module.SWITCHES:
+            return self._by_adjoint(solved, span) @ seeds
         times, stages = stage_points(tape, self._states)
         slopes = columns(self._rates.function(times, *stages, *constants), len(times)).T
         gradients = propagate(tape, slopes, self._places, seeds, self._states, len(states))
         if self.is_flow:
             return gradients[:, -1]
-        total = np.zeros(gradients.shape[::2])
-        partials = self._output_slopes.function(span.edges[1:], *states.T, *constants)
-        for (_, name), partial in zip(self._output_slopes.places, partials, strict=True):
-            index = self._moving[name]
-            moved = gradients[:, index] if index < self._states else seeds[index]
-            total += np.reshape(partial, (-1, 1)) * moved
-        return total
+        in_states, in_constants = np.hsplit(self._partials(solved, span), [self._states])
+        through = np.einsum("ki,kiu->ku", in_states, gradients[:, :-1])
+        return through + in_constants @ seeds[self._states :]
+
+    def _partials(self, solved: Solved, span: Span) -> Array:
+        """At each interval's end, the output's slopes in the states and then the constants."""
+        table = np.zeros((len(solved.states), len(solved.seeds)))
+        slopes = self._output_slopes.function(span.edges[1:], *solved.states.T, *solved.constants)
+        for (_, name), slope in zip(self._output_slopes.places, slopes, strict=True):
+            table[:, self._moving[name]] = slope
+        return table
+
+    def _by_adjoint(self, solved: Solved, span: Span) -> Array:
+        """The slopes in the inputs, by a pass for each interval. The adjoint knows of switches."""
+        n, totals = self._states, len(self._kernels.system.tracked)
+        table = np.zeros((len(solved.states), len(solved.seeds)))
+        table += 0 if self.is_flow else self._partials(solved, span)
+        for k, row in enumerate(table):
+            states_bar, totals_bar = np.zeros((k + 1, n)), np.zeros((k + 1, totals))
+            states_bar[k], totals_bar[k, 0] = row[:n], self.is_flow
+            row[:n], constants_bar, _ = self._kernels.adjoint(
+                solved.constants[: self._used],
+                np.empty((k + 1, 0)),
+                _NO_COLUMNS,
+                span.edges[: k + 2],
+                solved.tape[solved.tape[:, 0] <= k],
+                states_bar,
+                totals_bar,
+            )
+            row[n : n + self._used] += constants_bar
+        return table
 
 
 class _Inputs:

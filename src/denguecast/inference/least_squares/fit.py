@@ -16,10 +16,13 @@ from denguecast._util.progress import progress
 from denguecast.analysis.identifiability import (
     Identifiability,
     all_series,
+    check_number_of_unknowns,
+    check_unknowns,
     default_unknowns,
     identifiability,
     listed,
     observed_expression,
+    switch_in,
 )
 from denguecast.data.cases import Cases
 from denguecast.inference.least_squares import results
@@ -28,6 +31,7 @@ from denguecast.inference.least_squares.curve import Curve, counts_flow
 from denguecast.inference.least_squares.observations import Observations, observations
 from denguecast.inference.least_squares.problem import COSTS
 from denguecast.inference.least_squares.profile import End, interval
+from denguecast.inference.least_squares.rank import rank_of_slopes
 from denguecast.inference.least_squares.results import Fit
 from denguecast.inference.least_squares.segments import Segment, fit_segments, stretches
 from denguecast.model.description import Model, Values
@@ -83,16 +87,21 @@ def fit(
         cases, model, series, since=since, until=until, prevalence=prevalence, smooth=smooth
     )
     model, to_fit = _anchored(model, expression, data, [*listed(unknown), *values])
-    found = identifiability(model, listed(unknown), [series])
-    bounds, curve = Bounds(model, unknown), Curve(model, expression, found.unknown)
+    names = list(dict.fromkeys(listed(unknown)))
+    check_unknowns(model, names)
+    check_number_of_unknowns(names)
+    is_smooth = not switch_in(model, [model.expand(expression)], names)
+    found = identifiability(model, names, [series]) if is_smooth else None
+    bounds, curve = Bounds(model, unknown), Curve(model, expression, names)
     parts = stretches(data, curve.is_flow, every)
-    _check_unknowns(model, bounds, len(parts))
+    _check_stretches(model, bounds, len(parts))
     points = _starting_points(bounds, starts, seed)
     with progress("Fitting", len(parts) * len(points)) as show:
         done = count(1)
         segments = list(
             fit_segments(curve, bounds, to_fit, parts, points, cost, lambda: show(next(done)))
         )
+    found = found or rank_of_slopes(segments, series)
     result = _report(model, data, segments, found, every, profile)
     for warning in result.warnings:
         logger.warning(warning)
@@ -133,7 +142,7 @@ def _check_choices(cost: str, profile: bool) -> None:
         raise InputError("Only the cost 'squares' is a likelihood. Use it for intervals.")
 
 
-def _check_unknowns(model: Model, bounds: Bounds, stretches: int) -> None:
+def _check_stretches(model: Model, bounds: Bounds, stretches: int) -> None:
     initial = [name for name in bounds.names if name in model.states]
     if stretches > 1 and initial:
         raise InputError(
