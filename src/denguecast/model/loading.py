@@ -10,7 +10,7 @@ from pathlib import Path
 import tomli_w
 
 from denguecast._util.errors import InputError, suggest
-from denguecast._util.files import PathLike
+from denguecast._util.files import PathLike, protect
 from denguecast.model.description import Model
 from denguecast.model.entries import KeyFault, line_of, overriding
 from denguecast.model.schema import MAX_ENTRIES, Document, from_document
@@ -99,6 +99,7 @@ def _merge(parent: Document, child: Document, strata: dict[str, str]) -> Documen
 
 
 def _text(path: Path) -> str:
+    protect(path)
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
