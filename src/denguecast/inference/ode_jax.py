@@ -4,7 +4,7 @@ JAX needs every shape in advance, and the length of the tape is not known. So th
 passed on in its place, and the adjoint solves again.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -14,7 +14,7 @@ from pytensor.link.jax.dispatch import jax_funcify
 from denguecast.inference.ode_op import NO_SECOND_DERIVATIVE, Adjoint, Solve
 
 
-def _call_back(function: Callable[..., Any], shapes: list[tuple[int, ...]], *inputs: Any) -> Any:
+def _call_back(function: Callable[..., Any], shapes: Sequence[Any], *inputs: Any) -> Any:
     results = tuple(jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes)
 
     def on_host(*arrays: Any) -> Any:

@@ -1,4 +1,4 @@
-"""One interval for many members at once, several to a SIMD instruction."""
+"""One interval for many members: Taylor steps in lockstep, several to a SIMD instruction."""
 
 import math
 from typing import Any

@@ -1,7 +1,7 @@
 """Source for a level shift: a sudden change in some states as an interval opens.
 
 The shifted states are multiplied by `exp(factor)`, and each pool is scaled back to its total. This
-is a perturbation of a composition in Aitchison's sense: `factor` is added to their log ratios to
+is a perturbation of a composition (Aitchison 1986): `factor` is added to their log ratios to
 the pool's other states. A pool that is shifted whole has no others, and is simply multiplied.
 """
 
@@ -19,7 +19,7 @@ def shifted_states(
     pools: Sequence[Pool], shifted: Collection[sympy.Symbol], factor: sympy.Symbol
 ) -> dict[sympy.Symbol, sympy.Expr]:
     """The states that change, in terms of those before the shift."""
-    after = {}
+    after: dict[sympy.Symbol, sympy.Expr] = {}
     for pool in pools:
         raised = {y: y * sympy.exp(factor) if y in shifted else y for y in pool}
         scale = (sum(pool) + _TINY) / (sum(raised.values()) + _TINY)
