@@ -40,11 +40,12 @@ def fit_copula(ensemble: Ensemble, series: Iterable[Cases], frequency: str) -> C
     ]
     scores, noise = map(np.array, zip(*errors, strict=True))
     near, far = np.triu_indices(horizon, 1)
-    is_seen = np.isfinite(scores).astype(float)
-    scores, pairs = np.nan_to_num(scores), np.maximum(is_seen.T @ is_seen, 1)
-    variance = (scores**2 - noise * is_seen).T @ is_seen / pairs
-    correlation = scores.T @ scores / pairs / np.sqrt(np.maximum(variance * variance.T, 1e-6))
-    variogram = np.log(np.maximum(1 - correlation[near, far], 1e-3))
+    # Mean absolute differences, since a few faulty counts would rule the squares.
+    halved = np.pi / 4 * np.nanmean(np.abs(scores[:, near] - scores[:, far]), axis=0) ** 2
+    chance = np.median(noise, axis=0)
+    variance = np.pi / 2 * np.nanmean(np.abs(scores), axis=0) ** 2 - chance
+    parted = halved - (chance[near] + chance[far]) / 2
+    variogram = np.log(np.maximum(2 * parted / (variance[near] + variance[far]), 1e-3))
 
     def misfit(values: Array) -> Array:
         modelled = np.log1p(-Copula(*values).correlation(horizon)[near, far])
@@ -81,8 +82,7 @@ def _errors(ensemble: Ensemble, cases: Cases, origin: int, horizon: int) -> tupl
     knots = long_range_knots(ensemble, cases[: origin + 1], horizon)
     logs, sd = _logs_after(cases, origin, horizon), knots @ _TO_SD
     [noise] = noise_at(cases, np.array([len(cases) - 1]))
-    scores = np.clip((logs - knots[:, MIDDLE]) / sd, -4, 4)
-    return scores, noise_variance(np.nan_to_num(logs), noise) / sd**2
+    return (logs - knots[:, MIDDLE]) / sd, noise_variance(knots[:, MIDDLE], noise) / sd**2
 
 
 def _logs_after(cases: Cases, origin: int, horizon: int) -> Array:

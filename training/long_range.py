@@ -1,7 +1,7 @@
 """Fitting the long-range forecast. All but its handover is learned from the counts alone."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -13,12 +13,13 @@ from denguecast.forecasting.long_range.features import features_at
 from denguecast.forecasting.long_range.regression import above_usual
 from denguecast.forecasting.long_range.weights import Weights
 from denguecast.forecasting.postprocess.network import KNOTS, Ensemble
-from training.augmentation import augmented, generator_for
+from training.augmentation import _total as total_of
+from training.augmentation import augmented, generator_for, thinned
 from training.descent import Settings, fit_ensemble
 from training.joining import ShortRange, fit_copula, fit_handover
 from training.panels import Place
 
-SETTINGS = Settings(steps=2500, decay=1.5, noise=0.3, width=32, members=6)
+SETTINGS = Settings(steps=2500, decay=2.0, noise=0.4, width=48, members=6)
 _ORIGINS_A_YEAR = {"weekly": 26, "monthly": 16}
 _LEADS_AN_ORIGIN, _FURTHEST_YEARS = 8, 2.1
 # Each knot stands for the levels around it.
@@ -26,6 +27,7 @@ _KNOT_WEIGHTS = np.sqrt(np.gradient(KNOTS) * len(KNOTS)).astype(np.float32)
 # Scores on counts are decided at the peaks, so higher quantiles weigh more, by this power.
 _PEAK_POWER = 0.2
 _COPULA_SERIES = 80
+_MOST_SUMMED, _SPARSE_SHARE, _SPARSE_MEANS = 12, 0.15, (0.03, 0.6)
 
 
 class Examples(NamedTuple):
@@ -47,11 +49,14 @@ def fit_long_range(places: Sequence[Place], short: Mapping[str, Iterable[ShortRa
 def examples_by_country(places: Sequence[Place]) -> dict[str, list[Examples]]:
     """A country's regions share their epidemics, so n of them count for the root of n."""
     series = [place for f in PERIODS_PER_YEAR for _, place in augmented(places, f)]
-    regions = Counter((place.panel, place.country) for place in series)
-    found: dict[str, list[Examples]] = {}
+    groups: dict[tuple[str, str], list[Cases]] = {}
     for place in series:
-        weight = regions[place.panel, place.country] ** -0.5
-        found.setdefault(place.country, []).append(_examples(place.cases, weight))
+        groups.setdefault((place.country, place.panel), []).append(place.cases)
+    found: dict[str, list[Examples]] = {}
+    for (country, panel), group in groups.items():
+        own = [p.cases for p in places if (p.country, p.panel) == (country, panel)]
+        for cases in [*group, *_larger_and_sparser(own)]:
+            found.setdefault(country, []).append(_examples(cases, len(group) ** -0.5))
     return found
 
 
@@ -59,6 +64,21 @@ def fit_regression(examples: Sequence[Examples], settings: Settings = SETTINGS) 
     inputs, signals, outcome = map(np.concatenate, zip(*examples, strict=True))
     outputs = len(KNOTS) + signals.shape[1]
     return fit_ensemble(_loss, inputs, [signals, outcome], np.ones(len(inputs)), outputs, settings)
+
+
+def _larger_and_sparser(regions: Sequence[Cases]) -> Iterator[Cases]:
+    """The panels have few places as large as states, and few with hardly a case in years."""
+    rng = generator_for(regions[0])
+    for number in range(len(regions) // 3):
+        chosen = rng.permutation(len(regions))[: rng.integers(2, _MOST_SUMMED)]
+        total = total_of(f"{regions[0].region} {number}", [regions[k] for k in chosen])
+        if np.isfinite(total.counts).any():
+            yield total
+    for cases in regions:
+        if rng.random() < _SPARSE_SHARE:
+            share = rng.uniform(*_SPARSE_MEANS) / max(np.nanmean(cases.counts), 1)
+            people = (cases.population or np.nan) * 10 ** rng.uniform(-2, 0)
+            yield replace(thinned(cases, share, rng), population=people)
 
 
 def _largest(places: Sequence[Place], frequency: str) -> list[Cases]:

@@ -46,6 +46,14 @@ def test_the_command_on_a_cut_file_gives_the_backtests_rows(town, write_cases, c
     assert all(method in result.stdout for method in methods)
 
 
+@pytest.mark.parametrize(("frequency", "horizon"), [("weekly", 104), ("monthly", 24)])
+def test_a_long_backtest_knows_nothing_after_its_origins(simulated, frequency, horizon):
+    cases = simulated(2 * horizon, frequency=frequency)
+    rows = backtest(cases, start=cases.dates[-4], horizon=horizon).forecasts[: horizon * 23]
+    assert rows.equals(forecast_cases(cases[:-3], horizon=horizon).to_hubverse())
+    assert rows[: 11 * 23].equals(forecast_cases(cases[:-3], horizon=11).to_hubverse())
+
+
 @pytest.mark.parametrize("source", ["covariate", "line list"])
 def test_past_forecasts_know_nothing_later(source, town):
     cases, assumptions = town[:56], Assumptions(covariates=["temperature:2"])

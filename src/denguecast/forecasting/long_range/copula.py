@@ -4,7 +4,7 @@ Sorting each period's quantiles into that order (ensemble copula coupling, Schef
 gives whole paths, and leaves every period's own distribution exactly as it was.
 """
 
-from functools import cache
+from functools import lru_cache
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -66,7 +66,7 @@ def ranks_of(rows: Array) -> Array:
     return ranks
 
 
-@cache
+@lru_cache(maxsize=16)
 def normal_scores(draws: int) -> Array:
     """The standard normal quantile of each rank."""
     return np.array([NormalDist().inv_cdf((rank + 0.5) / draws) for rank in range(draws)])

@@ -8,6 +8,7 @@ from denguecast._util.arrays import Array
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
 from denguecast.forecasting.long_range.history import (
     WEEKS,
+    YEARS,
     History,
     Origins,
     average,
@@ -61,7 +62,9 @@ def features_at(cases: Cases, origins: Origins, leads: Origins) -> Features:
 
     season = history.season
     climate = _climatology(history, usual)
-    signals = ahead([_anomalies(history, usual), season[:, 0]], [season, *climate])
+    signals = ahead(
+        [_anomalies(history, usual), season[:, 0], *_sizes(history)], [season, *climate]
+    )
     context = ahead(
         [*_place(cases, origins, usual), *_variability(history, usual)], _time_of_year(history)
     )
@@ -80,6 +83,18 @@ def _anomalies(history: History, usual: Array) -> Array:
     for span in np.flatnonzero(_SPANS <= WEEKS)[1:]:
         means[:, span] = np.where(weights[:, span], means[:, span], means[:, span - 1])
     return means
+
+
+def _sizes(history: History) -> list[Array]:
+    """The last years' cases against those of all years, and the trend of the level over them."""
+    counts, known = np.expm1(history.logs), history.known
+    sizes = np.log1p(average(by_year(counts), by_year(known), axis=2)[:, :3])
+    sizes -= np.log1p(average(counts, known))[:, None]
+    years = np.arange(YEARS * WEEKS) / WEEKS
+    earlier = years - average(years, known)[:, None]
+    # Four years of it, shrunk where there are few.
+    trend = -4 * average(history.adjusted * earlier, known) / (average(earlier**2, known) + 2)
+    return [sizes * by_year(known)[:, :3].mean(axis=2), trend]
 
 
 def _climatology(history: History, usual: Array) -> list[Array]:

@@ -3,7 +3,7 @@
 The two are blended quantile by quantile (Vincent averaging), and a copula orders the result.
 """
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -76,7 +76,7 @@ def _unrounded(paths: Array) -> Array:
     return np.array(rows)
 
 
-@cache
+@lru_cache(maxsize=16)
 def _to_ranks(draws: int) -> Array:
     """The matrix from knots to the quantile of each rank, linear in normal scores.
 

@@ -17,9 +17,9 @@ from denguecast.forecasting.postprocess.network import KNOT_SCORES, KNOTS, MIDDL
 _NORMAL_GAPS = np.diff(KNOT_SCORES, prepend=KNOT_SCORES[0]).astype(np.float32)
 _MOST_LOG_GAP = 2.0
 # The share of the place's own climatology rises to this, with the lead and with its years of data.
-_CLIMATOLOGY_SHARE, _FULL_LEAD_YEARS, _FULL_DATA_YEARS = 0.3, 0.6, 4
-# The quantiles of so few years are too close together.
-_WIDENING = 1.15
+_CLIMATOLOGY_SHARE, _FULL_LEAD_YEARS, _FULL_DATA_YEARS = 0.25, 0.6, 4
+# Both are too narrow: a new place's errors are larger, and climatology rests on few years.
+_POOLED_WIDENING, _OWN_WIDENING = 1.04, 1.2
 
 
 def long_range_knots(ensemble: Ensemble, past: Cases, horizon: int) -> Array:
@@ -37,8 +37,7 @@ def long_range_knots(ensemble: Ensemble, past: Cases, horizon: int) -> Array:
         * np.minimum(len(reported) / per_year / _FULL_DATA_YEARS, 1) ** 2
     )
     own = np.log1p(climatology_quantiles(past, horizon, KNOTS))
-    own += (_WIDENING - 1) * (own - own[:, [MIDDLE]])
-    return (1 - share) * pooled + share * own
+    return (1 - share) * _widened(pooled, _POOLED_WIDENING) + share * _widened(own, _OWN_WIDENING)
 
 
 def pooled_knots(ensemble: Ensemble, features: Features) -> Array:
@@ -56,3 +55,7 @@ def above_usual(outputs: Any, signals: Any) -> Any:
     median = outputs[..., 0] + (outputs[..., knots:] * signals).sum(axis=-1)
     rising = xp.cumsum(_NORMAL_GAPS * xp.exp(xp.minimum(outputs[..., :knots], _MOST_LOG_GAP)), -1)
     return rising + (median - rising[..., MIDDLE])[..., None]
+
+
+def _widened(knots: Array, factor: float) -> Array:
+    return knots + (factor - 1) * (knots - knots[:, [MIDDLE]])

@@ -1,6 +1,6 @@
-"""Moving the filter's sample paths to the stage's quantiles."""
+"""Moving the filter's sample paths to the post-processed quantiles."""
 
-from functools import cache
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -15,15 +15,11 @@ _WHOLE_BELOW = 10
 def corrected(raw: Array, knots: Array, population: float, rng: np.random.Generator) -> Array:
     """Each path keeps its rank in every period, and so the filter's dependence between periods.
 
-    `raw` has a row of counts per period, and `knots` the stage's row for each of the first
-    periods. After those, every rank keeps the last correction that it had on the log1p scale.
+    `raw` has a row of counts per period, and `knots` a row for each of those at least.
     """
     logs = np.log1p(raw + rng.uniform(-0.5, 0.5, raw.shape))  # this breaks the ties, too
-    order = np.argsort(logs)
-    ordered, leads = np.take_along_axis(logs, order, axis=1), min(len(knots), len(raw))
-    wanted = knots[:leads] @ _interpolation(raw.shape[1])
-    held = np.sort(ordered[leads:] + wanted[-1] - ordered[leads - 1])
-    np.put_along_axis(logs, order, np.vstack([wanted, held]), axis=1)
+    wanted = (knots @ _interpolation(raw.shape[1]))[: len(raw)]
+    np.put_along_axis(logs, np.argsort(logs), wanted, axis=1)
     return to_counts(logs, population)
 
 
@@ -45,6 +41,6 @@ def between_scores(scores: Array) -> Array:
     return picks[:, left] * (1 - along) + picks[:, left + 1] * along
 
 
-@cache
+@lru_cache(maxsize=16)
 def _interpolation(draws: int) -> Array:
     return between_knots((np.arange(draws) + 0.5) / draws)
