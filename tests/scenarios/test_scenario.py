@@ -10,6 +10,10 @@ from scipy.integrate import solve_ivp
 import denguecast as dc
 from denguecast.model.loading import from_toml
 from denguecast.report.figures.scenario import plot_scenario
+from denguecast.scenarios import projecting
+from denguecast.scenarios.anchor import nudged, with_effect
+from denguecast.scenarios.arms import Future
+from denguecast.scenarios.final_state import final_state_of
 from denguecast.scenarios.projecting import scenario
 from denguecast.statespace.priors import SEASONS
 
@@ -53,10 +57,13 @@ def solved(model, states, begin, end):
     return solve_ivp(lambda t, y: slope(y), (begin, end), states, rtol=1e-9).y[:, -1]
 
 
-def test_a_campaign_within_periods_matches_scipy(result):
+def test_a_campaign_within_periods_matches_scipy(result, monkeypatch):
+    """The forecast is made the model's own free run, which then needs no nudge."""
     one, model, rho = certain(result)
     states = [*(model.values[name] for name in model.states), 0]
-    without = solved(model, states, 0, 56)[-1]
+    weeks = np.diff([solved(model, states, 0, 7 * week)[-1] for week in range(1, 9)], prepend=0)
+    monkeypatch.setattr(projecting, "forecast_for", lambda *_: (rho * weeks[:, None], []))
+    without = weeks.sum()
     during = model.with_values({"mu_v": "1 / 7", "N_v": 8e6})
     for piece, (begin, end) in zip((model, during, model), pairwise([0, 10, 33, 56]), strict=True):
         states[-2] *= 0.1 if piece is during else 1
@@ -93,7 +100,41 @@ def test_draws_are_paired(result):
     assert 0 < slight.loc["cases_averted", "lower"] < spread / 10
 
 
-def test_without_a_change_it_is_the_results_own_forecast():
+def test_without_a_change_it_is_the_season_that_is_forecast():
+    result = dc.filter_cases(CASES, draws=1000)
+    found = scenario(result, "reduce_bites", days=60)
+    season = dc.season(CASES, start="2020-07-26", end="2021-07-24")
+    expected = season.quantiles(np.array([0.5, 0.05, 0.95]))
+    for ours, theirs in (("cases_without", "total_cases"), ("peak_without", "peak_cases")):
+        assert list(found.summary.loc[ours]) == pytest.approx(list(expected[theirs]), rel=0.01)
+    assert 0 < found.summary.loc["share_averted", "median"] < 1
+    assert any("borrowed" in warning for warning in found.warnings)
+
+
+def test_the_model_keeps_up_with_a_forecast_unlike_its_own(result):
+    forecast = np.outer(200 * np.exp(np.sin(np.arange(60) / -8)), np.ones(100))
+    arm = Future(final_state_of(result), 60, (0, 60), seed=1).following(forecast)
+    assert np.median(arm.cases[2:], axis=1) == pytest.approx(forecast[2:, 0], rel=0.35)
+
+
+def test_a_nudge_keeps_the_people_and_the_mosquitoes():
+    model = dc.load_model("seir_sei")
+    before = pd.Series(np.arange(1.0, 9), list(model.states))
+    after = before.copy()
+    after[:] = nudged(model, before.to_numpy()[:, None], np.array([3.0]))[:, 0]
+    for species in ("_h", "_v"):
+        assert after.filter(like=species).sum() == pytest.approx(before.filter(like=species).sum())
+    assert after["I_h"] / after["S_h"] == pytest.approx(3 * before["I_h"] / before["S_h"])
+
+
+def test_the_effect_is_a_ratio_unless_the_models_epidemic_has_burnt_out():
+    forecast, without, treated = np.array(
+        [[100, 50, 25], [100, 200, 400], [100, 1e-9, 30], [0, 0, 0]]
+    ).T
+    assert with_effect(forecast, without, treated) == pytest.approx([50, 200, 130, 0])
+
+
+def test_without_a_change_rt_starts_as_in_the_results_own_projection():
     warmth = {"temperature": 25 + np.sin(np.arange(29) / 3)}
     cases = dc.Cases(CASES.dates, CASES.counts, population=1e6, columns=warmth)
     assumed = dc.Assumptions(
@@ -102,11 +143,10 @@ def test_without_a_change_it_is_the_results_own_forecast():
         covariates=["temperature:2"],
     )
     result = dc.filter_cases(cases, assumed)
-    paths = scenario(result, "reduce_bites", horizon=4).paths.query("arm == 'without'")
-    own = result["predictions"].to_dataset().median(["chain", "draw"])
-    assert list(paths["median"]) == pytest.approx(
-        [*own["expected_cases"].values, *own["Rt"].values], rel=0.04
-    )
+    paths = scenario(result, "reduce_bites", horizon=4).paths
+    rt = paths.query("arm == 'without' and quantity == 'Rt'")["median"]
+    own = result["predictions"]["Rt"].median(["chain", "draw"])
+    assert list(rt) == pytest.approx(own.values, rel=0.04)
 
 
 def test_predators_lower_rt_as_the_offspring_number_says():
@@ -120,9 +160,11 @@ def test_predators_lower_rt_as_the_offspring_number_says():
     assert "gamma_h" not in weighty
 
 
-def test_cases_that_are_only_postponed_are_pointed_out(result):
+def test_cases_that_are_only_postponed_are_pointed_out(result, monkeypatch):
     one = certain(result)[0]
     one["posterior"]["transmission_level"].values[:] += 1
+    epidemic = Future(final_state_of(one), 60, (0, 60), seed=1).changed([], np.ones((60, 1))).cases
+    monkeypatch.setattr(projecting, "forecast_for", lambda *_: (epidemic, []))
     found = scenario(one, {"reduce_bites": 0.6}, days=100, horizon=60)
     assert found.summary.loc["peak_delay", "median"] > 10
     assert any("only postponed" in note for note in found.notes)
@@ -132,7 +174,7 @@ def test_the_command_repeats_the_stored_warnings_everywhere(cli, stored, tmp_pat
     files = ["--out", tmp_path / "paths.csv", "--plot", tmp_path / "paths.svg"]
     done = cli("scenario", stored, "--set", "mu_v=2*mu_v", "--horizon", 6, "--json", *files)
     assert "WARNING: Too few." in done.stderr
-    assert json.loads(done.stdout)["warnings"] == ["Too few."]
+    assert json.loads(done.stdout)["warnings"][0] == "Too few."
     assert len(pd.read_csv(tmp_path / "paths.csv")) == 6 * 2 * 2
     assert "Too few." in (tmp_path / "paths.svg").read_text("utf-8")
     found = scenario(stored, "kill_adults", horizon=2)

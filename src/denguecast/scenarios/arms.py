@@ -1,6 +1,6 @@
 """The future with and without the measures: the same draws, under the same chance events."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from denguecast._util.arrays import Array
 from denguecast.kernels.compiled import kernels_for
+from denguecast.scenarios.anchor import nudge, nudged
 from denguecast.scenarios.final_state import FinalState
 from denguecast.scenarios.measures import (
     Constants,
@@ -20,11 +21,15 @@ from denguecast.statespace.dynamics import TOLERANCE, Dynamics, reproduction_num
 
 
 class Arm(NamedTuple):
-    """A row per period and a column per draw. `opening` has the states as the campaign begins."""
+    """A row per period and a column per draw. `opening` has the states as the campaign begins.
+
+    `nudges` are the factors on the infected after each period.
+    """
 
     cases: Array
     reproduction: Array
     opening: Array
+    nudges: Array
 
 
 class Future:
@@ -42,10 +47,17 @@ class Future:
         self.names, self._kernel = system.parameters, kernels_for(system).ensemble_step
         self.constants = self._draw_constants(np.random.default_rng(seed))
 
-    def run(self, measures: Sequence[Measure]) -> Arm:
+    def following(self, forecast: Array) -> Arm:
+        """The arm without a change, nudged towards the `forecast`'s cases."""
+        return self._run([], lambda k, cases: nudge(forecast[k], cases))
+
+    def changed(self, measures: Sequence[Measure], nudges: Array) -> Arm:
+        return self._run(measures, lambda k, _: nudges[k])
+
+    def _run(self, measures: Sequence[Measure], nudge_after: Callable[[int, Array], Array]) -> Arm:
         statistical, edges = self.statistical, self.periods.edges
         states = opening = self.members.states
-        cases, reproduction = np.empty((2, len(self.periods), states.shape[1]))
+        cases, reproduction, nudges = np.empty((3, len(self.periods), states.shape[1]))
         for k, usual in enumerate(self.constants):
             totals = np.zeros(1)
             for begin, finish in self.pieces(edges[k], edges[k + 1]):
@@ -59,7 +71,9 @@ class Future:
             at_end = dict(zip(statistical.model.states, states, strict=True), t=finish)
             cases[k] = statistical.expected(self.members.unknowns, [*totals], constants | at_end)[0]
             reproduction[k] = reproduction_number(statistical, constants, states, finish)
-        return Arm(np.maximum(cases, 0), reproduction, opening)
+            nudges[k] = nudge_after(k, cases[k])
+            states = nudged(statistical.model, states, nudges[k])
+        return Arm(np.maximum(cases, 0), reproduction, opening, nudges)
 
     def pieces(self, begin: float, finish: float) -> list[tuple[float, float]]:
         """This span, cut where a period or the campaign begins or ends."""

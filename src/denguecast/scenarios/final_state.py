@@ -17,17 +17,22 @@ from denguecast.statespace.specification import Assumptions, specify
 from denguecast.statespace.statistical_model import StatisticalModel
 
 _MOST_DRAWS = 2000
+_ABOUT_COUNTS = ("likelihood", "trust", "distrust")
 
 
 @dataclass(frozen=True, eq=False)
 class FinalState:
-    """`uninformed` are the unknowns that mostly repeat their priors."""
+    """`uninformed` are the unknowns that mostly repeat their priors.
+
+    `about_counts` are the default assumptions, with what the result was told about the counts.
+    """
 
     cases: Cases
     statistical: StatisticalModel
     members: Members
     uninformed: tuple[str, ...]
     warnings: tuple[str, ...]
+    about_counts: Assumptions
 
 
 def final_state_of(result: ResultLike) -> FinalState:
@@ -62,7 +67,9 @@ def _read(tree: xr.DataTree) -> FinalState:
     )
     informed = tree["information"]["informed"].to_series()
     warnings = tuple(warning["text"] for warning in warnings_of(tree))
-    return FinalState(cases, statistical, members, tuple(informed.index[~informed]), warnings)
+    told = {name: settings[name] for name in _ABOUT_COUNTS if name in settings}
+    uninformed = tuple(informed.index[~informed])
+    return FinalState(cases, statistical, members, uninformed, warnings, Assumptions(**told))
 
 
 def _statistical_model(text: str, settings: dict, cases: Cases) -> StatisticalModel:

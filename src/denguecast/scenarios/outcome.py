@@ -2,12 +2,17 @@
 
 import math
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from denguecast._util.display import figure_of, html_view, short_repr
 from denguecast._util.json_text import to_json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LABELS = {
     "cases_without": "Reported cases without it",
@@ -24,7 +29,7 @@ _LABELS = {
 _MOMENTS = {"start": "At the start", "highest": "When Rt is highest"}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
     """What `measures` (names, with their efforts) change between `start` and `end`, inclusive.
 
@@ -52,11 +57,18 @@ class Scenario:
         parts = [n if e is None else f"{n} at effort {e:g}" for n, e in self.measures.items()]
         return f"{self.region}: {' and '.join(parts)}, {self.start:%Y-%m-%d} to {self.end:%Y-%m-%d}"
 
+    def plot(self) -> "Figure":
+        return figure_of(self, "scenario.plot_scenario")
+
+    def __repr__(self) -> str:
+        return short_repr("Scenario", self.title, self.warnings)
+
+    def _repr_html_(self) -> str:
+        return html_view(self.title, self._text(self.notes), warnings=self.warnings)
+
     def __str__(self) -> str:
-        notes = [*(f"WARNING: {warning}" for warning in self.warnings), *self.notes]
-        wrapped = [textwrap.fill(n, 98, initial_indent="- ", subsequent_indent="  ") for n in notes]
-        sections = ([self.title], self._summary_lines(), self._control_lines(), wrapped)
-        return "\n\n".join("\n".join(lines) for lines in sections)
+        warnings = (f"WARNING: {warning}" for warning in self.warnings)
+        return f"{self.title}\n\n{self._text([*warnings, *self.notes])}"
 
     def to_json(self) -> str:
         """One object. An effort that is out of reach is null."""
@@ -69,6 +81,11 @@ class Scenario:
             "warnings": self.warnings,
         }
         return to_json(content)
+
+    def _text(self, notes: Iterable[str]) -> str:
+        wrapped = [textwrap.fill(n, 98, initial_indent="- ", subsequent_indent="  ") for n in notes]
+        sections = (self._summary_lines(), self._control_lines(), wrapped)
+        return "\n\n".join("\n".join(lines) for lines in sections)
 
     def _summary_lines(self) -> Iterator[str]:
         dates = self.paths["date"].unique()

@@ -14,6 +14,7 @@ from denguecast._util.errors import SolverError
 from denguecast._util.progress import progress
 from denguecast.model.description import Values
 from denguecast.results.datatree import ResultLike
+from denguecast.scenarios.anchor import forecast_for, with_effect
 from denguecast.scenarios.arms import Arm, Future
 from denguecast.scenarios.control import Control, assumed_parameters
 from denguecast.scenarios.final_state import FinalState, final_state_of
@@ -41,6 +42,7 @@ def scenario(
 ) -> Scenario:
     """Project a filter or posterior result `horizon` periods (a year) with and without a change.
 
+    The cases without it are the forecast of the result's data, and the model gives the effect.
     `interventions` are names that the model declares, or a mapping from those to efforts. `values`
     changes any parameter or state, to a number or an expression such as `"2 * mu_v"`. All begin on
     `start`, by default the day after the data, and last `days`, by default to the horizon.
@@ -51,8 +53,13 @@ def scenario(
     declared = [m for m in measures if m.name in final.statistical.model.interventions]
     with progress("Projecting the scenario"):
         future = Future(final, timing.horizon, timing.span, seed)
-        without, treated = future.run([]), future.run(measures)
+        forecast, borrowed = forecast_for(final, timing.horizon, seed)
+        without = future.following(forecast)
+        treated = future.changed(measures, without.nudges)
         kept, lost = _solved(without, treated)
+        late = tuple(_about_horizon(timing, without.cases[-1, kept], treated.cases[-1, kept]))
+        treated = treated._replace(cases=with_effect(forecast, without.cases, treated.cases))
+        without = without._replace(cases=forecast)
         control = Control(future, without.opening, future.constants[int(timing.span[0])])
         factor, moments = control.factor(measures), _moments(without, timing, kept)
         efforts = [
@@ -62,7 +69,7 @@ def scenario(
             for rt in [without.reproduction[k]]
         ]
         notes = tuple(_assumptions(final, future, control, measures))
-    for warning in (warnings := (*final.warnings, *lost)):
+    for warning in (warnings := (*final.warnings, *borrowed, *lost)):
         logger.warning("%s", warning)
     dates = pd.DatetimeIndex(future.periods.dates)
     return Scenario(
@@ -75,7 +82,7 @@ def scenario(
         paths=_paths(dates, {"without": without, "with": treated}, kept),
         control=_control_table(dates, moments, without.reproduction[:, kept], factor[kept]),
         effort_needed=pd.DataFrame(efforts, columns=["intervention", "moment", *_LEVELS]),
-        notes=(*_about_horizon(timing, without.cases[-1, kept], treated.cases[-1, kept]), *notes),
+        notes=(*late, *notes),
         warnings=warnings,
     )
 
@@ -157,8 +164,9 @@ def _assumptions(
 ) -> Iterator[str]:
     statistical, assumed = final.statistical, assumed_parameters(future)
     yield (
+        "The cases without the change are the forecast's, and the model gives the effect on them. "
         "That the measures work as stated is assumed: the data hold no trial of them. The "
-        "intervals cover the estimated values and chance in transmission, and nothing assumed."
+        "intervals cover the forecast's uncertainty and the estimated values, and nothing assumed."
     )
     if weighty := control.rests_on(measures, assumed):
         yield (
@@ -168,7 +176,7 @@ def _assumptions(
     else:
         yield "The factor on Rt hardly moves with any assumed value."
     if fixed := [*assumed, *statistical.fixed]:
-        yield f"Rt itself, the cases and the peak rest on these assumed values: {', '.join(fixed)}."
+        yield f"Rt itself and the cases averted rest on these assumed values: {', '.join(fixed)}."
     # Neither the start of the data nor the noise of the counts enters a projection.
     idle = {"initial_cases", *(series.noise for series in statistical.observed)}
     if vague := [name for name in final.uninformed if name not in idle]:

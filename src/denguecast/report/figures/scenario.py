@@ -1,6 +1,7 @@
 """The future with and without an intervention."""
 
 import textwrap
+from collections.abc import Iterable
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -14,9 +15,8 @@ _LINE = 125
 
 
 def plot_scenario(scenario: Scenario) -> Figure:
-    """Expected reported cases and Rt in both arms: medians and 90% intervals."""
-    warnings = [line for w in scenario.warnings for line in textwrap.wrap(f"Warning: {w}", _LINE)]
-    figure, panels = style.new_figure([3.4 + 0.15 * len(warnings), 2.2])
+    """Reported cases and Rt in both arms: medians and 90% intervals."""
+    figure, panels = style.new_figure([3.4, 2.2])
     period = "week" if scenario.frequency == "weekly" else "month"
     labels = {"cases": f"Reported cases a {period}", "Rt": "Rt (next-generation form)"}
     for axes, (quantity, label) in zip(panels, labels.items(), strict=True):
@@ -32,7 +32,13 @@ def plot_scenario(scenario: Scenario) -> Figure:
     style.reference(panels[1], 1)
     style.title(panels[0], textwrap.fill(f"{scenario.title}. Medians and 90% intervals.", 110))
     style.add_legend(figure)
-    if warnings:
-        text = "\n".join(warnings)
-        figure.supxlabel(text, x=0.01, ha="left", fontsize=8, color=style.RED, parse_math=False)
+    add_warnings(figure, [f"Warning: {warning}" for warning in scenario.warnings])
     return figure
+
+
+def add_warnings(figure: Figure, warnings: Iterable[str]) -> None:
+    """At the foot, which grows to hold them."""
+    if lines := [line for warning in warnings for line in textwrap.wrap(warning, _LINE)]:
+        figure.set_figheight(figure.get_figheight() + 0.15 * len(lines))
+        text = "\n".join(lines)
+        figure.supxlabel(text, x=0.01, ha="left", fontsize=8, color=style.RED, parse_math=False)
