@@ -14,6 +14,7 @@ MODEL = f'extends = "seir_sei_endemic"\nname = "{NAME}"\ndescription = "Sốt xu
 CALLS = [
     "read many.csv",
     "forecast many.csv --workers 1",
+    "season one.csv",
     "alerts one.csv",
     "backtest one.csv --start 2018-03-01",
     "filter one.csv --draws 20 --out filter.nc",

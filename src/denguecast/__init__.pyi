@@ -28,6 +28,8 @@ from .forecasting.forecast import Forecast as Forecast
 from .forecasting.forecast import forecast_cases as forecast_cases
 from .forecasting.scoring.backtesting import Backtest as Backtest
 from .forecasting.scoring.backtesting import backtest as backtest
+from .forecasting.seasons.outcome import Season as Season
+from .forecasting.seasons.season import season as season
 from .inference.filter.filtering import filter_cases as filter_cases
 from .inference.least_squares.fit import fit as fit
 from .inference.least_squares.fit import fit_sweep as fit_sweep
@@ -66,4 +68,5 @@ from .workflow.jobs.fits import filter_regions as filter_regions
 from .workflow.jobs.forecasts import forecast_regions as forecast_regions
 from .workflow.jobs.runs import run as run
 from .workflow.jobs.runs import run_regions as run_regions
+from .workflow.jobs.seasons import season_regions as season_regions
 from .workflow.map_regions import Batch as Batch

@@ -128,10 +128,8 @@ def test_a_nudge_keeps_the_people_and_the_mosquitoes():
 
 
 def test_the_effect_is_a_ratio_unless_the_models_epidemic_has_burnt_out():
-    forecast, without, treated = np.array(
-        [[100, 50, 25], [100, 200, 400], [100, 1e-9, 30], [0, 0, 0]]
-    ).T
-    assert with_effect(forecast, without, treated) == pytest.approx([50, 200, 130, 0])
+    forecast_without_with = np.array([[100, 50, 25], [100, 200, 400], [100, 1e-9, 30], [0, 0, 0]])
+    assert with_effect(*forecast_without_with.T) == pytest.approx([50, 200, 130, 0])
 
 
 def test_without_a_change_rt_starts_as_in_the_results_own_projection():

@@ -17,6 +17,7 @@ CALLS = [
     "forecast --covariate temperature:2 --set gamma_h=0.21 --model seir_sei_endemic",
     "forecast --target inc_dengue --reference-date 2018-06-23",
     "forecast --trend --trust 2018-03-04 --distrust 2018-05-13",
+    "season --from 2018-03-01 --to 2018-09-30 --samples 9 --format samples --incomplete 1",
     "alerts --incomplete 1 --state {state}",
     "alerts --channel --epidemic-years 2018",
     "backtest --start 2018-04-01 --horizon 2 --incomplete 1 --trend",

@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -155,6 +156,12 @@ class Forecaster:
         known = self._prepare(cases)
         forecast, self._track = _forecast(self.enkf, cases, known, self._track, self.options)
         return forecast
+
+    def with_options(self, *, horizon: int, seed: int) -> "Forecaster":
+        """Another, which goes on from what this has filtered."""
+        other = copy(self)
+        other.options = replace(self.options, horizon=horizon, seed=seed)
+        return other
 
     def past(self, cases: Cases, origins: Iterable[int]) -> Iterator[Forecast]:
         """The forecast from each origin, knowing nothing after it."""

@@ -17,6 +17,7 @@ from denguecast._util.version import __version__
 from denguecast.report.answers import Evidence, FirstScreen, first_screen
 from denguecast.report.estimates import method_of, model_of
 from denguecast.report.language import Words
+from denguecast.report.season import PERIOD_LEVELS
 from denguecast.results.datatree import open_result, save_result, warnings_of
 
 FORMAT_VERSION = 1
@@ -29,6 +30,8 @@ _TABLES = {
     "comparison": ("quantity", "distance", "sd_ratio", "wasserstein", "interval_overlap", "agrees"),
     "alerts": ("date", "threshold", "years", "p_crossing"),
     "channel": ("date", "cases", "lower", "centre", "threshold"),
+    "season": (),
+    "season_periods": ("date", *PERIOD_LEVELS),
     "skill": ("method", "horizon", "scored", "wis", "mae", "coverage_90"),
 }
 FILES = (RECORD, *_RESULTS, *(f"{name}.csv" for name in _TABLES), PAGE, NOTEBOOK)
@@ -51,6 +54,7 @@ class Run:
     channel: pd.DataFrame
     skill: pd.DataFrame | None
     record: Mapping[str, Any]
+    season_periods: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return f"<Run for {self.filtered.attrs['region']}>"

@@ -10,6 +10,7 @@ from denguecast._util.messages import Noted, logged, note
 from denguecast.data.weeks import FIRST_WEEKDAY, days, start_of_week
 from denguecast.forecasting.export.hubverse import TARGETS, for_hub, last_days
 from denguecast.forecasting.forecast import Forecast
+from denguecast.forecasting.seasons.outcome import Season
 
 _HUB_SAMPLES = 100
 _MOSQLIMATE_LEVELS = {
@@ -63,7 +64,7 @@ def mosqlimate_table(forecast: Forecast) -> pd.DataFrame:
     return logged(noted_mosqlimate_table(forecast))
 
 
-def noted_mosqlimate_table(forecast: Forecast) -> Noted[pd.DataFrame]:
+def noted_mosqlimate_table(forecast: Forecast | Season) -> Noted[pd.DataFrame]:
     dates = given = forecast.dates.to_numpy().astype("M8[D]")
     if forecast.cases.frequency == "weekly":
         dates = start_of_week(given + days(3), FIRST_WEEKDAY["epi"])

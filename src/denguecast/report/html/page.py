@@ -9,10 +9,12 @@ from denguecast.data.cases import PERIODS_PER_YEAR
 from denguecast.report.estimates import method_of, model_of, parameter_paths, rt_form, settings_of
 from denguecast.report.figures import estimates as figures
 from denguecast.report.figures.forecast import plot_forecast, skill_figure
+from denguecast.report.figures.season import season_figure
 from denguecast.report.folder import Run, first_screen_of
 from denguecast.report.html import tables
 from denguecast.report.html.embedding import TEMPLATES, Picture, Table, picture
 from denguecast.report.language import Words
+from denguecast.report.season import season_sentence
 from denguecast.results.datatree import cases_of, warnings_of
 
 _CHECKED = ("transmission_sd", "observation_sd", "transmission_level", "rho", "transmission_memory")
@@ -31,6 +33,7 @@ def render_page(run: Run, words: Words) -> str:
     first = first_screen_of(run, words.lang)
     parts = (
         build.forecast,
+        build.season,
         build.fit,
         build.skill,
         build.methods,
@@ -71,6 +74,21 @@ class _Sections:
         figure = plot_forecast(run, lang=words.lang)
         table = tables.forecast_table(run, words)
         return [self._picture("forecast", figure, *channel), table, words("text.levels")]
+
+    def season(self) -> list[Block]:
+        run, words = self._run, self._words
+        if run.season_periods is None:  # the first release stored none
+            return []
+        summary = run.record["season"]
+        return [
+            season_sentence(summary, words),
+            *(
+                words.stored("warning", w)
+                for w in summary["warnings"]
+                if w not in run.record["warnings"]
+            ),
+            self._picture("season", season_figure(run, run.season_periods, words)),
+        ]
 
     def fit(self) -> list[Block]:
         words = self._words

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from denguecast._util.messages import note
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
 from denguecast.forecasting.export.hubverse import quantile_table
 from denguecast.forecasting.late_reports import completed
+from denguecast.forecasting.seasons.season import noted_season
 from denguecast.inference.filter.filtering import (
     DRAWS,
     compile_filter,
@@ -27,6 +28,7 @@ from denguecast.report.answers import first_screen
 from denguecast.report.folder import PAGE, Run, first_screen_of, open_run, save_run
 from denguecast.report.html.overview import render_region
 from denguecast.report.html.overview_rows import Row, Situation, row_of
+from denguecast.report.season import season_periods, season_summary
 from denguecast.results.comparison import comparison_table
 from denguecast.results.datatree import messages_in
 from denguecast.statespace.specification import specify
@@ -102,10 +104,13 @@ def stored_run(options: ReportOptions, place: Place, folder: Path) -> Run:
     start = _skill_start(cases, settings.incomplete)
     skill = {"skill": place.backtest(start).scores} if start else {}
     situation = _situation(place, options.lang)
+    season, _ = noted_season(place.forecaster, cases)  # its warnings go beside it, in the report
     tables = {
         "forecast": place.forecast.to_hubverse(),
         "alerts": place.alert.to_frame(),
         "channel": place.channel,
+        "season": season.to_hubverse(),
+        "season_periods": season_periods(season),
     }
     if options.mcmc and place.listen:
         early = first_screen(situation.evidence, situation.words, options.simulated)
@@ -130,7 +135,12 @@ def stored_run(options: ReportOptions, place: Place, folder: Path) -> Run:
         filtered["prior"] = prior["prior"].dataset[["expected_cases"]]
     for result in results:
         result.attrs |= {"simulated": 1} if options.simulated else {}
-    record = {"lang": options.lang, "command": _command(options, cases), "skill_start": start}
+    record: dict[str, Any] = {
+        "lang": options.lang,
+        "command": _command(options, cases),
+        "skill_start": start,
+    }
+    record["season"] = season_summary(season)
     save_run(folder, results, tables | skill, record | situation.summary)
     return open_run(folder)
 

@@ -1,0 +1,1 @@
+"""A season's peak and total, from whole sample paths."""
