@@ -13,6 +13,9 @@ from training.panels import SEPARATOR, Place, parent_of
 # From this mean weekly count on, a series shows more of its epidemics than of counting noise.
 LARGE = 15.0
 _THINNED_MEAN = 30.0
+# The panels leave out places that go years without a case, so some small ones are thinned to that.
+_SPARSE_CHANCE, _SPARSE_SHARES = 0.15, (0.002, 0.04)
+_FEWEST_PEOPLE = 10_000
 _STRETCH_YEARS = {"weekly": 1.25, "monthly": 3}
 _FEWEST_SUMMED, _MOST_SILENT = 3, 0.05
 
@@ -35,6 +38,8 @@ def augmented(places: Sequence[Place], frequency: str) -> Iterator[tuple[str, Pl
             stretch = cases[rng.integers(length, len(cases) - length) :][:length]
             if np.isfinite(stretch.counts).any():
                 yield "short", place._replace(cases=stretch)
+        if weekly_mean < LARGE / 3 and rng.random() < _SPARSE_CHANCE:
+            yield "sparse", place._replace(cases=thinned(cases, rng.uniform(*_SPARSE_SHARES), rng))
 
 
 def generator_for(cases: Cases) -> np.random.Generator:
@@ -51,7 +56,7 @@ def sums(places: Iterable[Place]) -> list[Place]:
             parent = parent_of(name) if SEPARATOR in name else place.country
             groups.setdefault((place.panel, parent), []).append(place)
     totals = [
-        members[0]._replace(cases=_total(f"All{SEPARATOR}{name}", [m.cases for m in members]))
+        members[0]._replace(cases=total_of(f"All{SEPARATOR}{name}", [m.cases for m in members]))
         for (_, name), members in groups.items()
         if len(members) >= _FEWEST_SUMMED
     ]
@@ -62,7 +67,9 @@ def thinned(cases: Cases, share: float, rng: np.random.Generator) -> Cases:
     """The same epidemics in a place with `share` of the people."""
     kept = rng.binomial(np.nan_to_num(cases.counts).astype(int), share)
     counts = np.where(np.isnan(cases.counts), np.nan, kept)
-    return replace(cases, counts=counts, population=share * (cases.population or np.nan))
+    return replace(
+        cases, counts=counts, population=max(share * (cases.population or 0), _FEWEST_PEOPLE)
+    )
 
 
 def by_month(cases: Cases) -> Cases:
@@ -78,7 +85,7 @@ def by_month(cases: Cases) -> Cases:
     return Cases(dates, totals.to_numpy(), "monthly", cases.region, cases.population)
 
 
-def _total(name: str, members: Sequence[Cases]) -> Cases:
+def total_of(name: str, members: Sequence[Cases]) -> Cases:
     table = pd.concat([pd.Series(c.counts, c.dates) for c in members], axis=1, sort=True)
     # Where only a small place is silent the sum is near enough.
     silent = table.isna() @ table.mean() / table.mean().sum()

@@ -30,6 +30,7 @@ _PANELS = {
     "cambodia_monthly": (ASIA, "Cambodia"),
     "colombia_municipalities": (AMERICAS, "Colombia"),
     "el_salvador_monthly": (AMERICAS, "El Salvador"),
+    "imdc_states": (AMERICAS, "Brazil"),
     "indonesia_monthly": (ASIA, "Indonesia"),
     "laos_monthly": (ASIA, "Laos"),
     "malaysia_monthly": (ASIA, "Malaysia"),

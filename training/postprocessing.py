@@ -1,6 +1,7 @@
 """Fitting the post-processing: quantile regression by the pinball loss."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +15,13 @@ from training.augmentation import LARGE, generator_for
 from training.descent import Settings, fit_ensemble
 from training.hindcasts import Hindcast
 
-SETTINGS = {"weekly": Settings(1500, 1.0, 0.3), "monthly": Settings(1000, 3.0, 0.7)}
+SETTINGS = {"weekly": Settings(1500, 1.0, 0.3), "monthly": Settings(2000, 1.0, 0.3)}
 
 _LEAD_WEIGHTS = np.array([1, 1, 1, 1, 0.3, 0.2, 0.2, 0.2])
 # A tail's loss is small by nature, and would otherwise be neglected.
 _KNOT_WEIGHTS = (0.25 / (KNOTS * (1 - KNOTS))) ** 0.25
-# An origin is drawn in proportion to these powers of its relative level and of its place's size.
-_PEAK, _SIZE = 0.3, 0.15
+# An origin is drawn in proportion to this power of its place's mean count.
+_SIZE = 0.15
 # Small places are many and alike, so they count for as little as this.
 _SMALL_SHARE = 0.2
 # Errors at a new place are a little larger than at those learned from.
@@ -54,17 +55,35 @@ def fit_postprocessor(
     until: str | None = None,
 ) -> PostProcessor:
     """From all but the countries `without`, and from no count of a period after `until`."""
-    kept = [examples_of(each, until) for each in hindcasts if each.place.country not in without]
-    if not any(len(examples.inputs) for examples in kept):
-        raise InputError(f"No {frequency} counts are left to learn from. Give more panels.")
+    kept = [
+        (h.place.country, examples_of(h, until))
+        for h in hindcasts
+        if h.place.country not in without
+    ]
     return fit_examples(kept, SETTINGS[frequency])
 
 
-def fit_examples(series: Sequence[Examples], settings: Settings) -> PostProcessor:
-    inputs, *others, chances = map(np.concatenate, zip(*series, strict=True))
+def fit_examples(series: Iterable[tuple[str, Examples]], settings: Settings) -> PostProcessor:
+    """Each series comes after the name of its country."""
+    inputs, *others, chances = balanced(series)
     ensemble = fit_ensemble(_loss, inputs, others, chances, LEADS * len(KNOTS), settings)
     ensemble.members.last_bias[:] += np.log(_WIDENING) * np.tile(KNOTS != 0.5, LEADS)
     return PostProcessor(ensemble)
+
+
+def balanced(series: Iterable[tuple[str, tuple[Array, ...]]]) -> list[Array]:
+    """The series' arrays joined, of which the last holds the chances of being drawn.
+
+    A country's regions share their epidemics, so together they weigh the root of their sum.
+    """
+    series = [(country, arrays) for country, arrays in series if len(arrays[-1])]
+    if not series:
+        raise InputError("No counts are left to learn from. Give more panels.")
+    totals: defaultdict[str, float] = defaultdict(float)
+    for country, arrays in series:
+        totals[country] += arrays[-1].sum()
+    rows = [(*arrays[:-1], arrays[-1] / totals[country] ** 0.5) for country, arrays in series]
+    return [np.concatenate(column) for column in zip(*rows, strict=True)]
 
 
 def pinball(quantiles: Any, targets: Any, levels: Array) -> Any:
@@ -77,11 +96,10 @@ def _loss(outputs: Any, targets: Any, weights: Any) -> Any:
 
 
 def _chances(levels: Array, frequency: str) -> Array:
-    """Errors in counts are made in epidemics, and large places have the more to be learned."""
+    """Large places show more of their epidemics, and less of counting noise."""
     if not len(levels):
         return levels
-    peak = np.minimum(levels / levels.mean(), 10) ** _PEAK
     size = min(levels.mean(), 100) ** _SIZE
     weeks = PERIODS_PER_YEAR["weekly"] / PERIODS_PER_YEAR[frequency]
     share = np.clip(levels.mean() / weeks / LARGE, _SMALL_SHARE * weeks**0.5, 1)
-    return share * size * peak / peak.mean()
+    return np.full(len(levels), share * size)

@@ -56,7 +56,9 @@ def test_training_finds_a_bias_and_a_spread_and_survives_saving(tmp_path):
     sign = rng.choice([-1.0, 1.0], (len(ones), 1))
     targets = 0.5 * sign + 1.5**sign * rng.standard_normal(ones.shape)
     known = postprocessing.Examples(sign.repeat(8, 1), targets, ones, ones[:, 0])
-    fitted = postprocessing.fit_examples([known], Settings(500, 0.1, 0.1, width=16, members=1))
+    fitted = postprocessing.fit_examples(
+        [("", known)], Settings(500, 0.1, 0.1, width=16, members=1)
+    )
     network.save_ensemble(fitted.ensemble, tmp_path / "weights.npz")
     outputs = network.load_ensemble(tmp_path / "weights.npz").outputs(known.inputs[:50])
     true = 0.5 * sign + 1.5**sign * network.KNOT_SCORES

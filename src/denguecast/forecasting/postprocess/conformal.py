@@ -18,7 +18,7 @@ _LOWER, _UPPER = (KNOTS.searchsorted(0.5 + side * _COVERAGES / 2 - 1e-9) for sid
 # How much of the wider interval's factor each knot takes.
 _OUTWARD = np.interp(np.abs(KNOT_SCORES), KNOT_SCORES[_UPPER], [0, 1])
 # The steps for each interval, by the periods in a year. A miss of the wider one is rare.
-_RATES = {52: np.array([0.05, 0.1]), 12: np.array([0.12, 0.24])}
+_RATES = {52: np.array([0.025, 0.05]), 12: np.array([0.05, 0.1])}
 _MOST_LOG = 0.7
 # Below this many cases, whether an interval holds the count is mostly a matter of rounding.
 _FEWEST_CASES = 8.0

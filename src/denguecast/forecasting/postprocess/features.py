@@ -16,14 +16,19 @@ from denguecast.statespace.projection import HORIZON
 _MEMORIES = {52: (3, 10, 40, 200), 12: (2, 5, 14, 60)}
 _LAGS = np.arange(8)
 _MOST_YEARS = 6
+_BURDEN_YEARS = np.array([0.25, 0.5, 1, 3, 10])
 
 
 class Features(NamedTuple):
-    """The networks' `inputs`, the log1p counts of the place's own regression, and its `years`."""
+    """The networks' `inputs`, and the log1p counts that the place's own regression expects.
+
+    `years` is how many it has reported, and `record` is log1p of its highest count.
+    """
 
     inputs: Array
     regressed: Array
     years: Array
+    record: Array
 
 
 def features_of(history: History, origins: Origins, filtered: FilterForecast) -> Features:
@@ -32,6 +37,7 @@ def features_of(history: History, origins: Origins, filtered: FilterForecast) ->
     level, unit = logs[:, :1], scale[:, 1:2]
     regressed = history.logs[origins, None] + past_years.regression(history, origins, HORIZON)
     year = history.lagged(history.logs, origins, np.arange(history.per_year))
+    record = np.maximum.accumulate(history.logs)[origins, None]
     columns = [
         level,
         np.exp(-level),
@@ -45,13 +51,29 @@ def features_of(history: History, origins: Origins, filtered: FilterForecast) ->
         history.lagged(history.logs < 0.3, origins, _LAGS[:2]),
         level - year.max(axis=1, keepdims=True),
         level - year.min(axis=1, keepdims=True),
-        level - np.maximum.accumulate(history.logs)[origins, None],
+        level - record,
         (regressed - logs[:, :HORIZON]) / unit,
         *_averages(history, origins, level, unit),
         *past_years.past_years(history, origins, unit),
+        *past_years.place_in_season(history, origins, level),
+        *_burden(history, origins, level),
     ]
     years = np.cumsum(history.reported)[origins, None] / history.per_year
-    return Features(np.arcsinh(np.hstack(columns)), regressed, years)
+    return Features(squashed(np.hstack(columns)), regressed, years, record)
+
+
+def squashed(values: Array) -> Array:
+    """Nearly unchanged within a few units of zero, and logarithmic beyond."""
+    return 3 * np.arcsinh(values / 3)
+
+
+def _burden(history: History, origins: Origins, level: Array) -> list[Array]:
+    """The mean count of the last months and years against the usual one: a sign of immunity."""
+    totals = np.append(0, np.expm1(np.maximum(history.logs, 0)).cumsum())
+    ends = origins[:, None] + 1
+    starts = np.maximum(ends - (history.per_year * _BURDEN_YEARS).astype(np.intp), 0)
+    means = np.log1p((totals[ends] - totals[starts]) / (ends - starts))
+    return [level - means[:, [0, 1, -1]], means[:, 1:-1] - means[:, -1:]]
 
 
 def _averages(history: History, origins: Origins, level: Array, unit: Array) -> list[Array]:

@@ -29,6 +29,8 @@ _ADDS_TO = (_SIDE[:, None] == 0) | (_SIDE[:, None] * (_ORDER - _ORDER[:, None]) 
 _STACKING = (_GAPS[:, None] * _ADDS_TO).astype(np.float32)
 _MOST_LOG_GAP = 3.0
 _HEDGE, _HEDGE_YEARS = 0.15, 2
+# Records are broken, but seldom by as much as the log scale would have it.
+_TEMPERING = 0.3
 
 
 class Network(NamedTuple):
@@ -61,7 +63,9 @@ class PostProcessor(NamedTuple):
         """log1p of the count before it is rounded, indexed by origin, lead and knot."""
         scores = knot_scores(self.ensemble.outputs(features.inputs))
         knots = filtered.logs[..., None] + filtered.scale[..., None] * scores
-        return knots + _hedge(knots[:, :HORIZON, MIDDLE], features)[..., None]
+        knots += _hedge(knots[:, :HORIZON, MIDDLE], features)[..., None]
+        excess = np.maximum(knots - features.record[..., None], 0)
+        return knots - excess + np.log1p(_TEMPERING * excess) / _TEMPERING
 
 
 def _hedge(medians: Array, features: Features) -> Array:

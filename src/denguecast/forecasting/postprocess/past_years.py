@@ -10,6 +10,7 @@ YEAR = 365.2425
 _YEARS = np.arange(1, 11)
 _FADING = 0.88**_YEARS
 _AHEAD, _BEHIND = np.array([1, 2, 3, 4, 6, 8]), np.array([-4, -2])
+_SEASON_LEADS = {52: np.array([0, 4, 8, 13]), 12: np.arange(5)}
 _AROUND = np.arange(-2, 5)
 _EASTER_YEARS = range(1900, 2200)
 _EASTERS = np.array([easter(year) for year in _EASTER_YEARS], "M8[D]").astype(float)
@@ -42,6 +43,18 @@ def past_years(history: History, origins: Origins, unit: Array) -> list[Array]:
     if history.per_year > 12:
         features += _holidays(history, origins, dips, unit)
     return features
+
+
+def place_in_season(history: History, origins: Origins, level: Array) -> list[Array]:
+    """How the coming periods of earlier years stood to their year's mean, and to today's level."""
+    then, weights = _same_period(history, history.days[origins, None] - YEAR * _YEARS)
+    smooth = _centred_mean(history.logs, 2 if history.per_year > 12 else 0)
+    coming = _at(smooth, then, _SEASON_LEADS[history.per_year])
+    yearly = _centred_mean(history.logs, history.per_year // 2)[then]
+    return [
+        _mean(coming - yearly[..., None], weights, 0.3),
+        _mean(coming[..., [1, 3]] - level[..., None], weights, 0.3),
+    ]
 
 
 def _holidays(history: History, origins: Origins, dips: Array, unit: Array) -> list[Array]:
