@@ -172,8 +172,8 @@ def test_a_set_reporting_rate_is_fixed(weekly):
     assert (result["posterior"]["rho"] == 0.25).all()
 
 
-def test_the_data_inform_the_noise_but_not_the_reporting_rate(shared):
-    cases = dc.read_cases(shared / "data/series/cali.csv", population=2_142_983)[:80]
+def test_the_data_inform_the_noise_but_not_the_reporting_rate(simulated):
+    cases = simulated(periods=150, level=200, population=1e7)
     informed = dc.filter_cases(cases)["information"]["informed"].to_pandas()
     assert informed["transmission_sd"] and not informed["rho"]
 

@@ -8,20 +8,22 @@ from scipy import stats
 
 from denguecast.inference.filter import bank
 from denguecast.inference.filter.kalman import (
+    Gaussians,
     condition,
     exact_scores,
     moments,
     sigma_points,
     square_root,
 )
+from denguecast.inference.filter.linear import Autoregression, KalmanPass, mirror
 from denguecast.inference.filter.observation import posterior_moments
-from denguecast.inference.filter.smoother import Record, mirror, sample_backwards
 from denguecast.statespace.likelihood import draw_counts, log_mass
 
-# The last quantity is conserved, so every covariance is singular, as the real filter's are.
-MOVE = np.array([[0.9, 0.5, 0.1], [-0.2, 0.8, 0.0], [0.0, 0.0, 1.0]])
+# The first quantity is conserved, so every covariance is singular, as the real filter's are.
+# The second takes the noise, and the last is observed.
+MOVE = np.array([[1.0, 0.0, 0.0], [0.0, 0.8, -0.2], [0.1, 0.5, 0.9]])
 KICK, NOISE = np.array([0.0, 0.6, 0.0]), 0.3
-START, SPREAD = np.array([1.0, -1.0, 2.0]), np.diag([1.0, 0.5, 0.0])
+START, SPREAD = np.array([2.0, -1.0, 1.0]), np.diag([0.0, 0.5, 1.0])
 DATA = [0.7, np.nan, 0.1, -1.2, -0.4, 0.9]
 
 
@@ -29,60 +31,65 @@ def exact_posterior(periods):
     """Condition the joint normal of all the states on the first `periods` data at once."""
     loadings, means = [np.hstack([np.sqrt(SPREAD), np.zeros((3, len(DATA)))])], [START]
     for k in range(len(DATA)):
-        loadings.append(MOVE @ loadings[-1] + np.outer(KICK, np.eye(3 + len(DATA))[3 + k]))
+        loadings.append(MOVE @ (loadings[-1] + np.outer(KICK, np.eye(3 + len(DATA))[3 + k])))
         means.append(MOVE @ means[-1])
     loading, mean = np.vstack(loadings[1:]), np.concatenate(means[1:])
     covariance, seen = loading @ loading.T, np.flatnonzero(np.isfinite(DATA[:periods]))
-    rows = 3 * seen
+    rows = 3 * seen + 2
     gain = np.linalg.solve(
         covariance[np.ix_(rows, rows)] + NOISE * np.eye(len(rows)), covariance[rows]
     ).T
     return mean + gain @ (np.take(DATA, seen) - mean[rows]), covariance - gain @ covariance[rows]
 
 
-def ensemble_pass(members):
-    scores, entries = exact_scores(4, members), []
-    mean, root = START[None], square_root(SPREAD[None])
-    for value in DATA:
-        moved = MOVE @ sigma_points(mean, root, scores[1:]) + np.outer(KICK, scores[0])
-        mean, covariance = ahead = moments(moved, 1)
-        if np.isfinite(value):
-            variance = 1 / (1 / covariance[:, 0, 0] + 1 / NOISE)
-            centre = variance * (mean[:, 0] / covariance[:, 0, 0] + value / NOISE)
-            mean, covariance = condition(mean, covariance, 0, centre, variance)
-        root = square_root(covariance)
-        entries.append((mean[0], root[0], ahead[0][0], ahead[1][0], moved @ scores.T / members))
-    return Record(*map(np.array, zip(*entries, strict=True)))
-
-
 @pytest.mark.parametrize("members", [8, 50])
 def test_the_update_is_the_kalman_filter(members):
-    record = ensemble_pass(members)
-    for k in range(len(DATA)):
-        mean, covariance = exact_posterior(k + 1)
-        at = slice(3 * k, 3 * k + 3)
-        np.testing.assert_allclose(record.mean[k], mean[at], atol=1e-10)
-        np.testing.assert_allclose(
-            record.root[k] @ record.root[k].T, covariance[at, at], atol=1e-10
-        )
+    scores, mean, covariance = exact_scores(4, members), START[None], SPREAD[None]
+    for k, value in enumerate(DATA):
+        points = sigma_points(mean, square_root(covariance), scores[1:])
+        mean, covariance = moments(MOVE @ (points + np.outer(KICK, scores[0])), 1)
+        if np.isfinite(value):
+            variance = 1 / (1 / covariance[:, 2, 2] + 1 / NOISE)
+            centre = variance * (mean[:, 2] / covariance[:, 2, 2] + value / NOISE)
+            mean, covariance = condition(mean, covariance, 2, centre, variance)
+        exact, at = exact_posterior(k + 1), slice(3 * k, 3 * k + 3)
+        np.testing.assert_allclose(mean[0], exact[0][at], atol=1e-10)
+        np.testing.assert_allclose(covariance[0], exact[1][at, at], atol=1e-10)
 
 
 class ExactNormals:
     """In place of a generator: "draws" whose sample covariance is exactly the identity."""
 
     def standard_normal(self, shape):
-        count = shape[-1] - 1
-        return np.sqrt(count) * np.eye(count, count + 1, 1).reshape(shape)
+        return np.sqrt(shape[1]) * np.eye(*shape)
 
 
-def test_the_smoother_is_the_kalman_smoother():
-    size = 3 * len(DATA)
-    record, paths = ensemble_pass(8), np.empty((size, 2 * size))
-    offsets = record.root @ sample_backwards(record, 2 * size, ExactNormals())
-    mirror(record.mean.ravel(), offsets.reshape(size, -1), paths)
+@pytest.fixture
+def kalman_pass():
+    start, inputs = Gaussians(START[None], SPREAD[None]), np.zeros((len(DATA), 3))
+    prior = Autoregression(start, np.ones((1, 3)), KICK[None], inputs)
+    sites = np.array([np.isfinite(DATA), np.nan_to_num(DATA)])[..., None] / NOISE
+    return KalmanPass(prior, 1, lambda *_: (0, MOVE, np.zeros(3)), lambda k, *_: sites[:, k])
+
+
+def test_the_smoothers_paths_are_the_kalman_smoothers(kalman_pass):
+    paths = np.empty((3 * len(DATA), 40))
+    mirror(kalman_pass.paths(0, 20, ExactNormals()).reshape(len(paths), -1), paths)
     mean, covariance = exact_posterior(len(DATA))
     np.testing.assert_allclose(paths.mean(axis=1), mean, atol=1e-9)
     np.testing.assert_allclose(np.cov(paths, bias=True), covariance, atol=1e-9)
+
+
+def test_the_smoothers_marginals_are_the_kalman_smoothers(kalman_pass):
+    (observed, openings, *_), (mean, covariance) = (
+        kalman_pass.smoothed(),
+        exact_posterior(len(DATA)),
+    )
+    np.testing.assert_allclose(observed.mean.ravel(), mean[2::3])
+    np.testing.assert_allclose(observed.variance.ravel(), np.diag(covariance)[2::3])
+    np.testing.assert_allclose((openings.mean @ MOVE.T).ravel(), mean)
+    blocks = [covariance[k : k + 3, k : k + 3] for k in range(0, len(mean), 3)]
+    np.testing.assert_allclose(MOVE @ openings.covariance @ MOVE.T, blocks, atol=1e-12)
 
 
 @pytest.mark.parametrize("dimensions", [3, 4])

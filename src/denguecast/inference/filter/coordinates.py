@@ -37,6 +37,7 @@ class Coordinates:
         self.carried = self.deviation + 1 + len(statistical.statics)
         self.statics = slice(self.deviation + 1, self.carried)
         self.size = self.carried + len(statistical.observed)
+        self.moving = np.r_[: self.deviation + 1, self.carried : self.size]
         self._infected = [*map(names.index, infected)]
 
     def shift_direction(self, size: float) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,13 @@ from denguecast._util.jit import cached_jit
 
 # Conserved totals, and states that follow from others, have no variance of their own.
 _NO_VARIANCE = 1e-11
+
+
+class Gaussians(NamedTuple):
+    """Each group's moments."""
+
+    mean: Array
+    covariance: Array
 
 
 @cache

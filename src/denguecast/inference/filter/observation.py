@@ -30,6 +30,18 @@ def posterior_moments(
     return _integrate(count, *interval, mean, variance, sd)
 
 
+def posterior_moments_of_many(
+    likelihood: str, counts: Array, mean: Array, variance: Array, sd: Array
+) -> Array:
+    """`posterior_moments` for every count, with the groups on a last axis. NaN changes nothing."""
+    moments = np.array([mean, variance, np.zeros_like(mean)])
+    for index in zip(*np.nonzero(np.isfinite(counts)), strict=True):
+        moments[:, *index] = posterior_moments(
+            likelihood, counts[index], mean[index], variance[index], sd[index]
+        )
+    return moments
+
+
 @lru_cache(maxsize=4096)
 def log1p_interval(count: float) -> tuple[float, float]:
     middle, half_width = rounding_interval(count)

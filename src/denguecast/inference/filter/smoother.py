@@ -1,9 +1,12 @@
-"""An iterated Rauch-Tung-Striebel smoother (Särkkä 2013, Bayesian Filtering and Smoothing).
+"""The default smoother: iterated posterior linearisation, with expectation propagation.
 
-It draws whole paths given all the data. It takes the filter's likeliest history of readings as
-true: the counts distrusted there are left out, and the level shifts are known.
+García-Fernández, Svensson and Särkkä 2017, IEEE Transactions on Automatic Control 62, 2056. Each
+pass smooths a linear Gaussian model exactly. Its result then improves that model: the regression
+that stands for the ODEs, the sites that stand for the counts, and the groups' noise scales.
+The level shifts are those of the filter's likeliest history. Reporting faults are summed out.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,40 +15,28 @@ from denguecast._util.arrays import Array
 from denguecast.inference.filter import bank
 from denguecast.inference.filter.forward import Pass
 from denguecast.inference.filter.innovations import revised
-from denguecast.inference.filter.kalman import square_root, whiten
+from denguecast.inference.filter.kalman import Gaussians
+from denguecast.inference.filter.linear import (
+    Autoregression,
+    KalmanPass,
+    Marginals,
+    Sites,
+    log_integral,
+    mirror,
+)
+from denguecast.inference.filter.linearisation import Regression, linearise
+from denguecast.inference.filter.observation import posterior_moments
+from denguecast.inference.filter.paths import paths_of
+from denguecast.inference.filter.sites import cavities, site_between, tilted
 from denguecast.inference.filter.steps import Filter, allocate
 from denguecast.inference.fitted import Paths
-from denguecast.statespace.dynamics import reproduction_number
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.reporting import BACKLOG, SCATTER
 
-# The scales learned on the way are refined until a pass moves them by less than this many sds.
-_SETTLED, _MOST_PASSES = 1.0, 5
-# Once forecasts of log cases have this variance, the dynamics are far from linear across them.
-_CURVED = 0.1
-
-
-class Record(NamedTuple):
-    """A pass of the filter, indexed by group and then period.
-
-    `mean` and `root` describe each analysis, `ahead` and `covariance` the forecast before it, and
-    `link` is that forecast's covariance with the scores that placed the members, noise first.
-    """
-
-    mean: Array
-    root: Array
-    ahead: Array
-    covariance: Array
-    link: Array
-
-
-class _Data(NamedTuple):
-    """`noise` is what a count has beyond the usual, if it is an estimate."""
-
-    periods: Periods
-    counts: Array
-    noise: Array
-    shifts: Array
+# Passes end once one moves the path, and the noise scales, by less than so many sds.
+_SETTLED_PATH, _SETTLED_SCALES, _MOST_PASSES = 0.15, 0.7, 16
+# Whole steps swing about the answer. And no regression holds over more than a unit of a coordinate.
+_STEP, _LONGEST_MOVE = 0.5, 1.0
 
 
 def smooth(
@@ -56,132 +47,126 @@ def smooth(
     draws: int,
     rng: np.random.Generator,
 ) -> Paths:
-    """Filter again with the noise scales that `passed` has learned, then sample backwards."""
-    history, counts = revised(passed.innovations), counts.copy()
-    is_repaired = history["taken"] < counts[:, 0]
-    counts[:, 0], further = history["taken"], periods.emissions.nowcast_sd[: len(counts)]
-    shifts = history["shift"] * history["jumped"]
-    data = _Data(periods, counts, np.where(is_repaired, SCATTER[BACKLOG], further), shifts)
-    scores, record, weights = _refined(enkf, passed.state.scores, data)
+    """Draws of whole paths given all the counts, starting from what the filter has `passed`."""
+    history = revised(passed.innovations)
+    problem = _Problem(enkf, periods, counts, history["shift"] * history["jumped"])
+    run = problem.first_pass(passed.state.scores, history["taken"])
+    run, scores, weights, _ = problem.iterate(run, passed.state.scores)
+
     at, groups = enkf.coordinates, allocate(weights, draws)
-    # The static unknowns are read from the last period alone.
-    moving = np.r_[: at.deviation + 1, at.carried : at.size]
-    rows, final = np.empty((len(moving), len(counts), draws)), np.empty((at.size, draws))
+    rows, final = np.empty((len(at.moving), len(counts), draws)), np.empty((at.size, draws))
     for group, first, count in zip(
         *np.unique(groups, return_index=True, return_counts=True), strict=True
     ):
-        own, columns = (
-            Record(*(field[group].copy() for field in record)),
-            slice(first, first + count),
+        paths, columns = run.paths(group, (count + 1) // 2, rng), slice(first, first + count)
+        mirror(paths[-1], final[:, columns])
+        mirror(paths[:, at.moving], rows[..., columns].swapaxes(0, 1))
+    return paths_of(enkf, rows, enkf.members_at(final, scores[:, groups]), periods, problem.shifts)
+
+
+class _Fit(NamedTuple):
+    """A pass, with its groups' noise scores and weights. It has settled if `unrest` is under 1."""
+
+    run: KalmanPass
+    scores: Array
+    weights: Array
+    unrest: float = math.inf
+
+
+class _Problem(NamedTuple):
+    model: Filter
+    periods: Periods
+    counts: Array
+    shifts: Array
+
+    def first_pass(self, scores: Array, taken: Array) -> KalmanPass:
+        """Linearise about each forecast, and read the counts as the filter has `taken` them."""
+        counts, noise = np.column_stack([taken, self.counts[:, 1:]]), self._noise(scores)
+        noise[taken < self.counts[:, 0], 0] = SCATTER[BACKLOG]
+        likelihood, no_site = self.model.statistical.likelihood, np.zeros(noise.shape[-1])
+
+        def regression_at(k: int, opening: Gaussians) -> tuple[Array, ...]:
+            central = (part[:1] for part in opening)
+            regression = linearise(self.model, self.periods, self.shifts, *central, first=k)
+            return tuple(part[0] for part in regression)
+
+        def site_at(k: int, series: int, mean: Array, variance: Array) -> Sites:
+            if np.isnan(count := counts[k, series]):
+                return Sites(no_site, no_site)
+            *after, _ = posterior_moments(likelihood, count, mean, variance, noise[k, series])
+            return site_between(Marginals(mean, variance), Marginals(*after))
+
+        return KalmanPass(self._prior(scores), counts.shape[1], regression_at, site_at)
+
+    def later_pass(self, scores: Array, regression: Regression, sites: Sites) -> KalmanPass:
+        by_period = [*zip(*regression, strict=True)]
+        return KalmanPass(
+            self._prior(scores),
+            self.counts.shape[1],
+            lambda k, _: by_period[k],
+            lambda k, series, *_: (sites.precision[k, series], sites.pull[k, series]),
         )
-        white = sample_backwards(own, count, rng)
-        mirror(own.mean[-1], own.root[-1] @ white[-1], final[:, columns])
-        paths = rows[:, :, columns].swapaxes(0, 1)
-        mirror(own.mean[:, moving], own.root[:, moving] @ white, paths)
 
-    last = enkf.members_at(final, scores[:, groups])
-    span = slice(0, len(counts))
-    parameters = enkf.dynamics.parameters(last.unknowns, rows[at.deviation], periods, span)
-    states = at.to_states(rows[at.states].reshape(at.deviation, -1)).reshape(-1, len(counts), draws)
-    return Paths(
-        parameters[enkf.statistical.transmission],
-        np.exp(rows[at.deviation + 1 :]),
-        reproduction_number(enkf.statistical, parameters, states, periods.edges[1:][span, None]),
-        np.log(at.to_states(rows[at.states].mean(axis=-1)) + 1e-300),
-        last,
-        shifts,
-    )
+    def iterate(self, run: KalmanPass, scores: Array) -> _Fit:
+        """The pass on which they settle, or else the one that came nearest to it."""
+        model, periods, best = self.model, self.periods, _Fit(run, scores, self.model.weights)
+        about, tilt = None, np.zeros(())
+        for _ in range(_MOST_PASSES):
+            smoothed, openings, leverage = run.smoothed()
+            cavity = cavities(smoothed, run.sites)
+            moments, evidence = tilted(
+                model.statistical, periods, self.counts, self._noise(scores), cavity
+            )
+            evidence += run.log_evidence() - log_integral(run.sites, cavity)
+            if not np.isfinite(evidence.sum() + openings.covariance.sum()):
+                break
+            weights, better = bank.refine(scores, model.nodes, model.weights, evidence)
+            moved = math.inf if about is None else _distance(about, openings)
+            off_centre = float(np.linalg.norm(model.nodes @ weights))
+            unrest = max(moved / _SETTLED_PATH, off_centre / _SETTLED_SCALES)
+            if unrest <= best.unrest:
+                best = _Fit(run, scores, weights, unrest)
+            if unrest < 1:
+                break
 
+            about = openings if about is None else _toward(about, openings)
+            regression = linearise(model, periods, self.shifts, *about, leverage)
+            tilt, scores = _between(tilt, regression.tilt), _between(scores, better)
+            sites = Sites(*map(_between, run.sites, site_between(cavity, moments)))
+            run = self.later_pass(scores, regression._replace(tilt=tilt), sites)
+        return best
 
-def _refined(enkf: Filter, scores: Array, data: _Data) -> tuple[Array, Record, Array]:
-    """The last pass's noise scores, its record and its groups' weights."""
-    toward, row, record = None, enkf.coordinates.carried, _blank_record(enkf, len(data.counts))
-    for done in range(1, _MOST_PASSES + 1):
-        evidence = _record_pass(enkf, scores, data, toward, record)
-        weights, better = bank.refine(scores, enkf.nodes, enkf.weights, evidence)
-        is_curved = np.median(record.covariance[0, :, row, row]) > _CURVED
-        is_settled = np.linalg.norm(enkf.nodes @ weights) < _SETTLED
-        if done == _MOST_PASSES or (is_settled and (done > 2 or not is_curved)):
-            break
-        toward = _smoothed_means(record)[0] if is_curved else None
-        # Where the dynamics are curved, the first pass's evidence is biased.
-        scores = scores if is_curved and done == 1 else better
-    if toward is not None:
-        # Shifted passes follow the counts best, but they bias the static unknowns and so Rt.
-        shifted = _smoothed_means(record)[1]
-        _record_pass(enkf, scores, data, None, record)
-        offset = (shifted - _smoothed_means(record)[1])[..., row:]
-        record.mean[..., row:] += offset
-        record.ahead[..., row:] += offset
-    return scores, record, weights
+    def _prior(self, scores: Array) -> Autoregression:
+        at, scales, groups = self.model.coordinates, self.model.scales(scores), scores.shape[1]
+        memory, sd = scales["transmission_memory"], scales["transmission_sd"]
+        decay, kick = np.ones((groups, at.size)), np.zeros((groups, at.size))
+        decay[:, at.deviation], kick[:, at.deviation] = memory, sd
+        start = np.zeros((groups, at.size, at.size))
+        start[:, at.statics, at.statics] = np.eye(at.carried - at.deviation - 1)
+        start[:, at.deviation, at.deviation] = sd**2 / (1 - memory**2)
+        inputs = np.zeros((len(self.shifts), at.size))
+        for k in np.flatnonzero(shifts := self.shifts):
+            inputs[k, at.deviation] = shifts[k] * at.shift_direction(shifts[k])[at.deviation]
+        return Autoregression(Gaussians(np.zeros_like(decay), start), decay, kick, inputs)
 
-
-def _blank_record(enkf: Filter, periods: int) -> Record:
-    size = enkf.coordinates.size
-    shapes = [(size,), (size, size), (size,), (size, size), (size, len(enkf.layout))]
-    return Record(*(np.empty((periods, len(enkf.weights), *s)).swapaxes(0, 1) for s in shapes))
-
-
-def _record_pass(
-    enkf: Filter, scores: Array, data: _Data, toward: Array | None, into: Record
-) -> Array:
-    """Record a pass with fixed noise scales, and return each group's total log evidence."""
-    start, scales, periods = enkf.start(scores), enkf.scales(scores), data.periods
-    mean, root, evidence = start.mean, start.root, np.zeros(len(enkf.weights))
-    for k, row in enumerate(data.counts):
-        shift = data.shifts[k]
-        opening = mean + shift * enkf.coordinates.shift_direction(shift) if shift else mean
-        target = toward[k] if toward is not None and k else None
-        members, ahead, _ = enkf.predict(opening, root, scales, periods, k, target)
-        noise = np.hypot(scales["observation_sd"], data.noise[k])
-        after, gained = enkf.assimilate(ahead, 0, row[0], noise)
-        after, others = enkf.assimilate_others(after, row, scales)
-        mean, root = after.mean, square_root(after.covariance)
-        for field, entry in zip(into, (mean, root, *ahead, enkf.link(members)), strict=True):
-            field[:, k] = entry
-        evidence += gained + others
-    return evidence
+    def _noise(self, scores: Array) -> Array:
+        """The counts' relative noise, by period, series and group."""
+        scales, count = self.model.scales(scores), len(self.counts)
+        noise = np.tile([scales[o.noise] for o in self.model.statistical.observed], (count, 1, 1))
+        noise[:, 0] = np.hypot(noise[:, 0], self.periods.emissions.nowcast_sd[:count, None])
+        return noise
 
 
-def _smoothed_means(record: Record) -> tuple[Array, Array]:
-    """By period and group, each step's noise and prior state; and the smoothed `record.mean`."""
-    groups, count, _, width = record.link.shape
-    inputs, means = np.zeros((count, groups, width)), record.mean.copy()
-    for k in range(count - 1, 0, -1):
-        columns = np.dstack([means[:, k] - record.ahead[:, k], record.link[:, k]])
-        white = whiten(square_root(record.covariance[:, k]), columns)
-        scores = white[..., 1:].swapaxes(1, 2) @ white[..., :1]
-        means[:, k - 1] += (record.root[:, k - 1, :, : width - 1] @ scores[:, 1:])[..., 0]
-        inputs[k, :, 0], inputs[k, :, 1:] = scores[:, 0, 0], means[:, k - 1, : width - 1]
-    return inputs, means
+def _between(old: Array, new: Array) -> Array:
+    return old + _STEP * (new - old)
 
 
-def sample_backwards(record: Record, draws: int, rng: np.random.Generator) -> Array:
-    """Rauch-Tung-Striebel draws from one group's record, indexed by period, quantity and column.
-
-    They are whitened scores, for `record.root` to multiply: there the backward gain is a matrix of
-    correlations and so cannot amplify an error. The first column carries the smoothed mean, and the
-    others the departures from it, one for every two `draws`.
-    """
-    count, size, width = record.link.shape
-    forecast_root = square_root(record.covariance)
-    correlation = np.zeros_like(record.root)
-    correlation[:, :, : width - 1] = whiten(forecast_root, record.link)[:, :, 1:]
-    back = np.ascontiguousarray(correlation.swapaxes(1, 2))
-    unexplained = square_root(np.eye(size) - back @ correlation)
-    gain = back @ whiten(forecast_root, record.root)
-
-    scores = rng.standard_normal((count, size, 1 + (draws + 1) // 2))
-    scores[:, :, 0] = 0
-    scores[:-1] = unexplained[1:] @ scores[:-1]
-    scores[:-1, :, :1] = (back @ whiten(forecast_root, (record.mean - record.ahead)[..., None]))[1:]
-    for k in range(count - 1, 0, -1):
-        scores[k - 1] += gain[k] @ scores[k]
-    return scores
+def _toward(old: Gaussians, new: Gaussians) -> Gaussians:
+    mean = _between(old.mean, new.mean).clip(old.mean - _LONGEST_MOVE, old.mean + _LONGEST_MOVE)
+    return Gaussians(mean, _between(old.covariance, new.covariance))
 
 
-def mirror(mean: Array, offsets: Array, draws: Array) -> None:
-    """Fill `draws` with mirrored pairs, so that their mean is exactly the smoothed mean."""
-    centre, half = mean[..., None] + offsets[..., :1], offsets.shape[-1] - 1
-    np.add(centre, offsets[..., 1:], out=draws[..., :half])
-    np.subtract(centre, offsets[..., 1 : draws.shape[-1] - half + 1], out=draws[..., half:])
+def _distance(old: Gaussians, new: Gaussians) -> float:
+    """The root mean square move, in its sds, of the quantity that moved most."""
+    variance = np.diagonal(new.covariance, axis1=1, axis2=2).clip(1e-4)
+    return float(np.sqrt(((new.mean - old.mean) ** 2 / variance).mean(axis=0).max()))

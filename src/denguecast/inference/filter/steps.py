@@ -15,16 +15,16 @@ from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast.inference.filter import bank
-from denguecast.inference.filter.coordinates import Coordinates, Quantiles
 from denguecast.inference.filter.innovations import Innovation
 from denguecast.inference.filter.kalman import (
+    Gaussians,
     condition,
     exact_scores,
     moments,
     sigma_points,
     square_root,
-    whiten,
 )
+from denguecast.inference.filter.members import MemberModel, Scales
 from denguecast.inference.filter.observation import log1p_interval, posterior_moments, prediction
 from denguecast.inference.filter.readings import (
     DISTRUSTED,
@@ -34,12 +34,10 @@ from denguecast.inference.filter.readings import (
     merge,
     weigh,
 )
-from denguecast.statespace.dynamics import Dynamics, Members
+from denguecast.statespace.dynamics import Members
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.reporting import BACKLOG, SCATTER, STATES, USUAL
 from denguecast.statespace.statistical_model import StatisticalModel
-
-type Scales = dict[str, Array]
 
 # The sd of a level shift's log size about the one that the count suggests.
 _SHIFT_SD = 0.7
@@ -80,48 +78,30 @@ class FilterState(NamedTuple):
         return self._replace(reporting=reporting, means=self.means[place], roots=self.roots[place])
 
 
-class Gaussians(NamedTuple):
-    """Each group's moments."""
-
-    mean: Array
-    covariance: Array
-
-
 class Prediction(NamedTuple):
-    """The members a period later, their moments, and whether the solver lost any."""
+    """The members' moments a period later, and whether the solver lost any."""
 
-    members: Array
     gaussians: Gaussians
     failed: bool
 
 
-class Filter:
+class Filter(MemberModel):
     def __init__(self, statistical: StatisticalModel, members: int = 0) -> None:
         """`members` is raised to the least that can carry the covariance in every group."""
-        self.statistical = statistical
-        self.dynamics = Dynamics(statistical)
-        self.coordinates = Coordinates(statistical)
+        super().__init__(statistical)
         self.nodes, self.weights = bank.cubature(len(statistical.scales))
-        self.statics, self.scales = (
-            Quantiles(names, [statistical.priors[name] for name in names])
-            for names in (statistical.statics, statistical.scales)
-        )
         groups, carried = len(self.weights), self.coordinates.carried
         self.group_size = 2 * max(carried + 1, members // (2 * groups))
         self.members = groups * self.group_size
         self.layout = exact_scores(carried + 1, self.group_size)
-        self._averaging = np.ascontiguousarray(self.layout.T / self.group_size)
         self._noise = np.tile(self.layout[0], groups)
 
-    def start(self, scores: Array | None = None) -> FilterState:
-        """The prior. `scores` puts the groups elsewhere than on the noise scales' prior."""
-        scores = self.nodes if scores is None else scores
-        at, groups = self.coordinates, len(self.weights)
+    def start(self) -> FilterState:
+        """The prior."""
+        at, groups, scores = self.coordinates, len(self.weights), self.nodes
         rows = np.zeros((at.size, self.members))
         rows[: at.carried] = np.tile(self.layout[1:], groups)
-        unknowns = self.statics(rows[at.statics]) | self._per_member(self.scales(scores))
-        members = self.dynamics.start(unknowns, rows[at.deviation])
-        rows[at.states], rows[at.deviation] = at.from_states(members.states), members.deviation
+        self.initialise(rows, self._per_member(self.scales(scores)))
         mean, covariance = moments(rows, groups)
         reporting = np.zeros((READINGS, len(STATES)))
         reporting[TRUSTED, USUAL] = 1
@@ -141,7 +121,7 @@ class Filter:
         # Under each earlier reading: the count's prediction, and what follows if it is trusted.
         forecasts, masses = np.zeros((READINGS, 3)), np.zeros((READINGS, len(self.weights)))
         trusting = {}
-        for old, (_, gaussians, _) in predictions.items():
+        for old, (gaussians, _) in predictions.items():
             forecasts[old] = prediction(self.weights, *self._marginal(gaussians, 0), noise)
             trusting[old], evidence = self.assimilate(gaussians, 0, count, noise)
             masses[old] = np.exp(evidence)
@@ -203,41 +183,12 @@ class Filter:
         )
 
     def predict(
-        self,
-        mean: Array,
-        root: Array,
-        scales: Scales,
-        periods: Periods,
-        k: int,
-        toward: Array | None = None,
+        self, mean: Array, root: Array, scales: Scales, periods: Periods, k: int
     ) -> Prediction:
-        """Move sigma points through period `k`.
-
-        `toward` is a smoother's estimate of each group's process noise and carried quantities.
-        """
-        at, noise = self.coordinates, self._noise
-        if toward is not None:
-            # An outbreak starts far out in the filter's tail, where the dynamics are steeper. So
-            # the members go halfway there, to feel the mean slope, and are carried back along it.
-            carried = np.ascontiguousarray(root[:, : at.carried, : at.carried])
-            gap = whiten(carried, (toward[:, 1:] - mean[:, : at.carried])[..., None])
-            offset = np.clip(np.concatenate([toward[:, :1, None], gap], axis=1), -4, 4) / 2
-            mean = mean + (root[:, :, : at.carried] @ offset[:, 1:])[..., 0]
-            noise = noise + offset[:, 0, 0].repeat(self.group_size)
+        """Move sigma points through period `k`."""
         rows = sigma_points(mean, root, self.layout[1:])
-        unknowns = self.statics(rows[at.statics]) | self._per_member(scales)
-        before = Members(at.to_states(rows[at.states]), rows[at.deviation], unknowns)
-        after, expected = self.dynamics.advance(before, periods, k, noise)
-        failed = not math.isfinite(expected.sum() + after.states[0].sum())
-        if failed:  # such members stay where they were
-            lost = ~np.isfinite(expected.sum(axis=0) + after.states[0])
-            after.states[:, lost] = before.states[:, lost]
-            expected[:, lost] = np.exp(rows[at.carried :, lost])
-        rows[at.states], rows[at.deviation] = at.from_states(after.states), after.deviation
-        rows[at.carried :] = np.log(expected)
-        if toward is not None:
-            rows -= (self.link(rows) @ offset)[..., 0].T.repeat(self.group_size, axis=1)
-        return Prediction(rows, Gaussians(*moments(rows, len(self.weights))), failed)
+        failed = self.move(rows, self._per_member(scales), periods, k, self._noise)
+        return Prediction(Gaussians(*moments(rows, len(self.weights))), failed)
 
     def assimilate(
         self, gaussians: Gaussians, series: int, count: float, noise: Array
@@ -273,17 +224,6 @@ class Filter:
         by_group = np.split(normal, groups.searchsorted(range(1, len(self.weights))), axis=1)
         rows = np.hstack([*map(np.matmul, state.root, by_group)]) + state.mean[groups].T
         return self.members_at(rows, state.scores[:, groups])
-
-    def members_at(self, rows: Array, scores: Array) -> Members:
-        """The members that these coordinates and noise scores stand for."""
-        at = self.coordinates
-        unknowns = self.statics(rows[at.statics]) | self.scales(np.ascontiguousarray(scores))
-        return Members(at.to_states(rows[at.states]), rows[at.deviation], unknowns)
-
-    def link(self, members: Array) -> Array:
-        """Per group, the members' covariance with the scores that placed them, noise first."""
-        by_group = members.reshape(-1, self.group_size) @ self._averaging
-        return by_group.reshape(len(members), len(self.weights), -1).swapaxes(0, 1)
 
     def _shifted(
         self,
