@@ -1,15 +1,14 @@
-"""Prior and posterior predictive draws, and the pointwise likelihood that LOO needs."""
+"""Prior and posterior predictive draws."""
 
 import numpy as np
 import xarray as xr
 
-from denguecast._util.arrays import Array
 from denguecast.data.conversion import CasesLike, as_cases
 from denguecast.inference.fitted import Paths, projected
 from denguecast.results.compression import rounded
 from denguecast.results.datatree import draws_dataset
 from denguecast.statespace.dynamics import Dynamics
-from denguecast.statespace.likelihood import draw_counts, log_mass
+from denguecast.statespace.likelihood import draw_counts
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.projection import project
 from denguecast.statespace.specification import Assumptions, check_size, specify
@@ -46,32 +45,21 @@ def prior_predictive(
 def predictive_groups(
     statistical: StatisticalModel,
     periods: Periods,
-    counts: Array,
     paths: Paths,
     chains: int,
     rng: np.random.Generator,
 ) -> dict[str, xr.Dataset]:
-    """A series' `log_likelihood` leaves out the periods that have no count."""
-    replicas, pointwise = {}, xr.Dataset()
-    for observed, expected, column in zip(
-        statistical.observed, paths.expected, counts.T, strict=True
-    ):
-        name, sd, seen = observed.column, paths.last.unknowns[observed.noise], np.isfinite(column)
-        likelihood, population = statistical.likelihood, statistical.population
+    """The replicated counts are reported as usual, so a faulty count stands out from them."""
+    likelihood, population, replicas = statistical.likelihood, statistical.population, {}
+    for observed, expected in zip(statistical.observed, paths.expected, strict=True):
+        sd = paths.last.unknowns[observed.noise]
         # A period at a time, to keep the temporary arrays small.
-        replicas[name] = np.array(
+        replicas[observed.column] = np.array(
             [draw_counts(likelihood, row, sd, population, rng) for row in expected]
         )
-        rows = zip(column[seen], expected[seen], strict=True)
-        logs = np.array([log_mass(likelihood, count, row, sd) for count, row in rows])
-        dataset = draws_dataset(
-            {name: rounded(logs).reshape(seen.sum(), len(sd))}, chains, periods.dates[seen]
-        )
-        pointwise.update(dataset if name == "cases" else dataset.rename(date=f"{name}_date"))
     return {
         **_prior_groups(statistical, periods, _PRIOR_DRAWS, rng),
         "posterior_predictive": draws_dataset(replicas, chains, periods.dates),
-        "log_likelihood": pointwise,
     }
 
 

@@ -16,6 +16,7 @@ from denguecast._util.progress import progress
 from denguecast.analysis.identifiability import identifiability
 from denguecast.data.cases import Cases
 from denguecast.data.conversion import CasesLike, as_cases
+from denguecast.inference.doubts import Doubts
 from denguecast.inference.filter.filtering import smoothed_paths
 from denguecast.inference.fitted import Paths, common_groups, describe
 from denguecast.inference.information import uninformed_note
@@ -24,6 +25,7 @@ from denguecast.inference.mcmc.diagnostics import Diagnostics, diagnose
 from denguecast.inference.mcmc.distributions import AsTensor
 from denguecast.inference.mcmc.draws import paths_at
 from denguecast.inference.mcmc.model import Equations
+from denguecast.inference.mcmc.pointwise import pointwise
 from denguecast.inference.mcmc.reparameterisation.joint import ReparameterisedModel
 from denguecast.inference.mcmc.reparameterisation.linearisation import linearise, reference_of
 from denguecast.inference.mcmc.sampler import Chains, sample
@@ -121,17 +123,19 @@ def sample_posterior(
     elif fit.diagnostics.concerns():
         notes.append(_NOT_REPEATED)
 
-    groups = _groups(cases, statistical, fit, np.random.default_rng(seed))
+    groups, doubts = _groups(cases, statistical, fit, np.random.default_rng(seed))
+    notes += [*map(str, doubts.earlier(cases)), uninformed_note(groups["information"])]
+    concerns = [*fit.diagnostics.concerns(), *about_data(cases), *doubts.concerns(cases)]
     result = assemble(
         groups,
         cases,
         statistical.model,
-        [*fit.diagnostics.concerns(), *about_data(cases), *_unidentifiable(statistical)],
+        [*concerns, *_unidentifiable(statistical)],
         describe(statistical) | asdict(fit.settings),
         method="mcmc",
         seed=seed,
         seconds=seconds,
-        notes=json.dumps([*notes, uninformed_note(groups["information"])]),
+        notes=json.dumps(notes),
         diagnostics=json.dumps(fit.diagnostics._asdict()),
     )
     compress_on_saving(result)
@@ -151,7 +155,8 @@ def _as_constant(values: Any) -> Any:
 def _model(cases: Cases, statistical: StatisticalModel, near: Paths, tensor: AsTensor) -> pm.Model:
     periods, counts = statistical.periods(cases), statistical.counts(cases)
     linearisation = linearise(statistical, periods, counts, reference_of(near))
-    return ReparameterisedModel(Equations(statistical, periods, tensor), counts, linearisation)
+    equations = Equations(statistical, periods, linearisation.reference.shifts, tensor)
+    return ReparameterisedModel(equations, counts, linearisation)
 
 
 def _fit(
@@ -179,12 +184,12 @@ def _fit(
         varying = {name: draws for name, draws in added.items() if np.ptp(draws, axis=-1).all()}
         checked = {**paths.last.unknowns, **varying, "Rt": paths.reproduction}
         diagnostics = diagnose(checked, chains.statistics["diverging"].to_numpy())
-    return _Fit(settings, chains, paths, added, diagnostics)
+    return _Fit(settings, chains, paths._replace(shifts=near.shifts), added, diagnostics)
 
 
 def _groups(
     cases: Cases, statistical: StatisticalModel, fit: _Fit, rng: np.random.Generator
-) -> dict[str, xr.Dataset]:
+) -> tuple[dict[str, xr.Dataset], Doubts]:
     periods, counts = statistical.periods(cases, HORIZON), statistical.counts(cases)
     past, future = periods.between(0, len(cases)), periods.between(len(cases), len(periods))
     ahead, chains = project(Dynamics(statistical), fit.paths.last, future, rng), fit.settings.chains
@@ -192,8 +197,10 @@ def _groups(
     for name, draws in fit.added.items():
         dims = tuple(f"{name}_dim_{axis}" for axis in range(draws.ndim - 1))
         groups["posterior"].update(draws_dataset({name: (dims, draws)}, chains, past.dates))
-    groups |= predictive_groups(statistical, past, counts, fit.paths, chains, rng)
-    return groups | {"sample_stats": fit.chains.statistics}
+    groups |= predictive_groups(statistical, past, fit.paths, chains, rng)
+    groups["log_likelihood"], doubts = pointwise(statistical, past, counts, fit.paths, chains)
+    groups["reporting"] = doubts.to_dataset(cases.dates)
+    return groups | {"sample_stats": fit.chains.statistics}, doubts
 
 
 def _unidentifiable(statistical: StatisticalModel) -> list[Concern]:

@@ -9,12 +9,17 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.math import logit
+from pytensor.tensor.utils import safe_signature
 
 from denguecast._util.arrays import Array
-from denguecast.inference.mcmc import autoregression
-from denguecast.inference.mcmc.ops import Kernel, random_draw
+from denguecast.inference.mcmc import autoregression, reporting_states
+from denguecast.inference.mcmc.ops import Kernel, random_draw, source_files
+from denguecast.inference.mcmc.reporting_states import reports_of
 from denguecast.model.prior import Prior
-from denguecast.statespace.likelihood import draw_counts, log1p_mass
+from denguecast.statespace import hidden_markov, reporting
+from denguecast.statespace import likelihood as likelihoods
+from denguecast.statespace.likelihood import draw_counts, log1p_mass, rounding_interval
+from denguecast.statespace.periods import Periods
 from denguecast.statespace.priors import AnyPrior
 from denguecast.statespace.statistical_model import StatisticalModel
 
@@ -34,7 +39,15 @@ _AUTOREGRESSION = Kernel(
     differentiable=4,
     result_ranks=(0,),
     saved_ranks=(1,),
-    sources=(autoregression.__file__,),
+    sources=source_files(autoregression),
+)
+_REPORTING = Kernel(
+    reporting_states.log_likelihood,
+    reporting_states.log_likelihood_adjoint,
+    differentiable=2,
+    result_ranks=(1,),
+    saved_ranks=(2, 2, 2),
+    sources=source_files(reporting_states, hidden_markov, likelihoods, reporting),
 )
 
 
@@ -60,41 +73,59 @@ def log_autoregression(
     )
 
 
-def reported_counts(
-    name: str,
-    statistical: StatisticalModel,
-    *,
-    expected: Any,
-    sd: Any,
-    counts: Array,
-    tensor: AsTensor,
-) -> Any:
-    """The periods that have a count. If some have none, the others get a dimension of their own."""
-    model, seen = pm.modelcontext(None), np.flatnonzero(np.isfinite(counts))
-    dimension = "date" if len(seen) == len(counts) else f"{name}_date"
-    model.add_coord(dimension, [model.coords["date"][period] for period in seen])
-    likelihood = statistical.likelihood
-    return pm.CustomDist(
-        name,
-        *(expected[tensor(seen)], sd, tensor(statistical.population)),
-        dist=lambda *given: random_draw(partial(_draw_counts, likelihood), given[:-1], "int64"),
-        logp=partial(_log_mass, likelihood),
-        class_name={"log1p": "Log1pStudentT", "negative_binomial": "NegativeBinomial"}[likelihood],
-        observed=tensor(counts[seen].astype(np.int64)),
-        dims=dimension,
-    )
-
-
 def _median_path(
     path: Any, size: Any, coefficients: Any, memory: Any, sd: Any, centre: Any, regressors: Any
 ) -> Any:
     return pt.exp(centre + regressors @ coefficients)
 
 
-def _log_mass(likelihood: str, counts: Any, expected: Any, sd: Any, population: Any) -> Any:
+def reported_counts(
+    name: str,
+    statistical: StatisticalModel,
+    periods: Periods,
+    *,
+    expected: Any,
+    sd: Any,
+    counts: Array,
+    tensor: AsTensor,
+) -> Any:
+    """The periods that have a count. If some have none, the others get a dimension of their own.
+
+    The first series' likelihood allows for reporting faults, each count given those before it.
+    Its draws, like a forecast, are of counts reported as usual.
+    """
+    model, seen = pm.modelcontext(None), np.flatnonzero(np.isfinite(counts))
+    dimension = "date" if len(seen) == len(counts) else f"{name}_date"
+    model.add_coord(dimension, [model.coords["date"][period] for period in seen])
+    likelihood, reports = statistical.likelihood, []
+    if name == statistical.observed[0].column:
+        reports = [*map(tensor, reports_of(statistical, periods, counts))]
+        sd = pt.sqrt(sd**2 + tensor(periods.emissions.nowcast_sd[seen] ** 2))
+    parameters = [expected[tensor(seen)], sd, tensor(statistical.population), *reports]
+    return pm.CustomDist(
+        name,
+        *parameters,
+        dist=lambda *given: random_draw(partial(_draw_counts, likelihood), given[:3], "int64"),
+        logp=partial(_log_mass, likelihood),
+        signature=safe_signature([parameter.ndim for parameter in parameters], [1]),
+        class_name={"log1p": "Log1pStudentT", "negative_binomial": "NegativeBinomial"}[likelihood],
+        observed=tensor(counts[seen].astype(np.int64)),
+        dims=dimension,
+    )
+
+
+def _log_mass(
+    likelihood: str, counts: Any, expected: Any, sd: Any, population: Any, *reports: Any
+) -> Any:
     if likelihood == "negative_binomial":
-        return pm.logp(pm.NegativeBinomial.dist(mu=expected, alpha=sd**-2), counts)
-    return pt.log(log1p_mass(counts, expected, sd, pt))
+        log_usual = pm.logp(pm.NegativeBinomial.dist(mu=expected, alpha=sd**-2), counts)
+        usual = pt.exp(log_usual)
+    else:
+        usual = log1p_mass(counts, expected, sd, pt)
+        log_usual = pt.log(usual)
+    if not reports:
+        return log_usual
+    return _REPORTING(usual, expected, *rounding_interval(counts, pt), *reports)[0]
 
 
 def _draw_counts(

@@ -2,10 +2,11 @@
 
     unknowns ~ their priors
     log transmission ~ AR(1) around log centre + regressors @ coefficients
-    states, flows = the ODE's solution under that transmission
+    states, flows = the ODE's solution under that transmission, with the level shifts
     expected = rho * the observed flow or state
-    counts ~ likelihood(expected, observation_sd)
+    counts ~ likelihood(expected, observation_sd), unless a hidden reporting state is faulty
 
+The level shifts are the filter's, taken as known.
 `reparameterisation` chooses the coordinates that a sampler moves in.
 """
 
@@ -23,7 +24,7 @@ from denguecast.inference.mcmc import distributions
 from denguecast.inference.mcmc.distributions import AsTensor
 from denguecast.inference.ode import solve
 from denguecast.kernels.compiled import Control
-from denguecast.kernels.system import GAIN
+from denguecast.kernels.system import GAIN, LEVEL_SHIFT, System
 from denguecast.model.expression import evaluate
 from denguecast.statespace.initial_state import Seeding
 from denguecast.statespace.periods import Periods
@@ -64,6 +65,7 @@ def declare(equations: "Equations", counts: Array) -> None:
         distributions.reported_counts(
             observed.column,
             statistical,
+            equations.periods,
             expected=pm.Deterministic(observed.expected, expected, dims="date"),
             sd=unknowns[observed.noise],
             counts=column,
@@ -72,15 +74,17 @@ def declare(equations: "Equations", counts: Array) -> None:
 
 
 class Equations:
-    """The ODE model over a series' periods.
+    """The ODE model over a series' periods, whose infected states jump by `exp(shifts)`.
 
     Every number that depends on the series goes through `tensor`. As constants they make an
     uncluttered model; as shared variables they let one compiled graph serve every series.
     """
 
-    def __init__(self, statistical: StatisticalModel, periods: Periods, tensor: AsTensor) -> None:
+    def __init__(
+        self, statistical: StatisticalModel, periods: Periods, shifts: Array, tensor: AsTensor
+    ) -> None:
         self.statistical, self.periods, self.tensor = statistical, periods, tensor
-        self._edges = tensor(periods.edges)
+        self._edges, self._shifts = tensor(periods.edges), tensor(shifts)
         self._forcing = {name: tensor(path) for name, path in periods.forcing.items()}
         self._population = {statistical.model.population or "": tensor(statistical.population)}
         self._seeded = statistical
@@ -96,10 +100,10 @@ class Equations:
         """
         statistical, has_feedback = self.statistical, gain is not None
         start = self._seeded.start(unknowns | self._population, pt)
-        values = self._parameters(unknowns, transmission) | {GAIN: gain}
+        values = self._parameters(unknowns, transmission) | {GAIN: gain, LEVEL_SHIFT: self._shifts}
         values |= dict(zip(statistical.model.states, start, strict=True))
         control = _CLOSED_LOOP if has_feedback else _OPEN_LOOP
-        return solve(statistical.system(steered=has_feedback), values, self._edges, control)
+        return solve(shifted_system(statistical, has_feedback), values, self._edges, control)
 
     def values_at_end(self, unknowns: dict[str, Any], transmission: Any, states: Any) -> Any:
         """Every name of the ODE model, at the end of each period."""
@@ -111,6 +115,11 @@ class Equations:
         return self.statistical.model.evaluate(given, pt) | {
             self.statistical.transmission: transmission
         }
+
+
+def shifted_system(statistical: StatisticalModel, has_feedback: bool) -> System:
+    infected = next_generation(statistical.model).infected
+    return statistical.system(steered=has_feedback).with_level_shifts(infected)
 
 
 def _reproduction(generation: NextGeneration, values: dict[str, Any]) -> Any:

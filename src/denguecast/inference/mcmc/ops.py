@@ -5,6 +5,7 @@ Written as tensor algebra, each kernel would be dozens of nodes that Numba compi
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
 import numba
@@ -36,6 +37,10 @@ class Kernel:
 
     def __call__(self, *inputs: Any) -> list[Any]:
         return _Forward(self)(*inputs, return_list=True)[: len(self.result_ranks)]
+
+
+def source_files(*modules: ModuleType) -> tuple[str, ...]:
+    return tuple(module.__file__ or "" for module in modules)
 
 
 class _KernelOp(Op):

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from denguecast._util.arrays import Array
+from denguecast.inference.mcmc.model import shifted_system
 from denguecast.kernels.compiled import Control, kernels_for
-from denguecast.kernels.system import GAIN
+from denguecast.kernels.system import GAIN, LEVEL_SHIFT
 from denguecast.model.expression import evaluate
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.statistical_model import StatisticalModel
@@ -30,15 +31,16 @@ class ClosedLoop:
         statistical: StatisticalModel,
         periods: Periods,
         unknowns: Mapping[str, float],
+        shifts: Array,
         gain: float,
     ) -> None:
         self.statistical, self.edges, self.unknowns = statistical, periods.edges, unknowns
-        self.system = statistical.system(steered=True)
+        self.system = shifted_system(statistical, has_feedback=True)
         self.solve = kernels_for(self.system).solve
         self.values = statistical.parameters(
             statistical.model_values(unknowns) | dict(periods.forcing)
         )
-        self.values[GAIN] = gain
+        self.values |= {GAIN: gain, LEVEL_SHIFT: shifts}
         self.start = np.array(statistical.start(unknowns), dtype=float)
         self.offset = gain * np.log(statistical.reporting(statistical.observed[0], unknowns))
         self.column = self.system.parameters.index(statistical.transmission)
@@ -50,7 +52,8 @@ class ClosedLoop:
         starts = np.column_stack([self.start, np.exp(log_states[:, :-1])])
         pressure = evaluate(self.system.pressure, self._with(starts, self.edges[:-1], slice(None)))
         with np.errstate(divide="ignore"):
-            return log_transmission + self.values[GAIN] * np.log(pressure) + self.offset
+            shifted = np.log(pressure) + self.values[LEVEL_SHIFT]
+        return log_transmission + self.values[GAIN] * shifted + self.offset
 
     def outputs(self, set_points: Array) -> tuple[Array, Array]:
         states, totals = self._run(self.start, set_points, 0)

@@ -28,7 +28,7 @@ from pytensor.graph.traversal import ancestors
 
 from denguecast._util.arrays import Array
 from denguecast.inference.mcmc.model import Equations, declare
-from denguecast.inference.mcmc.ops import Kernel
+from denguecast.inference.mcmc.ops import Kernel, source_files
 from denguecast.inference.mcmc.reparameterisation import banded, whitening
 from denguecast.inference.mcmc.reparameterisation.linearisation import Linearisation
 from denguecast.inference.mcmc.reparameterisation.reporting_bound import locate_bound, stretched
@@ -42,7 +42,7 @@ _WHITEN = Kernel(
     differentiable=3,
     result_ranks=(1, 0),
     saved_ranks=(2, 2, 1),
-    sources=(whitening.__file__, banded.__file__),
+    sources=source_files(whitening, banded),
 )
 
 

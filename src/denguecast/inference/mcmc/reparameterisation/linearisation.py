@@ -14,8 +14,10 @@ from denguecast._util.errors import SolverError
 from denguecast.inference.fitted import Paths
 from denguecast.inference.mcmc.reparameterisation.closed_loop import MOST_LAGS, STEP, ClosedLoop
 from denguecast.kernels.system import GAIN
+from denguecast.statespace import hidden_markov
 from denguecast.statespace.likelihood import log_mass
 from denguecast.statespace.periods import Periods
+from denguecast.statespace.reporting import state_masses
 from denguecast.statespace.statistical_model import StatisticalModel
 
 # The oldest impulse responses must be under the first; those under the second are dropped.
@@ -31,6 +33,7 @@ class Reference(NamedTuple):
     log_transmission: Array
     log_expected: Array
     log_expected_sd: Array
+    shifts: Array
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,7 @@ def reference_of(paths: Paths) -> Reference:
         np.log(paths.transmission).mean(axis=-1),
         logs.mean(axis=-1),
         logs.std(axis=-1),
+        np.zeros(len(paths.transmission)) if paths.shifts is None else paths.shifts,
     )
 
 
@@ -82,8 +86,8 @@ def linearise(
             **reference.unknowns,
             name: value * np.exp(step) if name in logged else value + step,
         }
-        moved, _ = ClosedLoop(statistical, periods, stepped, gain).outputs(set_points)
-        slopes[..., column] = np.nan_to_num(moved - outputs) / step
+        moved = ClosedLoop(statistical, periods, stepped, reference.shifts, gain)
+        slopes[..., column] = np.nan_to_num(moved.outputs(set_points)[0] - outputs) / step
     return Linearisation(
         gain,
         set_points,
@@ -92,7 +96,7 @@ def linearise(
         slopes,
         {name: reference.unknowns[name] for name in others},
         frozenset(logged),
-        *_pseudo_observations(statistical, counts, reference),
+        *_pseudo_observations(statistical, periods, counts, reference),
         reference,
     )
 
@@ -107,7 +111,7 @@ def _choose_gain(
     """
     tried = {}
     for gain in _GAINS:
-        loop = ClosedLoop(statistical, periods, reference.unknowns, gain)
+        loop = ClosedLoop(statistical, periods, reference.unknowns, reference.shifts, gain)
         set_points = loop.set_points_of(reference.log_transmission, reference.log_states)
         outputs, states = loop.outputs(set_points)
         if not np.isfinite(outputs).all():
@@ -126,17 +130,37 @@ def _choose_gain(
 
 
 def _pseudo_observations(
-    statistical: StatisticalModel, counts: Array, reference: Reference
+    statistical: StatisticalModel, periods: Periods, counts: Array, reference: Reference
 ) -> tuple[Array, Array]:
     """Each log likelihood's mean slope and curvature over the reference, by Stein's identities."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(11)
     weights /= weights.sum()
     mean, sd = reference.log_expected, np.maximum(reference.log_expected_sd, 1e-3)
-    noise = np.array([reference.unknowns[observed.noise] for observed in statistical.observed])
+    noise = np.array([[reference.unknowns[o.noise]] * len(counts) for o in statistical.observed])
+    noise[0] = np.hypot(noise[0], periods.emissions.nowcast_sd)
     expected = np.exp(mean[..., None] + sd[..., None] * nodes)
-    logs = log_mass(statistical.likelihood, counts.T[..., None], expected, noise[:, None, None])
+    logs = log_mass(statistical.likelihood, counts.T[..., None], expected, noise[..., None])
     logs = np.nan_to_num(logs, nan=0.0, neginf=-700.0)
+    logs[0] = _over_reporting_states(statistical, periods, counts, expected[0], logs[0], weights)
     slope = logs @ (weights * nodes) / sd
     # An outlier's curvature is negative; it still pulls.
     precision = np.maximum(logs @ (weights * (1 - nodes**2)) / sd**2, np.abs(slope) / 2 + 1e-9)
     return mean + slope / precision, precision
+
+
+def _over_reporting_states(
+    statistical: StatisticalModel,
+    periods: Periods,
+    counts: Array,
+    expected: Array,
+    log_usual: Array,
+    weights: Array,
+) -> Array:
+    """Each count's log likelihood at the nodes, its states weighted as the other counts suggest."""
+    cases, transition = np.nan_to_num(counts[:, 0]), statistical.reporting_chain.transition
+    nodes = zip(expected.T, np.exp(log_usual.T), strict=True)
+    masses = np.array([state_masses(periods.emissions, cases, *node) for node in nodes])
+    mean = np.tensordot(weights, masses, 1)
+    _, predicted = hidden_markov.forward(mean, transition)
+    given_others = hidden_markov.forward_adjoint(mean, transition, predicted, np.ones(len(mean)))
+    return np.log(np.maximum((masses * given_others).sum(axis=-1), 1e-300)).T

@@ -41,7 +41,7 @@ def locate_bound(
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             unknowns = medians | moved | {"rho": float(priors["rho"].at_scores(np.array(middle)))}
-            loop = ClosedLoop(statistical, periods, unknowns, gain)
+            loop = ClosedLoop(statistical, periods, unknowns, linearisation.reference.shifts, gain)
             outputs, _ = loop.outputs(linearisation.set_points)
             is_clear = (outputs[0] - linearisation.outputs[0] < _RISE).all()
             low, high = (low, middle) if is_clear else (middle, high)

@@ -1,0 +1,136 @@
+"""The counts' likelihood with their hidden reporting states summed out, and its adjoint.
+
+The model is that of `statespace.reporting`. This is its `state_masses` and the forward algorithm in
+one compiled pass, which finds each mass's slope on the way.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from denguecast._util.arrays import Array
+from denguecast._util.jit import cached_jit
+from denguecast.statespace import hidden_markov
+from denguecast.statespace.likelihood import (
+    interval_mass,
+    log1p_scale,
+    log_mass,
+    rounding_interval,
+)
+from denguecast.statespace.periods import Periods
+from denguecast.statespace.reporting import REPEATED, SCATTER, USUAL
+from denguecast.statespace.statistical_model import StatisticalModel
+
+_jit = cached_jit(fastmath={"contract", "arcp", "nsz", "afn", "ninf"})
+
+
+class Reports(NamedTuple):
+    """`exact` has a row per period. The periods `seen` have a count, and the rest is about those.
+
+    `weight` and `share` have a row per state.
+    """
+
+    seen: Any
+    exact: Any
+    weight: Any
+    share: Any
+    transition: Any
+
+
+def reports_of(statistical: StatisticalModel, periods: Periods, counts: Array) -> Reports:
+    seen, emissions = np.flatnonzero(np.isfinite(counts)), periods.emissions
+    return Reports(
+        seen,
+        emissions.exact[: len(counts)],
+        *(np.ascontiguousarray(table[seen].T) for table in (emissions.weight, emissions.share)),
+        statistical.reporting_chain.transition,
+    )
+
+
+def weigh_reports(
+    statistical: StatisticalModel, periods: Periods, counts: Array, expected: Array, sds: Array
+) -> tuple[Array, Array]:
+    """From draws, a column each: every count's log likelihood by draw, and its states' chances."""
+    reports = reports_of(statistical, periods, counts)
+    seen, transition = reports.seen, reports.transition
+    interval, nowcast_sd = rounding_interval(counts[seen]), periods.emissions.nowcast_sd[seen]
+    pointwise, chances = np.empty((len(sds), len(seen))), np.zeros(reports.exact.shape)
+    for draw, (path, sd) in enumerate(zip(expected[seen].T.copy(), sds, strict=True)):
+        usual = log_mass(statistical.likelihood, counts[seen], path, np.hypot(sd, nowcast_sd))
+        pointwise[draw], masses, *_ = log_likelihood(np.exp(usual), path, *interval, *reports)
+        chances += hidden_markov.state_probabilities(masses, transition) / len(sds)
+    return pointwise.T, chances
+
+
+@_jit
+def log_likelihood(
+    usual: Any,
+    expected: Any,
+    middle: Any,
+    half_width: Any,
+    seen: Any,
+    exact: Any,
+    weight: Any,
+    share: Any,
+    transition: Any,
+) -> Any:
+    """Each count's log probability given those before it, then what the adjoint reuses.
+
+    `middle` and `half_width` are the counts' `rounding_interval`, and the rest are `Reports`.
+    """
+    masses, slopes = exact.copy(), np.zeros(weight.shape)
+    centre, mass = np.empty(len(seen)), np.empty(len(seen))
+    for state in range(len(weight)):
+        if state == REPEATED:  # which is exact or impossible
+            continue
+        if state == USUAL:
+            for i in range(len(seen)):
+                mass[i], slopes[state, i] = usual[i], 1.0
+        else:
+            # The logs have a loop of their own, so that the other can use vector instructions.
+            for i in range(len(seen)):
+                centre[i] = math.log(1 + share[state, i] * expected[i])
+            for i in range(len(seen)):
+                mean = share[state, i] * expected[i]
+                mass[i], slope = _faulty(middle[i], half_width[i], mean, centre[i], SCATTER[state])
+                slopes[state, i] = slope * share[state, i]
+        for i in range(len(seen)):
+            masses[seen[i], state] += weight[state, i] * mass[i]
+            slopes[state, i] *= weight[state, i]
+    log_masses, predicted = hidden_markov.forward(masses, transition)
+    for i in range(len(seen)):
+        mass[i] = log_masses[seen[i]]
+    return mass, masses, predicted, slopes
+
+
+@cached_jit(inline="always")
+def _faulty(middle: float, half_width: float, mean: float, centre: float, sd: float) -> Any:
+    """A count's Student-t mass around `mean`, and that mass's slope in `mean`."""
+    scale = log1p_scale(mean, sd)
+    low, high = (middle - half_width - centre) / scale, (middle + half_width - centre) / scale
+    at_low, at_high, inverse = _density(low), _density(high), 1 / (1 + mean)
+    widening = (1 - mean) * inverse * inverse / (2 * scale)
+    slope = (at_low - at_high + (low * at_low - high * at_high) * widening) * inverse / scale
+    return interval_mass(middle, half_width, centre, scale), slope
+
+
+@cached_jit(inline="always")
+def _density(t: float) -> float:
+    """Student's, with four degrees of freedom."""
+    square = 4 + t * t
+    return 12 / (square * square * math.sqrt(square))
+
+
+@_jit
+def log_likelihood_adjoint(inputs: Any, outputs: Any, log_masses_bar: Any) -> Any:
+    seen, transition, (_, masses, predicted, slopes) = inputs[4], inputs[8], outputs
+    seeds, usual_bar, expected_bar = np.zeros(len(masses)), np.empty(len(seen)), np.zeros(len(seen))
+    for i in range(len(seen)):
+        seeds[seen[i]] = log_masses_bar[i]
+    masses_bar = hidden_markov.forward_adjoint(masses, transition, predicted, seeds)
+    for i in range(len(seen)):
+        usual_bar[i] = masses_bar[seen[i], USUAL] * slopes[USUAL, i]
+        for state in range(USUAL + 1, len(slopes)):
+            expected_bar[i] += masses_bar[seen[i], state] * slopes[state, i]
+    return usual_bar, expected_bar
