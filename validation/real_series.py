@@ -1,10 +1,11 @@
 """Convergence of the MCMC, and the filter's agreement with it, on real series.
 
-    python validation/real_series.py [NAME ...]
+    python validation/real_series.py [--save FOLDER] [NAME ...]
 
 The series in `series/` must pass. The awkward ones after them are only reported.
 """
 
+import argparse
 import json
 import logging
 import resource
@@ -25,6 +26,7 @@ POPULATIONS = json.loads((SERIES / "populations.json").read_text(encoding="utf-8
 MOST_TIME = 0.01
 TOWNS, COUNTRIES = "panels/colombia_municipalities.csv", "panels/paho_countries.csv"
 MINAS_GERAIS, WHO = "exports/tabnet_wide_minas_gerais_2023.csv", "exports/who_global_monthly.xlsx"
+CITIES = "more_panels/minas_gerais_weekly.csv"
 # Each has its file, the periods kept from its end, and a round population if the file has none.
 AWKWARD = {
     "São Paulo": ("exports/infodengue_sao_paulo.csv", 0, None),
@@ -34,6 +36,8 @@ AWKWARD = {
     "Argentina": (COUNTRIES, 260, None),
     "Paraguay": (COUNTRIES, 260, None),
     "Bangladesh": (WHO, 0, None),
+    "Paracatu": (CITIES, 416, None),
+    "Itaúna": (CITIES, 416, None),
 }
 
 
@@ -57,9 +61,11 @@ def single_pass_gap(cases, posterior):
     return np.median(distance), np.median(ours.std(axis=0) / exact.std(axis=0))
 
 
-def check(name):
+def check(name, folder):
     cases = read(name)
     filtered, posterior = dc.filter_cases(cases), dc.calibrate(cases)
+    if folder:
+        dc.save_result(posterior, folder / f"{name}.nc")
     table, found = dc.compare(filtered, posterior), json.loads(posterior.attrs["diagnostics"])
     share, whole = (
         table[columns].iloc[0].sum() / posterior.attrs["seconds"]
@@ -81,13 +87,16 @@ def check(name):
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", default=[*POPULATIONS, *AWKWARD])
+    parser.add_argument("--save", type=Path, help="keep the posteriors in this folder")
+    options = parser.parse_args()
     logging.basicConfig(level=logging.ERROR)
     print(f"Agreement is distance (at most {MOST_DISTANCE}), sd ratio (within {SD_RATIOS}).")
     print(
         "| Series | Periods | R-hat | ESS | Divergent | MCMC s | Filter (with smoother) | log Rt "
         "| log expected | Forecast: log Rt | log expected | log1p cases | Single pass |"
     )
-    names = sys.argv[1:] or [*POPULATIONS, *AWKWARD]
-    failed = [name for name in names if not check(name) and name in POPULATIONS]
+    failed = [n for n in options.names if not check(n, options.save) and n in POPULATIONS]
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB")
     sys.exit(f"Missed on: {', '.join(failed)}" if failed else 0)
