@@ -24,8 +24,13 @@ def random_problem(rng, count, width):
     lags[:, :, -1] += 4
     lags *= np.arange(count)[:, None] + np.arange(width) >= width - 1
     point = [np.array([0.4, 0.7, 0.2, 0.5]), rng.normal(size=2), rng.normal(size=count)]
+    inputs = np.append(0, rng.normal(size=count - 1))
     series = lags[1:, :, width // 2 :].copy(), gaps[1:], *rng.uniform(0.5, 2, (2, 2, count))
-    return point, (*whitening.prior_terms(lags[0], gaps[0]), *series), (lags[:1], gaps[0])
+    return (
+        point,
+        (*whitening.prior_terms(lags[0], gaps[0], inputs), *series),
+        (lags[:1], gaps[0], inputs),
+    )
 
 
 def assert_gradients(function, point, gradients):
@@ -42,7 +47,7 @@ def assert_gradients(function, point, gradients):
 
 @given(st.integers(1, 12), st.integers(1, 6), st.integers(0, 1000))
 def test_whitening_draws_from_the_dense_posterior(count, width, seed):
-    point, data, (prior_lags, prior_gaps) = random_problem(
+    point, data, (prior_lags, prior_gaps, inputs) = random_problem(
         np.random.default_rng(seed), count, width
     )
     (sd, memory, *noises), unknowns, noise = point
@@ -54,9 +59,9 @@ def test_whitening_draws_from_the_dense_posterior(count, width, seed):
     )
     design = np.vstack([*dense(prior_lags), *dense(lags)])
     precision = design.T @ weights @ design
-    mean = np.linalg.solve(
-        precision, design.T @ weights @ np.vstack([prior_gaps, *gaps]) @ unknowns
-    )
+    wanted = np.vstack([prior_gaps, *gaps]) @ unknowns
+    wanted[:count] += unknowns[-1] * np.tril(memory ** (apart + 1)) @ inputs
+    mean = np.linalg.solve(precision, design.T @ weights @ wanted)
     factor = np.linalg.cholesky(precision)
     drawn, log_jacobian, *_ = whitening.whiten(*point, *data)
     np.testing.assert_allclose(drawn, mean + np.linalg.solve(factor.T, noise), atol=1e-9)
@@ -78,10 +83,11 @@ def test_the_whitenings_gradient():
 
 def test_the_paths_prior_is_a_stationary_autoregression():
     rng = np.random.default_rng(0)
-    data = np.array(-2.0), rng.normal(size=(7, 2))
+    data = np.array(-2.0), rng.normal(size=(7, 2)), rng.normal(size=7)
     point = [rng.lognormal(size=7), rng.normal(size=2), np.array(0.7), np.array(0.4)]
     lags = np.abs(np.subtract.outer(np.arange(7), np.arange(7)))
-    normal = stats.multivariate_normal(data[1] @ point[1] - 2, 0.4**2 / (1 - 0.7**2) * 0.7**lags)
+    mean = data[1] @ point[1] - 2 + np.tril(0.7 ** (lags + 1)) @ data[2]
+    normal = stats.multivariate_normal(mean, 0.4**2 / (1 - 0.7**2) * 0.7**lags)
     outputs, logs = autoregression.log_density(*point, *data), np.log(point[0])
     assert outputs[0] == pytest.approx(normal.logpdf(logs) - logs.sum())
     gradients = autoregression.log_density_adjoint((*point, *data), outputs, np.array(1.0))

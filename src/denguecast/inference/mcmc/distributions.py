@@ -58,23 +58,30 @@ def unknown(name: str, prior: AnyPrior, tensor: AsTensor) -> Any:
 
 
 def log_autoregression(
-    name: str, *, centre: Any, regressors: Any, coefficients: Any, memory: Any, sd: Any
+    name: str, *, centre: Any, regressors: Any, coefficients: Any, memory: Any, sd: Any, inputs: Any
 ) -> Any:
     """A path whose log is `centre + regressors @ coefficients` plus a stationary AR(1) term."""
     return pm.CustomDist(
         name,
-        *(coefficients, memory, sd, centre, regressors),
+        *(coefficients, memory, sd, centre, regressors, inputs),
         dist=lambda *given: random_draw(autoregression.draw, given[:-1], "float64"),
         logp=lambda path, *parameters: _AUTOREGRESSION(path, *parameters)[0],
         support_point=_median_path,
-        signature="(k),(),(),(),(t,k)->(t)",
+        signature="(k),(),(),(),(t,k),(t)->(t)",
         class_name="LogAR1",
         dims="date",
     )
 
 
 def _median_path(
-    path: Any, size: Any, coefficients: Any, memory: Any, sd: Any, centre: Any, regressors: Any
+    path: Any,
+    size: Any,
+    coefficients: Any,
+    memory: Any,
+    sd: Any,
+    centre: Any,
+    regressors: Any,
+    _: Any,
 ) -> Any:
     return pt.exp(centre + regressors @ coefficients)
 

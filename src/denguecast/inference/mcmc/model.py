@@ -28,7 +28,7 @@ from denguecast.kernels.system import GAIN, LEVEL_SHIFT, System
 from denguecast.model.expression import evaluate
 from denguecast.statespace.initial_state import Seeding
 from denguecast.statespace.periods import Periods
-from denguecast.statespace.statistical_model import StatisticalModel
+from denguecast.statespace.statistical_model import OUTBREAK_SHOCK, StatisticalModel
 
 # Under feedback, errors in the infected states do not add up from one period to the next.
 _OPEN_LOOP, _CLOSED_LOOP = Control(tolerance=1e-7), Control(tolerance=1e-4, attempts=2000)
@@ -51,6 +51,7 @@ def declare(equations: "Equations", counts: Array) -> None:
         coefficients=pt.stack([unknowns[name] for name in statistical.coefficients]),
         memory=unknowns["transmission_memory"],
         sd=unknowns["transmission_sd"],
+        inputs=tensor(outbreak_shocks(equations.shifts)),
     )
     states, totals = equations.solve(unknowns, transmission)
     states = pm.Deterministic("states", states, dims=("date", "state"))
@@ -83,7 +84,8 @@ class Equations:
     def __init__(
         self, statistical: StatisticalModel, periods: Periods, shifts: Array, tensor: AsTensor
     ) -> None:
-        self.statistical, self.periods, self.tensor = statistical, periods, tensor
+        self.statistical, self.periods, self.shifts = statistical, periods, shifts
+        self.tensor = tensor
         self._edges, self._shifts = tensor(periods.edges), tensor(shifts)
         self._forcing = {name: tensor(path) for name, path in periods.forcing.items()}
         self._population = {statistical.model.population or "": tensor(statistical.population)}
@@ -115,6 +117,10 @@ class Equations:
         return self.statistical.model.evaluate(given, pt) | {
             self.statistical.transmission: transmission
         }
+
+
+def outbreak_shocks(shifts: Array) -> Array:
+    return OUTBREAK_SHOCK * shifts.clip(min=0)
 
 
 def shifted_system(statistical: StatisticalModel, has_feedback: bool) -> System:

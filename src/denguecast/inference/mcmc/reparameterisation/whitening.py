@@ -11,6 +11,7 @@ from scipy import sparse
 
 from denguecast._util.arrays import Array
 from denguecast._util.jit import cached_jit
+from denguecast.inference.mcmc.model import outbreak_shocks
 from denguecast.inference.mcmc.reparameterisation import banded
 from denguecast.inference.mcmc.reparameterisation.linearisation import Linearisation
 from denguecast.statespace.periods import Periods
@@ -58,8 +59,9 @@ def linear_problem(
     )
     noise = np.array([[linearisation.reference.unknowns[o.noise]] for o in statistical.observed])
     floor = 1 / (np.exp(linearisation.reference.log_expected) + 3)
+    inputs = outbreak_shocks(linearisation.reference.shifts)
     return LinearProblem(
-        *prior_terms(linearisation.response[0], residuals[0]),
+        *prior_terms(linearisation.response[0], residuals[0], inputs),
         np.ascontiguousarray(linearisation.response[1:, :, np.argmax(matters) :]),
         residuals[1:],
         linearisation.precision * (noise**2 + floor),
@@ -67,8 +69,11 @@ def linear_problem(
     )
 
 
-def prior_terms(response: Array, residuals: Array) -> tuple[Array, Array]:
-    """`bands` and `right_sides`, from log transmission's response and residuals."""
+def prior_terms(response: Array, residuals: Array, inputs: Array) -> tuple[Array, Array]:
+    """`bands` and `right_sides`, from log transmission's response, residuals and AR(1) inputs.
+
+    An input to the first period is left out, since it would make the quadratic a cubic.
+    """
     count, pad = response.shape
     matrix = _as_matrix(response)
     inner = 1.0 - np.bincount([0, count - 1], minlength=count)
@@ -80,6 +85,8 @@ def prior_terms(response: Array, residuals: Array) -> tuple[Array, Array]:
         for k in range(min(pad + 1, count)):
             bands[power, pad : pad + count - k, k] = precision.diagonal(k)
         right_sides[power, :, pad : pad + count] = (matrix.T @ (term @ residuals)).T
+    right_sides[1, -1, pad : pad + count] += matrix.T @ np.append(0, inputs[1:])
+    right_sides[2, -1, pad : pad + count] -= matrix.T @ np.append(inputs[1:], 0)
     return bands, right_sides
 
 
