@@ -136,7 +136,8 @@ def test_a_bad_option_is_refused_by_name(cases, option):
 
 
 def test_a_second_run_keeps_what_the_user_chose():
-    first, second = settings.SamplerSettings(chains=2, target_accept=0.7).runs(periods=52)
+    chosen = settings.SamplerSettings(chains=2, target_accept=0.7)
+    first, second = chosen.first_run(periods=52), chosen.second_run(has_diverged=True)
     assert (second.chains, second.target_accept) == (2, 0.7)
     assert (second.tune, second.draws) == (2 * first.tune, 2 * first.draws)
 

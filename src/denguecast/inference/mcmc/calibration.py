@@ -45,7 +45,7 @@ _SMOOTHER_DRAWS = 500
 _REPEATED = "That was not good enough, so it ran again for longer."
 _NOT_REPEATED = (
     "That is not good enough. Because draws was given, it did not run again: leave draws out for a "
-    "second, longer run with smaller steps."
+    "second, longer run."
 )
 
 
@@ -87,9 +87,10 @@ def calibrate(
 ) -> xr.DataTree:
     """The posterior by MCMC, with its forecast and checks, as an ArviZ DataTree.
 
-    The sampler's options are those of `pm.sample`. By default each chain tunes for 300 draws and
+    The sampler's options are those of `pm.sample`. By default each chain tunes for 150 draws and
     keeps 1,000, with a `target_accept` of 0.85. If the diagnostics fail, the run is repeated once
-    with 600, 2,000 and 0.95 for whichever you did not give; with `draws` there is exactly one run.
+    for twice as long, at 0.95 if a draw diverged. What you give holds in both runs, but with
+    `draws` there is only one.
     `extend` is called inside the `pm.Model` before sampling, to add variables or data to it.
     """
     cases = as_cases(cases, population)
@@ -113,11 +114,13 @@ def sample_posterior(
 
     `smoothed` spares a caller that has filtered already. `options` are `SamplerSettings`.
     """
-    first, *second = SamplerSettings(**options).check(len(cases)).runs(len(cases))
+    settings = SamplerSettings(**options).check(len(cases))
+    first = settings.first_run(len(cases))
     fit = _fit(cases, statistical, smoothed or _smoothed(cases, statistical), first, seed, extend)
     seconds, notes = fit.chains.seconds, [f"MCMC: {fit.diagnostics}."]
-    if fit.diagnostics.concerns() and second:
-        fit = _fit(cases, statistical, fit.paths, second[0], seed, extend)
+    if fit.diagnostics.concerns() and settings.draws is None:
+        second = settings.second_run(has_diverged=fit.diagnostics.divergences > 0)
+        fit = _fit(cases, statistical, fit.paths, second, seed, extend)
         seconds += fit.chains.seconds
         notes += [_REPEATED, f"MCMC: {fit.diagnostics}."]
     elif fit.diagnostics.concerns():

@@ -1,6 +1,6 @@
 """The sampler's options."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any, Self
 
@@ -8,11 +8,11 @@ from denguecast._util.errors import InputError, suggest
 from denguecast.statespace.specification import check_size
 
 SAMPLERS = ("nutpie", "pymc", "numpyro", "blackjax")
-DRAWS, CHAINS, TUNE, TARGET_ACCEPT = 1000, 4, 300, 0.85
-_CAUTIOUS_ACCEPT, _MOST_DEPTH = 0.95, 10
+DRAWS, CHAINS, TUNE, TARGET_ACCEPT = 1000, 4, 150, 0.85
+_CAUTIOUS_ACCEPT, _FIRST_DEPTH, _MOST_DEPTH = 0.95, 5, 10
 _MOST_CHAINS, _LEAST_DRAWS, _TUNES = 64, 10, (10, 100_000)
 # NUTS's steps grow as the fourth root of the length, to 31 a draw at 5,200 weeks. 15 are enough.
-_LONG_SERIES, _LONG_SERIES_DEPTH = 1500, 4
+_LONG_SERIES, _LONG_SERIES_DEPTH = 1000, 4
 
 
 @dataclass(frozen=True)
@@ -51,22 +51,28 @@ class SamplerSettings:
             raise InputError(f"{name} is not installed. Run `pip install {name}`, or use nutpie.")
         return self
 
-    def runs(self, periods: int) -> list[RunSettings]:
-        """The first run, then the one to make if it fails. Whatever the user gave holds in both."""
-        first = RunSettings(
+    def first_run(self, periods: int) -> RunSettings:
+        """Where a second run can follow, the steps of each draw are capped."""
+        cap = _LONG_SERIES_DEPTH if periods > _LONG_SERIES else _FIRST_DEPTH
+        return RunSettings(
             self.chains,
             self.tune or TUNE,
             self.draws or DRAWS,
             self.target_accept or TARGET_ACCEPT,
+            cap if self.draws is None else _MOST_DEPTH,
+            self.nuts_sampler,
+        )
+
+    def second_run(self, has_diverged: bool) -> RunSettings:
+        """A longer one, with smaller steps if they would help. Whatever the user gave holds."""
+        return RunSettings(
+            self.chains,
+            self.tune or 2 * TUNE,
+            2 * DRAWS,
+            self.target_accept or (_CAUTIOUS_ACCEPT if has_diverged else TARGET_ACCEPT),
             _MOST_DEPTH,
             self.nuts_sampler,
         )
-        if self.draws is not None:
-            return [first]
-        tune, target_accept = self.tune or 2 * TUNE, self.target_accept or _CAUTIOUS_ACCEPT
-        second = replace(first, tune=tune, draws=2 * DRAWS, target_accept=target_accept)
-        is_long = periods > _LONG_SERIES
-        return [replace(first, maxdepth=_LONG_SERIES_DEPTH) if is_long else first, second]
 
 
 def _check_whole(name: str, value: Any, least: int, most: int) -> None:
