@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast._util.dates import Day, parse_day
+from denguecast._util.display import figure_of, html_view, short_repr
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, replacing
 from denguecast._util.messages import Message, Noted, log, note, warnings_from
@@ -25,7 +27,7 @@ from denguecast.forecasting.paths import draw_paths
 from denguecast.forecasting.postprocess.filter_forecast import LEADS
 from denguecast.forecasting.tracking import Track, follow, shared_periods
 from denguecast.forecasting.trend import with_trend
-from denguecast.inference.doubts import NO_DOUBTS, Doubts
+from denguecast.inference.doubts import NO_DOUBTS, Doubts, about_overruled
 from denguecast.inference.filter.diagnostics import about_steps
 from denguecast.inference.filter.forward import Pass, forward
 from denguecast.inference.filter.innovations import doubts_from, misses_of
@@ -34,13 +36,16 @@ from denguecast.results.concerns import Concern, about_data
 from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions, specify
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 LONGEST_HORIZON = {"weekly": 105, "monthly": 24}
 
 # Reading the model file takes as long as a weekly update.
 _default_assumptions = cache(Assumptions)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
     """The periods after `cases`, which begin on `dates`.
 
@@ -67,6 +72,22 @@ class Forecast:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "doubts", self.doubts.padded(len(self.cases)))
+
+    def __repr__(self) -> str:
+        return short_repr("Forecast", self._about(), self.concerns)
+
+    def _repr_html_(self) -> str:
+        low, median, high = np.quantile(self.paths, [0.05, 0.5, 0.95], axis=1)
+        table = pd.DataFrame({"date": self.dates, "median": median, "5%": low, "95%": high})
+        rise = f"The chance that four periods total more than the last four is {self.p_rise:.0%}."
+        return html_view(f"Forecast for {self._about()}", table, rise, warnings=self.concerns)
+
+    def _about(self) -> str:
+        return f"{self.cases.region}, {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}"
+
+    def plot(self, *, lang: str = "en") -> "Figure":
+        """As `plot_forecast`."""
+        return figure_of(self, "forecast.plot_forecast", lang=lang)
 
     @property
     def trusted(self) -> Array:
@@ -245,7 +266,7 @@ def _forecast(
     periods = enkf.statistical.periods(known, max(horizon, LEADS))
     track, branches = follow(enkf, known, periods, track)
     drawn = draw_paths(enkf, known, periods, branches, horizon, options.seed)
-    doubts = doubts_from(track.innovations)
+    doubts = doubts_from(track.innovations).overruled_by(periods.emissions)
     forecast = Forecast(
         cases,
         cases.next_dates(horizon),
@@ -254,7 +275,11 @@ def _forecast(
         drawn.reproduction,
         known.counts,
         options.incomplete,
-        (*_concerns(known, track, doubts), *about_season(known, horizon)),
+        (
+            *_concerns(known, track, doubts),
+            *about_overruled(known, enkf.statistical.overruled),
+            *about_season(known, horizon),
+        ),
         misses_of(track.innovations) / track.innovations["sd"],
         doubts,
         float(drawn.rises.mean()),

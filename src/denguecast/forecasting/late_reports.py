@@ -17,8 +17,8 @@ from denguecast.statespace.reporting import NOWCAST_SD
 
 # Delays are estimated from the latest reports: at least a year of them, and at least this many.
 _ENOUGH_REPORTS = 300
-# A period with a smaller share of its reports in says too little to be used.
-_LEAST_SHARE = 0.15
+# An estimate that owes more than this to the periods before tells the filter nothing new.
+_MOST_BORROWED = 0.5
 # A period's cases are expected within about 1 / sqrt(this) of those just before it.
 _STEADINESS = 8.0
 # A publisher's nowcast without limits has an sd of this share of what it adds, on the log scale.
@@ -92,7 +92,8 @@ def _own_nowcast(counts: Array, delays: Array, window: int) -> tuple[Array, Arra
         to_come = worth * (1 - share) * rate + (1 - worth) * max(rate - dated[t], 0)
         variance = to_come + (rate * (1 - worth * share)) ** 2 / shape
         dated[t] += to_come
-        counts[t] = counts[t] + to_come if t == 0 or share >= _LEAST_SHARE else np.nan
+        borrowed = (1 - worth * share) * _STEADINESS / (_STEADINESS + worth * share * usual)
+        counts[t] = counts[t] + to_come if t == 0 or borrowed <= _MOST_BORROWED else np.nan
         sd[t] = np.sqrt(variance) / (1 + dated[t]) if to_come >= 0.5 else 0.0
     return counts, sd
 

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from denguecast._util.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.results.concerns import Concern
-from denguecast.statespace.reporting import STATES
+from denguecast.statespace.reporting import STATES, USUAL, Emissions, Overruled, periods_holding
 
 if TYPE_CHECKING:
     import xarray as xr
 
-LEVEL_SHIFT, SURGE = "jump", "surge"
+LEVEL_SHIFT, SURGE, OVERRULED = "jump", "surge", "overruled"
+KINDS = (*STATES[USUAL + 1 :], LEVEL_SHIFT, SURGE, OVERRULED)
 # A count is named if it is more likely wrong than right, but a sudden rise much sooner.
 _SURGE_DOUBT = 0.15
 # A doubted count among the last so many bears on the forecast.
@@ -25,7 +26,8 @@ class Doubts(NamedTuple):
     """A value per period; the probabilities are NaN where there is no count.
 
     `kind` says what a doubted count most likely is: a faulty reporting state, a `jump` in level, or
-    a `surge`, which is a last count so high that only the next can tell. For the others it is "".
+    a `surge`, which is a last count so high that only the next can tell; or it is
+    `overruled` by the user. For the others it is "".
     """
 
     p_fault: Array
@@ -47,7 +49,13 @@ class Doubts(NamedTuple):
 
     @property
     def is_fault(self) -> NDArray[np.bool_]:
-        return np.isin(self.kind, STATES)
+        return np.isin(self.kind, (*STATES, OVERRULED))
+
+    def overruled_by(self, emissions: Emissions) -> Self:
+        """With the counts that the user distrusts called so."""
+        is_barred = emissions.weight[: len(self.kind), USUAL] == 0
+        kind = np.where(is_barred & np.isfinite(self.p_fault), OVERRULED, self.kind)
+        return self._replace(kind=kind)
 
     def padded(self, periods: int) -> Self:
         """Carried on through periods without a count."""
@@ -84,3 +92,10 @@ class Doubts(NamedTuple):
 
 
 NO_DOUBTS = Doubts(np.empty(0), np.empty(0), np.empty(0, str))
+
+
+def about_overruled(cases: Cases, overruled: Overruled) -> list[Concern]:
+    """A mistyped date must not pass in silence, but a region may lack one that others have."""
+    days = (*overruled.trusted, *overruled.distrusted)
+    outside = [str(day) for day in days if not len(periods_holding(cases, [day]))]
+    return [Concern("not_overruled", {"dates": ", ".join(outside)})] if outside else []

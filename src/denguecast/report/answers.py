@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from denguecast.forecasting.alerts.alert import Alert
-from denguecast.forecasting.alerts.levels import GROWING, about_channel
+from denguecast.forecasting.alerts.levels import about_channel
 from denguecast.forecasting.forecast import Forecast
 from denguecast.forecasting.scoring.backtesting import OWN
 from denguecast.model.description import Model
@@ -15,7 +15,7 @@ from denguecast.report.estimates import FAILURES, rt_form
 from denguecast.report.language import Words
 
 LEVELS = (0.05, 0.5, 0.95)
-_PROBABLY = 0.7
+_PROBABLY, _VERY_LIKELY = 0.7, 0.9
 _ALERT_TONES = {"normal": "good", "watch": "care", "warning": "bad", "epidemic": "bad"}
 # Past forecasts count against this one if enough were scored and they were clearly poor.
 _FEWEST_SCORED, _WORST_RATIO, _LEAST_COVERAGE = 20, 1.1, 0.75
@@ -88,13 +88,23 @@ def first_screen(evidence: Evidence, words: Words, simulated: bool = False) -> F
 def summarise(forecast: Forecast, alert: Alert) -> dict[str, Any]:
     """What the first screen says. `total` and `Rt` are the 5%, 50% and 95% quantiles."""
     cases, horizon = forecast.cases, len(forecast.dates)
-    before = forecast.completed[-horizon:]
+    before, doubts = forecast.trusted[-horizon:], forecast.doubts
     is_known = len(before) == horizon and np.isfinite(before).all()
     return {
         "total": np.quantile(forecast.paths.sum(axis=0), LEVELS).tolist(),
         "previous_total": float(before.sum()) if is_known else None,
         "Rt": np.nanquantile(forecast.reproduction, LEVELS).tolist(),
         "p_growth": alert.p_growth,
+        "p_rise": forecast.p_rise,
+        "doubts": [
+            {
+                "date": f"{cases.dates[t]:%Y-%m-%d}",
+                "cases": float(forecast.completed[t]),
+                "kind": str(doubts.kind[t]),
+                "probability": float(doubts.p_fault[t] + doubts.p_level_shift[t]),
+            }
+            for t in np.flatnonzero(doubts.kind != "")
+        ],
         "level": alert.level.code,
         "reason": alert.reason.as_stored(),
         "warnings": [concern.as_stored() for concern in forecast.concerns],
@@ -148,22 +158,25 @@ def _cases(summary: Summary, words: Words) -> Verdict:
 
 
 def _growth(summary: Summary, model: Model, words: Words) -> Verdict:
+    """It leads with the forecast's own chance of a rise. Rt above 1 does not promise one."""
     if rests_on_prior(summary):
         return Verdict(words("answer.too_few"), words("answer.only_prior"), "plain")
-    chance = summary["p_growth"]
-    trends = (
-        (chance >= GROWING, "growing", "bad"),
-        (chance >= _PROBABLY, "probably_growing", "care"),
-        (chance > 1 - _PROBABLY, "unclear", "plain"),
-        (chance > 1 - GROWING, "probably_falling", "good"),
-        (True, "falling", "good"),
-    )
-    trend, tone = next((trend, tone) for holds, trend, tone in trends if holds)
     form, power = rt_form(model)
     low, median, high = (words.number(value**power, 2) for value in summary["Rt"])
     rt = words(f"answer.rt_{form}", rt=median, low=low, high=high)
-    detail = f"{words('answer.chance', chance=words.chance(chance))} {rt}"
-    return Verdict(words(f"answer.{trend}"), detail, tone)
+    rt += " " + words("answer.chance", chance=words.chance(summary["p_growth"]))
+    if (chance := summary.get("p_rise")) is None:  # the first release stored none
+        return Verdict(words("answer.not_stored"), rt, "plain")
+    trends = (
+        (chance >= _VERY_LIKELY, "rising", "bad"),
+        (chance >= _PROBABLY, "probably_rising", "care"),
+        (chance > 1 - _PROBABLY, "unclear", "plain"),
+        (chance > 1 - _VERY_LIKELY, "probably_not_rising", "good"),
+        (True, "not_rising", "good"),
+    )
+    trend, tone = next((trend, tone) for holds, trend, tone in trends if holds)
+    rise = words("answer.rise", chance=words.chance(chance))
+    return Verdict(words(f"answer.{trend}"), f"{rise} {rt}", tone)
 
 
 def _alert(summary: Summary, years: int, words: Words) -> Verdict:

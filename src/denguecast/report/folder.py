@@ -5,20 +5,25 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
+from denguecast._util.display import figure_of, html_view
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, write_text
 from denguecast._util.tables import to_csv
 from denguecast._util.version import __version__
+from denguecast.inference.doubts import KINDS
 from denguecast.report.answers import Evidence, FirstScreen, first_screen
 from denguecast.report.estimates import method_of, model_of
 from denguecast.report.language import Words
 from denguecast.report.season import PERIOD_LEVELS
 from denguecast.results.datatree import open_result, save_result, warnings_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 RECORD, PAGE, NOTEBOOK = "run.json", "report.html", "report.ipynb"
@@ -59,6 +64,18 @@ class Run:
     def __repr__(self) -> str:
         return f"<Run for {self.filtered.attrs['region']}>"
 
+    def _repr_html_(self) -> str:
+        return html_view(self.filtered.attrs["region"], self.describe(self.record["lang"]))
+
+    def plot(self, *, lang: str = "en") -> "Figure":
+        """As `plot_forecast`."""
+        return figure_of(self, "forecast.plot_forecast", lang=lang)
+
+    @property
+    def doubts(self) -> list[dict[str, Any]]:
+        """Each doubted count's `date`, `cases`, `kind` and `probability`."""
+        return self.record.get("doubts", [])
+
     @property
     def results(self) -> list[xr.DataTree]:
         """The filter's, and the MCMC's if there is one."""
@@ -85,14 +102,12 @@ def first_screen_of(run: Run, lang: str) -> FirstScreen:
 
 
 def _warnings(run: Run) -> list[dict[str, Any]]:
-    """One of each kind. The forecast's own come last, since they cover only the last year."""
+    """One of each kind. Of the counts only the forecast speaks, so that the page has one view."""
+    stored = [w for r in run.results for w in warnings_of(r) if w["code"] not in KINDS]
     found: dict[str, dict[str, Any]] = {}
-    for warning in [*(w for r in run.results for w in warnings_of(r)), *run.record["warnings"]]:
+    for warning in [*stored, *run.record["warnings"]]:
         is_many = warning["code"] == "unidentifiable"
         found.setdefault(warning["text"] if is_many else warning["code"], warning)
-    # A jump that the forecast no longer mentions is too old to bear on the first screen.
-    if all(warning["code"] != "jump" for warning in run.record["warnings"]):
-        found.pop("jump", None)
     return list(found.values())
 
 

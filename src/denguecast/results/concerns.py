@@ -36,6 +36,8 @@ MESSAGES = {
     "jump": "The level of cases shifted abruptly and for good ({dates}), through an outbreak or a "
     "change in reporting. Rt is unreliable around then. If the counts are wrong, give "
     "--distrust DATE.",
+    "overruled": "These counts were set aside, as --distrust asked: {dates}.",
+    "not_overruled": "--trust or --distrust names days outside the series, to no effect: {dates}.",
     "solver": "The equations could not be solved for some members in {periods} periods. Check the "
     "model's rates and priors.",
     "misfit": "The model misses the counts by a wide margin in {share}% of periods. Check the "

@@ -23,12 +23,12 @@ from denguecast.statespace.likelihood import log1p_mass
 STATES = ("usual", "unreported", "partial", "backlog", "repeated", "one_off")
 USUAL, UNREPORTED, PARTIAL, BACKLOG, REPEATED, ONE_OFF = range(len(STATES))
 # By state: the count's median over the expected cases, and its sd on the log1p scale.
-_SHARES = np.array([1.0, 0.02, 0.3, np.nan, 1.0, 8.0])
-SCATTER = np.array([1.0, 1.0, 0.4, 0.2, 1.0, 1.3])
-_EXACTLY_ZERO = 0.9
+_SHARES = np.array([1.0, 0.002, 0.3, np.nan, 1.0, 8.0])
+SCATTER = np.array([1.0, 1.8, 0.4, 0.2, 1.0, 1.3])
+_EXACTLY_ZERO = 0.6
 # A gap in reporting seldom lasts longer. Past it, zeros are ever more likely to be the truth.
-_LONGEST_GAP, _OUTLASTING = {"weekly": 4, "monthly": 3}, 0.15
-_LONGEST_REPEAT = 3
+_LONGEST_GAP, _OUTLASTING = {"weekly": 4, "monthly": 3}, 0.07
+_LONGEST_REPEAT, _STEEP_FALL = 3, 0.7
 # Counts under this share of an earlier one may leave a backlog, which is at least this large.
 _SHORTFALL, _LEAST_BACKLOG = 0.6, 1.5
 NOWCAST_SD = "nowcast_sd"
@@ -83,7 +83,7 @@ def chain_of(numbers: Mapping[str, Any]) -> ReportingChain:
 def emissions_of(cases: Cases, overruled: Overruled, ahead: int = 0) -> Emissions:
     """For the periods of `cases` and `ahead` more. Each row comes from no later count."""
     counts, frequency = np.append(np.rint(cases.counts), np.full(ahead, np.nan)), cases.frequency
-    trusted, distrusted = (_periods_holding(cases, days) for days in overruled[:2])
+    trusted, distrusted = (periods_holding(cases, days) for days in overruled[:2])
     trusted = np.arange(len(cases)) if overruled.trusts_all else trusted
     exact, weight = np.zeros((len(counts), len(STATES))), np.ones((len(counts), len(STATES)))
     share = np.tile(_SHARES, (len(counts), 1))
@@ -91,6 +91,9 @@ def emissions_of(cases: Cases, overruled: Overruled, ahead: int = 0) -> Emission
     lasts = np.where(zeros_before < _LONGEST_GAP[frequency], 1, _OUTLASTING)
     exact[:, UNREPORTED] = lasts * _EXACTLY_ZERO * (counts == 0)
     weight[:, UNREPORTED] = lasts * (1 - _EXACTLY_ZERO)
+    weight[_keeps_falling(counts), UNREPORTED : PARTIAL + 1] *= _OUTLASTING**2
+    # A large backlog is seldom repaid all at once.
+    weight[:, BACKLOG] = np.minimum(2 / share[:, BACKLOG], 1) ** 2
     exact[:, REPEATED], weight[:, REPEATED] = is_repeat, 0
     exact[trusted], weight[trusted, 1:] = 0, 0
     exact[distrusted], weight[distrusted] = np.arange(len(STATES)) == ONE_OFF, 0
@@ -100,7 +103,13 @@ def emissions_of(cases: Cases, overruled: Overruled, ahead: int = 0) -> Emission
     return Emissions(exact, weight, share, nowcast_sd)
 
 
-def _periods_holding(cases: Cases, days: Sequence[datetime.date]) -> NDArray[np.intp]:
+def _keeps_falling(counts: Array) -> NDArray[np.bool_]:
+    """Whether the two periods before each both fell steeply. That is no holiday, but a collapse."""
+    fell = np.append([False] * 3, (counts[1:] > 0) & (counts[1:] < _STEEP_FALL * counts[:-1]))
+    return (fell[1:] & fell[:-1])[: len(counts)]
+
+
+def periods_holding(cases: Cases, days: Sequence[datetime.date]) -> NDArray[np.intp]:
     if not days:
         return np.empty(0, np.intp)
     edges = np.append(cases.dates.to_numpy(), cases.next_dates(1).to_numpy()).astype("M8[D]")

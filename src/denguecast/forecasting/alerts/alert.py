@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from denguecast._util.display import html_view, short_repr
 from denguecast._util.files import PathLike
 from denguecast._util.messages import Noted, logged, warnings_from
 from denguecast.data.conversion import CasesLike, as_cases
@@ -23,7 +24,7 @@ _LASTING = {"weekly": 2, "monthly": 1}
 _LONGEST_SILENCE = {"weekly": 4, "monthly": 2}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Alert:
     """A place's alert `level`, the `reason` for it, and `p_growth`, the probability that Rt > 1.
 
@@ -42,6 +43,12 @@ class Alert:
 
     def __str__(self) -> str:
         return " ".join([self.headline, *map(str, self.concerns)])
+
+    def __repr__(self) -> str:
+        return short_repr("Alert", f"{self.region}, {self.level}", self.concerns)
+
+    def _repr_html_(self) -> str:
+        return html_view(self.headline, self.table, warnings=self.concerns)
 
     @property
     def headline(self) -> str:

@@ -13,6 +13,7 @@ from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast._util.messages import Noted, logged, note, warning
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
+from denguecast.data.conversion import CasesLike, as_cases
 from denguecast.data.io.table import Ints
 from denguecast.data.weeks import days, year_of
 
@@ -40,7 +41,11 @@ class Limits(NamedTuple):
 
 
 def endemic_channel(
-    cases: Cases, *, horizon: int = 4, epidemic_years: Collection[int] | None = None
+    cases: CasesLike,
+    *,
+    horizon: int = 4,
+    epidemic_years: Collection[int] | None = None,
+    population: float | None = None,
 ) -> pd.DataFrame:
     """The endemic channel for every period of `cases` and `horizon` more, a row per `date`.
 
@@ -51,7 +56,7 @@ def endemic_channel(
     `epidemic_years` are left out. By default these are the years with over three times the median
     year's cases, as far as five others remain; `()` keeps every year.
     """
-    return logged(channel_table(cases, horizon, epidemic_years))
+    return logged(channel_table(as_cases(cases, population), horizon, epidemic_years))
 
 
 def channel_table(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast._util.dates import Day
+from denguecast._util.display import figure_of, html_view, short_repr
 from denguecast._util.errors import InputError
 from denguecast._util.messages import Noted, logged, note
 from denguecast._util.progress import progress
@@ -21,6 +23,9 @@ from denguecast.forecasting.trend import reliability, rose_after, shown_reliabil
 from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions, specify
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 OWN, RAW, PUBLISHED = "denguecast", "filter_alone", "published_filter"
 RULES = {
     "seasonal_autoregression": baselines.seasonal_autoregression,
@@ -31,7 +36,7 @@ RULES = {
 _SHOWN = ("wis", "relative_wis", "wis_log1p", "mae", "coverage_50", "coverage_90")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
     """`forecasts` holds the hubverse rows of every origin, and `baselines` those of each rival.
 
@@ -45,6 +50,21 @@ class Backtest:
     baselines: Mapping[str, pd.DataFrame]
     scores: pd.DataFrame
     reliability: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return short_repr("Backtest", self._about())
+
+    def _repr_html_(self) -> str:
+        table = self.scores[["method", "horizon", "scored", *_SHOWN]]
+        return html_view(f"Backtest of {self._about()}", table, shown_reliability(self.reliability))
+
+    def _about(self) -> str:
+        origins = self.forecasts["reference_date"].nunique()
+        return f"{self.forecasts['location'].iloc[0]}, {origins} origins"
+
+    def plot(self, *, lang: str = "en") -> "Figure":
+        """Each method's error by horizon."""
+        return figure_of(self, "forecast.plot_backtest", lang=lang)
 
     def __str__(self) -> str:
         return f"{shown_scores(self.scores)}\n\n{shown_reliability(self.reliability)}"

@@ -17,11 +17,12 @@ from denguecast.statespace.reporting import SCATTER, USUAL, ReportingChain
 
 READINGS = 3
 TRUSTED, DISTRUSTED, SHIFTED = range(READINGS)
-# A shift's size on the log1p scale is gamma distributed with shape 2 and this scale, either way.
-_SHIFT_SCALE = 1.5
+# A shift's size on the log1p scale is gamma distributed with shape 2 and these scales. Outbreaks
+# start from nothing, but what falls to nothing at once is seldom the truth.
+_RISE_SCALE, _FALL_SCALE = 1.5, 0.7
 # A less likely reading joins the leading one. But while counts are distrusted the others are kept,
 # so that evidence of a true collapse can add up.
-_LEAST_WEIGHT, _LEAST_WHILE_DISTRUSTED = 0.04, 1e-5
+_LEAST_WEIGHT, _LEAST_WHILE_DISTRUSTED = 0.04, 1e-7
 
 
 @cached_jit
@@ -75,8 +76,9 @@ def _fault_mass(interval: tuple[float, float], centre: float, sd: float, varianc
 
 @cached_jit
 def _shift_mass(count: float, expected: float) -> float:
-    size = abs(math.log1p(count) - math.log1p(expected)) / _SHIFT_SCALE
-    return size * math.exp(-size) / (_SHIFT_SCALE * (1 + count))
+    scale = _RISE_SCALE if count > expected else _FALL_SCALE
+    size = abs(math.log1p(count) - math.log1p(expected)) / scale
+    return size * math.exp(-size) / (scale * (1 + count))
 
 
 @cached_jit

@@ -98,7 +98,7 @@ def assimilation_figure(filtered: xr.DataTree, prior: xr.Dataset | None, words: 
         style.band(axes, cases.dates, low, high, style.ORANGE, label=words("label.band90"))
     axes.plot(cases.dates, free, "--", color=style.RED, label=words("label.unassimilated"))
     axes.plot(cases.dates, table["predicted"], color=style.BLUE, label=words("label.one_ahead"))
-    style.dots(axes, cases.dates, cases.counts, label=words("label.reported"))
+    _draw_counts(axes, filtered, slice(None), words)
     axes.set_yscale("symlog", linthresh=1, linscale=0.4)
     axes.set_ylim(bottom=max(axes.get_ylim()[0], -0.1))
     style.label_axes(axes, words, words("axis.log_cases"))
@@ -160,11 +160,18 @@ def _draw_paths(
         tops.append(high.max())
     if name == "expected_cases":
         cases = cases_of(results[0])[shown]
-        style.dots(axes, cases.dates, cases.counts, label=words("label.reported"))
+        _draw_counts(axes, results[0], shown, words)
         style.count_axis(axes, np.nanmax([*tops, *cases.counts]))
     elif name == "Rt":
         _ratio_axis(axes)
     style.label_axes(axes, words, " / ".join(dict.fromkeys(labels)))
+
+
+def _draw_counts(axes: Axes, result: xr.DataTree, shown: slice, words: Words) -> None:
+    counts = result["observed_data"]["cases"].to_pandas().iloc[shown]
+    style.dots(axes, counts.index, counts, label=words("label.reported"))
+    if "reporting" in result.children:
+        style.doubted(axes, counts[result["reporting"]["kind"].to_numpy()[shown] != ""], words)
 
 
 def _path(result: xr.DataTree, name: str, words: Words) -> tuple[xr.DataArray, str]:

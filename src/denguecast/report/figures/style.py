@@ -1,5 +1,6 @@
 """The look that every figure shares. The colours are Okabe and Ito's, safe for colour blindness."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -49,6 +50,20 @@ def dots(axes: Axes, x: Any, y: ArrayLike, **style: Any) -> None:
     """Smaller the more there are."""
     size = float(np.clip(48 / np.sqrt(len(x)), 2, 8))
     axes.plot(x, y, ".", **{"color": INK, "markersize": size, "zorder": 3, **style})
+
+
+def doubted(axes: Axes, counts: pd.Series, words: Words) -> None:
+    """A ring around each of these counts, which are by date."""
+    if len(counts):
+        look = {"color": RED, "mfc": "none", "mew": 1.5, "ms": 9, "zorder": 4, "clip_on": False}
+        axes.plot(counts, "o", label=words("label.doubted"), **look)
+
+
+def footnote(figure: Figure, warnings: Sequence[str]) -> None:
+    """What must stay with the figure if it is copied elsewhere."""
+    if warnings:
+        text = "\n".join(textwrap.fill(w, int(15 * figure.get_figwidth())) for w in warnings)
+        figure.supxlabel(text, x=0.01, ha="left", fontsize=8, color=RED, parse_math=False)
 
 
 def reference(axes: Axes, level: float) -> None:

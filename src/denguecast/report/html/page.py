@@ -99,7 +99,7 @@ class _Sections:
             *([words("text.preset_fit")] if method_of(result) == "preset" else []),
             self._picture("fit", figures.history_figure(result, "expected_cases", words)),
             self._picture("rt", figures.history_figure(result, "Rt", words), f"rt_{form}"),
-            *jumps,
+            *([tables.doubts_table(self._run, words)] if self._run.doubts else jumps),
         ]
 
     def skill(self) -> list[Block]:

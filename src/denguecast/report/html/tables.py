@@ -37,6 +37,20 @@ def forecast_table(run: Run, words: Words) -> Table:
     return Table("forecast", _head(words, *columns), rows, note)
 
 
+def doubts_table(run: Run, words: Words) -> Table:
+    rows = [
+        (
+            words.period(pd.Timestamp(doubt["date"])),
+            words.number(doubt["cases"]),
+            words(f"doubt.{doubt['kind']}"),
+            words.chance(doubt["probability"]),
+        )
+        for doubt in reversed(run.doubts)
+    ]
+    head = _head(words, "period", "count", "doubt", "probability")
+    return Table("doubts", head, rows, words("note.doubts"), is_text=True)
+
+
 def skill_table(run: Run, skill: pd.DataFrame, words: Words) -> Table:
     rows = [
         (

@@ -1,0 +1,143 @@
+"""Forecasts and alerts when the latest counts are wrong or suddenly high, on invented files."""
+
+import io
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import denguecast as dc
+
+FILES = Path(__file__).with_name("faulty_counts")
+STEADY = np.random.default_rng(0).poisson(100, 40).tolist()
+
+
+def weekly(counts):
+    dates = pd.date_range("2020-01-05", periods=len(counts), freq="7D")
+    return dc.Cases(dates, np.array(counts, float), population=1e6)
+
+
+def interval(forecast):
+    return np.quantile(forecast.paths[0], [0.05, 0.5, 0.95])
+
+
+@pytest.mark.parametrize(
+    ("name", "named", "low", "median", "high"),
+    [
+        ("two_false_zeros", "17 24", (2000, 3700), (3300, 4300), (3800, 6000)),
+        ("false_zeros_then_normal", "10 17", (2500, 3900), (3500, 4400), (3900, 6000)),
+        ("holiday_week", "24", (700, 3200), (3300, 4300), (3800, 6000)),
+        ("backlog", "10 17 24", (2000, 3800), (3300, 4400), (3800, 6500)),
+        ("outbreak_from_nothing", "24", (0, 5), (0, 600), (150, 2000)),
+        ("tenfold_jump", "24", (10, 35), (25, 300), (140, 1000)),
+        ("true_zeros", "", (0, 0), (0, 2), (2, 8)),
+    ],
+)
+def test_each_fault_is_named_and_survived(cli, name, named, low, median, high):
+    done = cli("forecast", FILES / f"{name}.csv")
+    said = "".join(line for line in done.stderr.splitlines() if "trust" in line)
+    assert [day for day in ("03", "10", "17", "24") if f"2023-12-{day}" in said] == named.split()
+    table = pd.read_csv(io.StringIO(done.stdout)).query("horizon == 0").set_index("output_type_id")
+    for level, (least, most) in {0.05: low, 0.5: median, 0.95: high}.items():
+        assert least <= table["value"][level] <= most
+
+
+@pytest.mark.parametrize("likelihood", ["log1p", "negative_binomial"])
+@pytest.mark.parametrize("ending", [[0], [0, 0], [0, 0, 0], [0, 0, 104], [2]])
+def test_false_zeros_are_forecast_like_blanks(ending, likelihood):
+    assumed = dc.Assumptions(likelihood=likelihood)
+    blanks = [count if count > 50 else np.nan for count in ending]
+    faulty, blank = (dc.forecast_cases(weekly(STEADY + e), assumed) for e in (ending, blanks))
+    np.testing.assert_allclose(interval(faulty)[1:], interval(blank)[1:], rtol=0.07)
+    np.testing.assert_array_equal(faulty.trusted, blank.completed)
+
+
+def test_a_handful_of_cases_after_thousands_is_unreported_too():
+    cases = replace(weekly([80 * count for count in STEADY] + [3, 5]), population=1e8)
+    forecast = dc.forecast_cases(cases)
+    assert forecast.doubts.kind[-2:].tolist() == ["unreported"] * 2
+    assert interval(forecast)[1] == pytest.approx(8000, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("ending", "low", "high"),
+    [
+        pytest.param([0] * 9, 0, 1, id="a collapse to nothing"),
+        pytest.param([50, 25, 12, 6], 0, 20, id="halving"),
+        pytest.param([21, 18, 22, 19], 14, 30, id="a fifth is reported from now on"),
+        pytest.param([1000, 1050], 700, 1500, id="a second high week"),
+        pytest.param([1000, 103], 80, 130, id="a one-off"),
+        pytest.param([200, 400, 800], 500, 2000, id="doubling"),
+        pytest.param([300, 900, 2700], 1500, 9000, id="trebling"),
+    ],
+)
+def test_what_lasts_is_followed(ending, low, high):
+    assert low <= interval(dc.forecast_cases(weekly(STEADY + ending)))[1] <= high
+
+
+@pytest.mark.parametrize("level", [5, 30, 1000])
+def test_a_tenfold_jump_raises_the_alert_at_once(level):
+    usual = np.random.default_rng(level).poisson(level, 40).tolist()
+    before, after = (dc.alerts(weekly([*usual, last])) for last in (level, 10 * level))
+    assert after.reason.code == "surged"
+    assert after.level > before.level
+    assert after.p_growth > before.p_growth
+
+
+def test_false_zeros_are_no_all_clear():
+    assert dc.alerts(weekly([*STEADY, 0, 0])).level.code != "normal"
+
+
+def test_a_repeated_row_is_seen_where_chance_would_not_repeat_it():
+    counts = np.random.default_rng(1).poisson(20_000 * 1.05 ** np.arange(20)).tolist()
+    cases = replace(weekly([*counts, counts[-1]]), population=1e8)
+    assert dc.forecast_cases(cases).doubts.kind[-2:].tolist() == ["", "repeated"]
+
+
+def test_the_user_overrules_either_way():
+    zeros, steady = weekly([*STEADY, 0, 0]), weekly([*STEADY, 160])
+    # Any day of a week stands for it.
+    believed = dc.forecast_cases(zeros, dc.Assumptions(trust=["2020-10-11", "2020-10-21"]))
+    assert interval(believed)[1] < 10
+    assert not believed.doubts.p_fault[-2:].any()
+    doubted = dc.forecast_cases(steady, dc.Assumptions(distrust="2020-10-11"))
+    blank = dc.forecast_cases(weekly([*STEADY, np.nan]))
+    assert (doubted.doubts.p_fault[-1], doubted.doubts.kind[-1]) == (1, "overruled")
+    np.testing.assert_allclose(interval(doubted), interval(blank))
+
+
+@pytest.mark.parametrize(
+    ("assumed", "message"),
+    [
+        ({"trust": "2020-10-11", "distrust": "2020-10-11"}, "both trusted and distrusted"),
+        ({"distrust": "all"}, "not a date"),
+    ],
+)
+def test_a_senseless_overruling_is_refused(assumed, message):
+    with pytest.raises(dc.InputError, match=message):
+        dc.Assumptions(**assumed)
+
+
+def test_an_overruling_outside_the_series_is_warned_of():
+    forecast = dc.forecast_cases(weekly(STEADY), dc.Assumptions(distrust="2031-01-01"))
+    assert "2031-01-01" in " ".join(map(str, forecast.concerns))
+
+
+def test_the_filters_result_stores_the_doubts_and_passes_over_the_fault():
+    result = dc.filter_cases(weekly([*STEADY[:20], 0, 0, np.nan, *STEADY[20:]]), draws=200)
+    p_fault = result["reporting"]["p_fault"].to_numpy()
+    assert np.flatnonzero(p_fault > 0.5).tolist() == [20, 21] and np.isnan(p_fault[22])
+    assert result["posterior"]["expected_cases"][..., 21].median() == pytest.approx(100, rel=0.2)
+    assert "2020-05-24, 2020-05-31" in result.attrs["notes"]
+
+
+def test_a_saved_state_gives_a_fresh_runs_answer_through_faults(tmp_path):
+    cases = weekly([*STEADY, 0, 0, 0, 410, 99, 25, 900, 950, 0, 1000])
+    for stop in range(40, len(cases) + 1):
+        resumed = dc.forecast_cases(cases[:stop], state=tmp_path / "state")
+        np.testing.assert_array_equal(resumed.paths, dc.forecast_cases(cases[:stop]).paths)
+    overruled = dc.Assumptions(trust=cases.dates[-2])
+    resumed = dc.forecast_cases(cases, overruled, state=tmp_path / "state")
+    np.testing.assert_array_equal(resumed.paths, dc.forecast_cases(cases, overruled).paths)
