@@ -157,3 +157,10 @@ def test_least_squares_finds_when_a_switch_came_and_what_it_cannot_find():
     fit = dc.fit(cases, SWITCHED, unknown=unknown, values={"pulsed": 1e4}, starts=2)
     assert [fit.model.values[name] for name in ("on", "length")] == pytest.approx([10.4, 6.3], 1e-4)
     assert fit.identifiability.not_identifiable == ("ramp",)
+
+
+def test_a_campaign_of_no_strength_leaves_the_model_smooth(repository):
+    model = dc.load_model(repository / "models/patches.toml")
+    assert dc.identifiability(model).identifiable == ("beta_h", "beta_v")
+    with pytest.raises(dc.InputError, match="needs smooth equations"):
+        dc.identifiability(model, ["beta_h", "kill_town"])

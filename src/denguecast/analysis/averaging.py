@@ -1,4 +1,4 @@
-"""A model whose rates change with time, replaced by one whose rates do not."""
+"""Time averaging: a model whose rates change with time, replaced by one whose rates do not."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The state without infection, and the reproduction number there."""
+"""The disease-free equilibrium, and R0 there (van den Driessche and Watmough 2002)."""
 
 from collections.abc import Mapping
 from dataclasses import replace

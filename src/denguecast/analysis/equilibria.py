@@ -1,4 +1,4 @@
-"""The states at which a model is at rest, and their stability."""
+"""A model's equilibria, and their linear stability from the Jacobian's eigenvalues."""
 
 from dataclasses import dataclass
 

@@ -2,17 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING
 
+from denguecast._util.display import figure_of, html_view, short_repr
 from denguecast._util.json_text import to_json
 from denguecast.analysis import summary
 from denguecast.analysis.equilibria import Equilibrium
 from denguecast.analysis.identifiability import Identifiability
 from denguecast.analysis.thresholds import Threshold
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 LEVEL = 0.9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Analysis:
     """A part that does not apply is None, and `notes` says why.
 
@@ -37,6 +42,17 @@ class Analysis:
     @property
     def elasticities(self) -> dict[str, float] | None:
         return self.reproduction.elasticities if self.reproduction else None
+
+    def __repr__(self) -> str:
+        r0 = "no R0" if self.r0 is None else f"R0 = {self.r0:.4g} (next-generation form)"
+        return short_repr("Analysis", f"{self.model}, {r0}")
+
+    def _repr_html_(self) -> str:
+        return html_view("Analysis", str(self))
+
+    def plot(self) -> "Figure":
+        """The elasticities of R0."""
+        return figure_of(self, "analysis.plot_elasticities")
 
     def __str__(self) -> str:
         return "\n\n".join("\n".join(lines) for lines in self._sections())

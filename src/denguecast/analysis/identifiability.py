@@ -1,22 +1,23 @@
-"""Which unknowns perfect observations could determine: a rank test, in exact arithmetic."""
+"""Local structural identifiability: a probabilistic rank test modulo a prime (Sedoglavic 2002)."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from itertools import permutations
 from math import lcm
 
-import numpy as np
 import sympy
 from flint import fmpz_mat, nmod, nmod_mat
 
+from denguecast._util.display import html_view, short_repr
 from denguecast._util.errors import InputError, suggest
+from denguecast.analysis.branches import first_switch, with_known_branches
 from denguecast.analysis.output_slopes import output_slopes
 from denguecast.analysis.series import PRIME, arbitrary
 from denguecast.model.description import Model
-from denguecast.model.expression import TIME, evaluate, names_in, parse, to_text
+from denguecast.model.expression import parse, to_text
 from denguecast.model.loading import ModelLike, load_model
-from denguecast.model.switches import Switch, smoothness_needed
+from denguecast.model.switches import smoothness_needed
 
 MAX_UNKNOWNS = 60
 _MAX_TANGLED = 20
@@ -25,7 +26,7 @@ _MAX_COEFFICIENT = 1000
 type _Rows = list[list[nmod]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Identifiability:
     """What continuous observations without error could determine, near almost any values.
 
@@ -38,6 +39,15 @@ class Identifiability:
     rank: int
     not_identifiable: tuple[str, ...]
     combinations: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        about = f"rank {self.rank} of {len(self.unknown)} from {_in_words(self.observed)}"
+        return short_repr("Identifiability", about, self.warnings)
+
+    def _repr_html_(self) -> str:
+        title = f"Identifiability from {_in_words(self.observed)}"
+        known = f"Identifiable: {_in_words(self.identifiable) or 'none alone'}."
+        return html_view(title, known, warnings=self.warnings)
 
     @property
     def identifiable(self) -> tuple[str, ...]:
@@ -88,7 +98,9 @@ def identifiability(
             outputs[index] *= sympy.Symbol(rate)
         names += [rate] * (rate not in names)
     check_number_of_unknowns(names)
-    model, outputs = _smooth(model, outputs, names)
+    model, outputs = with_known_branches(model, outputs, names)
+    if switch := first_switch(model, outputs):
+        raise smoothness_needed(model.origin, "the test of identifiability", switch)
     try:
         return _test(model, outputs, names, series)
     except ZeroDivisionError:
@@ -151,45 +163,6 @@ def observed_expression(model: Model, series: str) -> sympy.Expr:
 
 def _is_reported(model: Model, series: str) -> bool:
     return model.reporting is not None and series == "cases" and series in model.observed
-
-
-def switch_in(model: Model, outputs: list[sympy.Expr], unknown: Sequence[str]) -> Switch | None:
-    """A switch whose branch depends on time, the states or the unknowns, if there is one."""
-    moving = {TIME.name, *unknown, *model.depending_on(unknown)}
-    at_start = [*(model.parameters[name] for name in model.constants), *model.states.values()]
-    for expressions, names in (
-        ([*model.rates.values(), *outputs], {*moving, *model.states}),
-        (at_start, moving - {TIME.name}),
-    ):
-        switches = set().union(*(expression.atoms(Switch) for expression in expressions))
-        if found := [switch for switch in switches if names_in(switch) & names]:
-            return min(found, key=str)
-    return None
-
-
-def _smooth(
-    model: Model, outputs: list[sympy.Expr], unknown: Sequence[str]
-) -> tuple[Model, list[sympy.Expr]]:
-    """With each switch replaced by the branch that the known values give it."""
-    if switch := switch_in(model, outputs, unknown):
-        raise smoothness_needed(model.origin, "the test of identifiability", switch)
-    values = {TIME.name: np.float64(0), **model.evaluate({})}
-
-    def decided(expression: sympy.Expr) -> sympy.Expr:
-        return expression.replace(
-            lambda part: isinstance(part, Switch),
-            lambda switch: switch.branches[int(evaluate(switch.level, values) < 0)],
-        )
-
-    smooth = replace(
-        model,
-        parameters={name: decided(value) for name, value in model.parameters.items()},
-        states={name: decided(value) for name, value in model.states.items()},
-        flows={
-            name: replace(f, rate=decided(model.rates[name])) for name, f in model.flows.items()
-        },
-    )
-    return smooth, list(map(decided, outputs))
 
 
 def _test(

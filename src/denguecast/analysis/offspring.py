@@ -1,4 +1,4 @@
-"""Offspring numbers: the R0 of a population, with its births in the place of infections."""
+"""Offspring numbers: a population's next-generation R0, with births in place of infections."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The exact slopes of the outputs' Taylor coefficients in the unknowns, at an arbitrary point."""
+"""The observability matrix: slopes of the outputs' Taylor coefficients (Pohjanpalo 1978)."""
 
 from collections.abc import Hashable, Sequence
 

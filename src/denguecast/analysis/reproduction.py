@@ -1,4 +1,7 @@
-"""Reproduction numbers from the next-generation matrix, in its square-root form."""
+"""Reproduction numbers from the next-generation matrix (Diekmann, Heesterbeek and Metz 1990).
+
+They are in its square-root form.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""How a reproduction number answers to its parameters: near them, and over their ranges."""
+"""Sensitivity of a reproduction number: elasticities, and Sobol indices (Saltelli et al. 2010)."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,6 +12,7 @@ from denguecast.model.description import Model
 # A central difference of order 6, whose error is near 1e-12 at this step.
 _STEP = 1e-3
 _STENCIL = {-3: -1 / 60, -2: 9 / 60, -1: -45 / 60, 1: 45 / 60, 2: -9 / 60, 3: 1 / 60}
+_ROUNDING = 1e-10
 _FACTORS = np.geomspace(1e-8, 1e8, 65)
 _SOBOL_CALLS = 2**15
 
@@ -27,7 +28,8 @@ def elasticities(free: DiseaseFree, names: list[str], given: Mapping[str, Array]
         moved = {**given, name: values[name] * factors}
         with np.errstate(all="ignore"):
             logarithms = np.log(free.number(moved, checked=False))
-            slopes[name] = (weights @ (logarithms - logarithms[0])).round(11) + 0.0
+            slope = weights @ (logarithms - logarithms[0])
+            slopes[name] = np.where(np.abs(slope) < _ROUNDING, 0.0, slope.round(11))
     return slopes
 
 

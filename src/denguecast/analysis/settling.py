@@ -1,4 +1,4 @@
-"""Two ways to find where a field comes to rest: by following it, and by searching."""
+"""Steady states, by pseudo-transient continuation (Kelley and Keyes 1998) and Newton's method."""
 
 import numpy as np
 

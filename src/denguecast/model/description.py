@@ -1,5 +1,6 @@
 """The symbolic description of a model, from which every solver and analysis is derived."""
 
+import textwrap
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -9,9 +10,10 @@ from typing import Any, Self
 import numpy as np
 import sympy
 
+from denguecast._util.display import html_view
 from denguecast._util.errors import InputError, suggest
 from denguecast.model.entries import KeyFault
-from denguecast.model.expression import TIME, evaluate, names_in, parse
+from denguecast.model.expression import TIME, evaluate, names_in, parse, to_text
 from denguecast.model.prior import Prior
 
 DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
@@ -74,7 +76,24 @@ class Model:
     subscripted: Mapping[str, tuple[str, str]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return f"<Model {self.name}: {', '.join(self.states)}; time in {self.time_unit}s>"
+        states = textwrap.shorten(", ".join(self.states), 60, placeholder=" ...")
+        return f"<Model {self.name}: {states}; time in {self.time_unit}s>"
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        flows = pd.DataFrame(
+            [(n, f.source or "", f.target or "", to_text(f.rate)) for n, f in self.flows.items()],
+            columns=["flow", "from", "to", "rate"],
+        )
+        tables = (
+            pd.DataFrame(
+                [(name, f"{self.values[name]:.6g}", self.meanings.get(name, "")) for name in names],
+                columns=[kind, "at time 0", "meaning"],
+            )
+            for kind, names in (("state", self.states), ("parameter", self.parameters))
+        )
+        return html_view(f"Model {self.name}, with time in {self.time_unit}s", flows, *tables)
 
     def with_values(self, values: Values | None) -> Self:
         """Override parameters or initial states. What uses them follows; their priors go."""

@@ -1,1 +1,1 @@
-"""Guaranteed bounds over a box of inputs. docs/enclosures.md gives the argument for them."""
+"""Verified integration with Taylor models (Lin and Stadtherr 2007); see docs/enclosures.md."""

@@ -1,4 +1,4 @@
-"""Numbers as a centre and a radius, in floating point with every rounding error in the radius.
+"""Midpoint-radius interval arithmetic (Rump 1999), with every rounding error in the radius.
 
 Only + - * / are trusted, so the elementary functions are series with bounded tails. An infinite or
 NaN radius means that nothing is known.

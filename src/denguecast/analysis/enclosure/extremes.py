@@ -1,4 +1,4 @@
-"""Guaranteed ranges of formulas over a box, by branch and bound in interval arithmetic."""
+"""Guaranteed ranges of formulas over a box, by interval branch and bound (Moore 1966)."""
 
 import heapq
 import math

@@ -1,4 +1,4 @@
-"""Bounds on every solution that starts in one piece of the box."""
+"""A validated Taylor-model integrator (Lin and Stadtherr 2007), for one piece of the box."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

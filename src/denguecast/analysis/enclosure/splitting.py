@@ -1,4 +1,4 @@
-"""Cutting the box into pieces until the bounds are tight enough or the budget is spent."""
+"""Bisection of the box, until the bounds are tight enough or the budget is spent."""
 
 import os
 from collections.abc import Callable

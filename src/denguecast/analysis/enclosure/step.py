@@ -1,4 +1,4 @@
-"""One validated step of the Taylor series in time.
+"""One validated step of the Taylor series in time (Nedialkov, Jackson and Corliss 1999).
 
 Row `node * ROWS + k` of a store is the node's coefficient of order `k` in time. Three stores share
 the arithmetic: `fine` carries the solution's polynomial, `coarse` (linear in the inputs) every

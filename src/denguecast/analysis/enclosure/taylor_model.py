@@ -1,4 +1,4 @@
-"""Taylor models: polynomials in inputs scaled to [-1, 1], each with a bound on its error.
+"""Taylor models (Makino and Berz 1996): polynomials on [-1, 1], each with a bound on its error.
 
 A model is a row of a `store`: its coefficients, then REMAINDER, then SIZE, which is at least the
 sum of the coefficients' magnitudes. Rows are named by number, because views cost more than the

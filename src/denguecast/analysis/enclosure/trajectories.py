@@ -11,6 +11,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from denguecast._util.arrays import Array
+from denguecast._util.display import figure_of, html_view, short_repr
 from denguecast._util.errors import InputError, SolverError
 from denguecast._util.progress import progress
 from denguecast.analysis.enclosure.box import Box, Ranges
@@ -26,6 +27,7 @@ from denguecast.model.expression import parse
 from denguecast.model.loading import ModelLike
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from xarray import DataTree
 
 MAX_TIMES = 2000
@@ -33,7 +35,7 @@ MAX_TIMES = 2000
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Enclosure:
     """Bounds that hold for every solution in the box.
 
@@ -47,6 +49,19 @@ class Enclosure:
     excess: float
     warnings: tuple[str, ...]
     time_unit: str
+
+    def __repr__(self) -> str:
+        states, last = self.table["state"].nunique(), self.table["time"].max()
+        about = f"{states} states to {self.time_unit} {last:g}"
+        return short_repr("Enclosure", about, self.warnings)
+
+    def _repr_html_(self) -> str:
+        # As text, because a bound that is rounded for show may no longer hold.
+        return html_view("Guaranteed bounds", self.table.astype(str), warnings=self.warnings)
+
+    def plot(self, states: Sequence[str] | None = None) -> "Figure":
+        """A band for each of `states`, by default all."""
+        return figure_of(self, "enclosure.plot_enclosure", states=states)
 
 
 def enclose(

@@ -1,4 +1,4 @@
-"""The set of errors that the polynomials leave, kept as a zonotope to control wrapping."""
+"""The errors that the polynomials leave, as a zonotope to control wrapping (Kühn 1998)."""
 
 from dataclasses import dataclass
 from functools import cached_property

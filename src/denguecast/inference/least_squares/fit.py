@@ -13,6 +13,7 @@ import sympy
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError, suggest
 from denguecast._util.progress import progress
+from denguecast.analysis.branches import first_switch, with_known_branches
 from denguecast.analysis.identifiability import (
     Identifiability,
     all_series,
@@ -22,9 +23,8 @@ from denguecast.analysis.identifiability import (
     identifiability,
     listed,
     observed_expression,
-    switch_in,
 )
-from denguecast.data.cases import Cases
+from denguecast.data.conversion import CasesLike, as_cases
 from denguecast.inference.least_squares import results
 from denguecast.inference.least_squares.bounds import Bounds, Unknown
 from denguecast.inference.least_squares.curve import Curve, counts_flow
@@ -45,7 +45,7 @@ logger = logging.getLogger(__name__)
 
 
 def fit(
-    cases: Cases,
+    cases: CasesLike,
     model: ModelLike,
     *,
     unknown: Unknown | None = None,
@@ -60,6 +60,7 @@ def fit(
     starts: int | Sequence[Mapping[str, float]] = 20,
     profile: bool = False,
     seed: int = 1,
+    population: float | None = None,
 ) -> Fit:
     """Fit parameters and initial states to the cases from `since` to `until`.
 
@@ -72,6 +73,7 @@ def fit(
     "signed-max", which takes the largest shortfall instead. `starts` is a number, of which the
     first is the model's values, or a list of changes to those. `profile` adds 95% intervals.
     """
+    cases = as_cases(cases, population)
     model, values = load_model(model), dict(values or {})
     _check_choices(cost, profile)
     if cases.population is not None and model.population is not None:
@@ -90,7 +92,7 @@ def fit(
     names = list(dict.fromkeys(listed(unknown)))
     check_unknowns(model, names)
     check_number_of_unknowns(names)
-    is_smooth = not switch_in(model, [model.expand(expression)], names)
+    is_smooth = not first_switch(*with_known_branches(model, [model.expand(expression)], names))
     found = identifiability(model, names, [series]) if is_smooth else None
     bounds, curve = Bounds(model, unknown), Curve(model, expression, names)
     parts = stretches(data, curve.is_flow, every)
@@ -109,7 +111,7 @@ def fit(
 
 
 def fit_sweep(
-    cases: Cases, model: ModelLike, over: Mapping[str, Sequence[float]], **options: Any
+    cases: CasesLike, model: ModelLike, over: Mapping[str, Sequence[float]], **options: Any
 ) -> pd.DataFrame:
     """The estimates of `fit` at each value of one assumed parameter, which is the first column."""
     if len(over) != 1:

@@ -1,4 +1,4 @@
-"""Levenberg and Marquardt's method within bounds.
+"""The Levenberg-Marquardt method (Marquardt 1963), projected on to bounds.
 
 A solve and its slopes take less time than an iteration of `scipy.optimize.least_squares` spends on
 its own bookkeeping, which is why this loop is written here.

@@ -1,4 +1,4 @@
-"""Profile-likelihood intervals, for independent normal errors of one unknown variance."""
+"""Profile-likelihood intervals (Bates and Watts 1988), for independent normal errors."""
 
 from typing import NamedTuple
 

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from denguecast._util.arrays import Array
+from denguecast._util.display import figure_of, html_view, short_repr
 from denguecast._util.errors import InputError
 from denguecast.analysis.averaging import without_time
 from denguecast.analysis.disease_free import DiseaseFree
@@ -20,12 +21,15 @@ from denguecast.inference.least_squares.segments import Segment
 from denguecast.model.description import Model
 from denguecast.model.expression import TIME, evaluate, parse
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 R0 = "R0 (next-generation)"
 _BAD_CORRELATION = 0.4
 _LOOSE = 0.05
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """A least-squares fit.
 
@@ -44,6 +48,18 @@ class Fit:
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
+        about = f"{len(self.identifiability.unknown)} unknowns, cost {self.cost:.5g}"
+        return short_repr("Fit", f"{self.model.name}, {about}", self.warnings)
+
+    def _repr_html_(self) -> str:
+        title = f"Least-squares fit of {self.model.name}"
+        return html_view(title, self.estimates, warnings=self.warnings)
+
+    def plot(self) -> "Figure":
+        """The data, the fitted curve and Rt."""
+        return figure_of(self, "analysis.plot_fit")
+
+    def __str__(self) -> str:
         table = self.estimates.to_string(index=False, na_rep="", float_format="{:.5g}".format)
         return "\n".join([table, *(f"Warning: {warning}" for warning in self.warnings)])
 

@@ -1,4 +1,4 @@
-"""The exact derivative of a recorded solve in all the unknowns at once.
+"""Forward sensitivities of a recorded solve, by internal numerical differentiation (Bock 1981).
 
 Least squares needs every observation's gradient. The adjoint would take a pass for each; this takes
 one pass forwards over the same steps, and is compiled once for all models.
