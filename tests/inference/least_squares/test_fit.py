@@ -122,7 +122,7 @@ def test_simulated_truth_is_recovered_across_missing_weeks(forced):
 
 def test_a_fitted_model_with_a_negative_state_says_so(forced):
     counts = forced_incidence(1.5, 0.35, 1.0)
-    result = fit(weekly(counts), forced, unknown=["R0"], values={"seed": -1e-9}, starts=1)
+    result = fit(weekly(counts), forced, unknown=["a"], values={"seed": -1e-9, "R0": 0.5}, starts=1)
     assert any("I starts at -0.0001" in warning for warning in result.warnings)
 
 
