@@ -74,10 +74,12 @@ def test_a_population_goes_to_the_regions_that_have_none():
 
 
 def test_cases_show_themselves_briefly_and_text_stays_text():
-    cases = Cases(WEEKS, [1, None, 3], region="<Cali>", columns={"<b>": [0, 1, 2]}, notes=["<i>"])
-    assert repr(cases) == (
-        "<Cases '<Cali>': 3 weeks from 2024-01-07 to 2024-01-21, 1 missing, 4 cases>"
+    cases = Cases(
+        WEEKS, [1, None, 3], region="<Cali>", columns={"<b>": [0, 1, 2]}, notes=["", "<i>"]
     )
-    assert repr(cases[:0]) == "<Cases '<Cali>': 0 weeks, 0 cases>"
+    assert repr(cases) == (
+        "<Cases: <Cali>, 3 weeks from 2024-01-07 to 2024-01-21, 1 missing, 4 cases>"
+    )
+    assert repr(cases[:0]) == "<Cases: <Cali>, 0 weeks, 0 cases>"
     page = cases._repr_html_()
     assert all(text in page for text in ("&lt;Cali&gt;", "&lt;b&gt;", "&lt;i&gt;", "2024-01-21"))

@@ -142,6 +142,7 @@ def test_downloads_of_one_line_list_are_not_added_up_but_batches_are(tmp_path):
         ("月份,112,113\n1,,5\n2,,6\n12,4,", "big5"),
         ("年度,一月,二月,十二月,合計\n112年,,,4,4\n113年,5,6,,11", "utf-8"),
         ("日期,发病数\n2023年12月1日,4\n2024年1月1日,5\n2024年2月1日,6", "gbk"),
+        ("Año;Mes;Casos\n2.023;12;4\n2.024;1;5\n2.024;2;6", "utf-8"),
         ("Bulan,Kasus\nDes 2023,4\nJanuari 2024,5\nFebruari 2024,6\nJumlah,15", "utf-8"),
         ("Năm,Tháng,Số ca\n2023,Tháng 12,4\n2024,Tháng 1,5\n2024,Tháng 2,6", "utf-8"),
         ("বছর,মাস,আক্রান্ত\n২০২৩,১২,৪\n২০২৪,১,৫\n২০২৪,২,৬", "utf-8"),  # noqa: RUF001
@@ -181,3 +182,43 @@ def test_a_foxpro_table_with_a_code_page_a_binary_number_and_a_deleted_record(sa
 def test_a_hub_s_plain_dates_are_saturdays_that_end_their_weeks(save, seen):
     text = "date,location,location_name,value\n2024-01-13,72,PR,1\n2024-01-20,72,PR,2"
     assert seen(read_cases(save(text))) == ("2024-01-07", [1, 2])
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Dengue": COUNTS % 2, "Cases": COUNTS},
+        {"Total": 3 * COUNTS, "Positive": COUNTS, "Negative": 2 * COUNTS},
+        {"Cumulative": COUNTS.cumsum(), "seen": COUNTS[::-1]},
+    ],
+)
+def test_two_plausible_counts_are_refused(columns):
+    with pytest.raises(InputError, match="could be the count"):
+        read_cases(pd.DataFrame({"date": SUNDAYS} | columns))
+
+
+def test_weeks_of_the_month_are_refused_with_advice_that_gives_months():
+    table = TABLE.assign(year=2023, month=SUNDAYS.month, week=(SUNDAYS.day + 6) // 7)
+    with pytest.raises(InputError, match='--date-column "month" --duplicates sum'):
+        read_cases(table.drop(columns="date"))
+    cases = read_cases(table.drop(columns="date"), date_column="month", duplicates="sum")
+    np.testing.assert_array_equal(cases.counts, table.groupby("month").cases.sum())
+    by_day = read_cases(table.drop(columns="date").assign(day=SUNDAYS.day))
+    assert list(by_day.dates) == list(SUNDAYS)
+
+
+def test_a_number_before_a_month_is_its_year_only_if_it_stays_while_months_go_by():
+    months = pd.date_range("2015-01-01", periods=40, freq="MS")
+    assert list(read_cases(TABLE.assign(date=months.strftime("%y-%b"))).dates) == list(months)
+    with pytest.raises(InputError, match="need their year"):
+        read_cases(TABLE.assign(date=SUNDAYS.strftime("%d-%b")))
+
+
+def test_a_case_without_its_date_goes_by_its_week(save, seen):
+    text = "onset,year,week,age\n2024-01-08,2024,2,30\n,2024,3,41\n2024-01-16,2024,4,9"
+    assert seen(read_cases(save(text))) == ("2024-01-07", [1, 2])
+
+
+def test_negative_results_in_a_line_list_are_pointed_out():
+    table = pd.DataFrame({"onset": SUNDAYS[:4], "result": ["Positive", "Negative"] * 2})
+    assert '--where "result!=Negative"' in told(read_cases(table))

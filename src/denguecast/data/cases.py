@@ -1,16 +1,19 @@
 """One place's counts on an unbroken calendar."""
 
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from denguecast._util.arrays import Array
+from denguecast._util.display import figure_of, html_view, short_repr
 from denguecast._util.errors import InputError
 from denguecast.data.notes import several
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 type Frequency = Literal["weekly", "monthly"]
 
@@ -67,18 +70,11 @@ class Cases:
         return len(self.dates)
 
     def __repr__(self) -> str:
-        return f"<Cases {self.region!r}: {self._summary()}>"
+        return short_repr("Cases", f"{self.region}, {self._summary()}")
 
     def _repr_html_(self) -> str:
-        table = (
-            self.to_frame()
-            .set_index("date")
-            .to_html(max_rows=6, max_cols=8, na_rep="", float_format="{:.10g}".format)
-        )
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        return f"<p><b>{html.escape(self.region)}</b>: {self._summary()}</p>{table}" + (
-            notes and f"<details><summary>How it was read</summary><ul>{notes}</ul></details>"
-        )
+        about = "\n".join([self._summary(), *self.notes[1:]])
+        return html_view(self.region, about, self.to_frame().iloc[-8:, :8])
 
     def _summary(self) -> str:
         facts = [several(len(self), "month" if self.frequency == "monthly" else "week")]
@@ -116,6 +112,9 @@ class Cases:
             months = last.astype("M8[M]") + ahead.astype("m8[M]")
             return pd.DatetimeIndex(months.astype(last.dtype))
         return pd.DatetimeIndex(last + (7 * ahead).astype("m8[D]"))
+
+    def plot(self, **options: Any) -> "Figure":
+        return figure_of(self, "forecast.plot_cases", **options)
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({"date": self.dates, "cases": self.counts, **self.columns})

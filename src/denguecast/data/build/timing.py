@@ -7,11 +7,12 @@ import numpy as np
 
 from denguecast._util.errors import InputError
 from denguecast.data import weeks
-from denguecast.data.arrays import Days, Ints, Mask, combinations, commonest, is_repeated
+from denguecast.data.arrays import Days, Ints, Mask, commonest, is_repeated
+from denguecast.data.build.missing_years import with_stated_years
 from denguecast.data.build.swapped_dates import order_by_numbers, unswapped
 from denguecast.data.build.week_numbers import week_starts
 from denguecast.data.detect import words
-from denguecast.data.detect.dates import Times, parse_label, read_times
+from denguecast.data.detect.dates import Times, read_times
 from denguecast.data.detect.numbers import is_nothing
 from denguecast.data.detect.records import Records
 from denguecast.data.io.table import Column
@@ -51,17 +52,19 @@ def find_timing(records: Records, options: Options, notes: Notes) -> Timing:
     unit, dropped = np.zeros(size, np.int8), np.zeros(size, bool)
     if "date" in columns and not options.date_order:
         options = replace(options, date_order=order_by_numbers(columns["date"], columns))
-    if records.line_list and "date" in columns and _has_dates(columns["date"]):
-        onset, reported = _read_together(columns["date"], columns.get("reported"), options, notes)
-        later = unswapped(reported, {}, notes) if reported.size else None
-        return Timing(unswapped(onset, columns, notes), unit, dropped, calendar or "epi", later)
+    if "reported" in columns:
+        onset, reported = _read_together(columns["date"], columns["reported"], options, notes)
+        onset, reported = unswapped(onset, columns, notes), unswapped(reported, {}, notes)
+        return Timing(onset, unit, dropped, calendar or "epi", reported)
     times = _combined(records, options, notes)
     date, undated = times.date, np.isnat(times.date)
-    if times.week.any() and not undated.all():
+    if times.week.any() and not undated.all() and not records.line_list:
         date, calendar = _reconciled(times, calendar, records, notes)
     numbered = undated & ((times.week > 0) | (times.month > 0))
+    if records.line_list and not undated.all():
+        numbered &= (times.week > 0) & (times.year > 0)  # A case without its date goes by its week.
     if numbered.any():
-        year = _with_stated_years(times, numbered, records, options, notes)
+        year = with_stated_years(times, numbered, records, options, notes)
         weekly = numbered & (times.week > 0) & (year > 0)
         monthly = numbered & (times.week == 0) & (year > 0)
         date[monthly] = weeks.month_start(year[monthly], times.month[monthly])
@@ -69,6 +72,7 @@ def find_timing(records: Records, options: Options, notes: Notes) -> Timing:
         if "day" in columns:
             date, unit[monthly] = _with_days(date, columns["day"]), Unit.DATE
         if weekly.any():
+            _check_weeks_are_of_the_year(times, records)
             counted = _has_cases(records)[weekly]
             date[weekly] = week_starts(year[weekly], times.week[weekly], counted, calendar, notes)
             dropped = weekly & np.isnat(date) & (times.week == 53)
@@ -82,6 +86,18 @@ def find_timing(records: Records, options: Options, notes: Notes) -> Timing:
     return Timing(date, unit, dropped, calendar or "epi", end=end)
 
 
+def _check_weeks_are_of_the_year(times: Times, records: Records) -> None:
+    both = (times.week > 0) & (times.month > 0)
+    apart = (times.week[both] * 12 / 52.2 + 0.4 - times.month[both] + 6) % 12 - 6
+    if both.any() and np.mean(abs(apart) > 1.5) > 0.25:
+        week, month = (records.columns.get(key, records.times()[0]) for key in ("week", "month"))
+        add = "" if records.line_list else " --duplicates sum"
+        raise InputError(
+            f"{week.name!r} disagrees with {month.name!r}, so it is not the week of the year. "
+            f'Add a column of dates, or for monthly counts give --date-column "{month.name}"{add}.'
+        )
+
+
 def _has_cases(records: Records) -> Mask:
     """A blank or zero week 53 is only a line of a template."""
     if records.line_list:
@@ -89,16 +105,9 @@ def _has_cases(records: Records) -> Mask:
     return records.columns["count"].where(lambda text: text.strip("0.") and not is_nothing(text))
 
 
-def _has_dates(column: Column) -> bool:
-    labels = list(filter(None, map(parse_label, column.sample())))
-    return 2 * sum(label.is_date for label in labels) > len(labels)
-
-
-def _read_together(
-    one: Column, other: Column | None, options: Options, notes: Notes
-) -> tuple[Days, Days]:
+def _read_together(one: Column, other: Column, options: Options, notes: Notes) -> tuple[Days, Days]:
     """Two columns of dates, which have day and month in one order."""
-    both = Column.joined([one, other] if other else [one])
+    both = Column.joined([one, other])
     dates = read_times(both, None, options.date_order, notes).date
     return dates[: len(one)], dates[len(one) :]
 
@@ -225,49 +234,3 @@ def _starts_near(dates: Days, year: Ints, week: Ints, calendar: str) -> Days:
         turn = (week == 1) | (week >= 52)
         starts = np.where(turn & (abs(dates - other) <= days(7)), other, starts)
     return starts
-
-
-def _with_stated_years(
-    times: Times, numbered: Mask, records: Records, options: Options, notes: Notes
-) -> Ints:
-    """The rows' years, from the user or the sheet's title where there is no column for them."""
-    year, sheets = times.year.copy(), records.columns["sheet"]
-    stated = records.columns["stated years"]
-    tables = combinations([sheets.codes, stated.codes])
-    blank = np.unique(tables[numbered & (year == 0)])
-    for table in np.setdiff1d(blank, tables[year > 0]):
-        rows = np.flatnonzero((tables == table) & numbered)
-        years = [int(text) for text in stated[rows[0]].split()]
-        given = options.year if tables.max() == 0 or not years else None
-        turns, repeated = _turns_of_year(times, rows, records)
-        if not given and len(years) == 1 and repeated:
-            turns[:] = 0
-        if not (given or (years and years[-1] - years[0] == turns.max())):
-            said = f"mentions {listing(years)}" if years else "names no year"
-            raise InputError(
-                f"The weeks or months of {sheets[rows[0]]} have no year, and its title {said}. "
-                "Give the first row's year with --year. Weeks added up over years cannot be used."
-            )
-        year[rows] = (given or years[0]) + turns
-        if not given:
-            notes.add("The year is taken from the table's title or name (see --year).")
-    return year
-
-
-def _turns_of_year(times: Times, rows: Ints, records: Records) -> tuple[Ints, bool]:
-    """How often each row's place has gone from December to January, and if any period recurs."""
-    weekly = times.week[rows].any()
-    number = (times.week if weekly else times.month)[rows].astype(int)
-    keys = [c.codes for kind in ("place", "part", "code") for c in records.kind(kind).values()]
-    if records.melted in ("week", "month", "date"):
-        keys = [records.rows]
-    groups = combinations([np.zeros(len(rows), int), *(key[rows] for key in keys)])
-    order = np.argsort(groups, kind="stable")
-    same, step = np.diff(groups[order]) == 0, np.diff(number[order])
-    turn = same & (step <= (-40 if weekly else -9))
-    if (same & (step < 0) & ~turn).any():  # The rows are not in order, so their order says nothing.
-        turn[:] = False
-    passed = np.concatenate([[0], np.cumsum(turn)])
-    turns = np.empty(len(rows), int)
-    turns[order] = passed - np.maximum.accumulate(np.where(np.append(True, ~same), passed, 0))
-    return turns, bool(is_repeated([groups, number])[turns > 0].sum() > 0.5 * (turns > 0).sum())

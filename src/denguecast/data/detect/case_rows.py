@@ -6,11 +6,12 @@ import numpy as np
 
 from denguecast._util.errors import InputError
 from denguecast.data.arrays import Mask, combinations
-from denguecast.data.detect import words
+from denguecast.data.detect import filters, words
 from denguecast.data.detect.columns import with_role
 from denguecast.data.detect.numbers import is_numeric
 from denguecast.data.io.table import Column, Sheet
 from denguecast.data.notes import Notes, quoted, several
+from denguecast.data.options import Options
 
 # Codes of Brazil's SINAN, Colombia's SIVIGILA and Mexico's open data.
 _NOT_DENGUE = {
@@ -20,13 +21,26 @@ _NOT_DENGUE = {
     "tipo dx": {"d": "discarded"},
 }
 _EVENT_CODES = {"210": "dengue", "220": "dengue grave"}  # SIVIGILA's.
-_DISCARDED = re.compile(r"descart|discard|ruled out|not a case|negativ")
+_DISCARDED = re.compile(r"descart|discard|ruled out|not a case")
 _NOT_CASES = ("deaths", "rate", "population", "other disease", "comparison", "measure")
 _YES, _NO = {"1", "true", "yes", "y", "si", "sim"}, {"0", "false", "no", "n", "nao", ""}
 _MOST_LABELS = 30
 
 
-def keep_dengue(
+def of_dengue_cases(
+    table: Sheet, options: Options, line_list: bool, notes: Notes
+) -> tuple[Sheet, Column | None]:
+    """The table without the other rows, and its column of diseases if it has one."""
+    chosen = filters.conditioned(table, options.where)
+    table, diseases = _keep_dengue(table, chosen, line_list, notes)
+    if not line_list and table.melted != "place":
+        settled = [diseases, options.region_column, *(column.name for column in chosen)]
+        table = _keep_new_cases(table, settled, notes)
+    _warn_of_discarded(table, notes)
+    return table, filters.named(table, diseases) if diseases else None
+
+
+def _keep_dengue(
     table: Sheet, chosen: list[Column], line_list: bool, notes: Notes
 ) -> tuple[Sheet, str | None]:
     """The rows that are about dengue, and the header of the column of diseases if there is one.
@@ -56,7 +70,7 @@ def keep_dengue(
     return _keep(table, column, rows, notes), column.name
 
 
-def keep_new_cases(table: Sheet, settled: list[str], notes: Notes) -> Sheet:
+def _keep_new_cases(table: Sheet, settled: list[str | None], notes: Notes) -> Sheet:
     """A table of counts without the rows that a label or a flag marks as something else.
 
     The columns with the `settled` headers are left alone.
@@ -115,9 +129,9 @@ def _flagged(table: Sheet, column: Column) -> Mask | None:
     keys = [c for c in table.columns if not is_numeric(c) and c is not column]
     keys += with_role(table, "year", "month", "week", "date", "place", "age", "sex")
     alike = combinations([np.zeros(len(table)), *(key.codes for key in keys)])
-    twinned = np.isin(alike[marked], alike[~marked])
-    tycho = any(map(_marks_running_totals, table.columns))
-    return marked if tycho or (twinned.size and twinned.mean() > 0.8) else None
+    others = alike[~marked]
+    tells_apart = np.isin(alike[marked], others).all() and len(np.unique(others)) == len(others)
+    return marked if tells_apart or any(map(_marks_running_totals, table.columns)) else None
 
 
 def _marks_running_totals(column: Column) -> bool:
@@ -155,18 +169,24 @@ def _why_not_dengue(column: Column, label: str) -> str | None:
     codes = _NOT_DENGUE.get(words.fold(column.name), {})
     if coded := codes.get(label.lower().removesuffix(".0")):
         return coded
-    return "discarded" if _DISCARDED.match(words.meaning(label)) else None
+    said = words.meaning(label) if label[:1].isalpha() else ""
+    return "discarded" if _DISCARDED.match(said) else "negative" if said[:6] == "negati" else None
 
 
-def warn_of_discarded(table: Sheet, notes: Notes) -> None:
+def _warn_of_discarded(table: Sheet, notes: Notes) -> None:
     """Discarded notifications count, as the newest are not yet classified; but never silently."""
-    for column in table.columns:
-        for text in column.texts if len(column.values) < _MOST_LABELS else []:
-            # One negative test of several does not rule a case out.
-            if (why := _why_not_dengue(column, text)) and not text.lower().startswith("neg"):
-                number = several(column.where(text.__eq__).sum(), "row")
-                notes.warn(
-                    f"The counts include {number} of {why} cases in {table.name}. "
-                    f'To leave such cases out, give --where "{column.name}!={text}".',
-                    f"{why} {text}",
-                )
+    found = [
+        (column, text, why)
+        for column in table.columns
+        for text in (column.texts if len(column.values) < _MOST_LABELS else [])
+        if (why := _why_not_dengue(column, text))
+    ]
+    tests = {column for column, _, why in found if why == "negative"}
+    for column, text, why in found:
+        if why != "negative" or len(tests) == 1:  # One test of several does not rule a case out.
+            number = several(column.where(text.__eq__).sum(), "row")
+            notes.warn(
+                f"The counts include {number} of {why} cases in {table.name}. "
+                f'To leave such cases out, give --where "{column.name}!={text}".',
+                f"{why} {text}",
+            )

@@ -39,15 +39,17 @@ def find_counts(
         likely = strong or likely or ([] if others else plain)
     if not likely and len(others) != 1:
         reasons = listing(f"{column.name!r} {why}" for column, why in objections.items())
+        listed = evidence.repeats > 0 and not _has_rows_by_kind(table, times)
+        as_rows = " Only if each row is one patient, give --counts rows." if listed else ""
         raise NoCases(
             f"{table.name} has no column that is clearly the count of cases among "
             f"{quoted((column.name for column in table.columns), 12)}"
-            f"{reasons and f' ({reasons})'}. Name it with --cases-column."
+            f"{reasons and f' ({reasons})'}. Name it with --cases-column.{as_rows}"
         )
     if not likely:
         notes.warn(f"{others[0].name!r} is taken for the count, as the only column that can be.")
         return others[0]
-    chosen = _best_named(likely, others, evidence, notes)
+    chosen = _best_named(table, likely, others, evidence, notes)
     _tell_choice(table, chosen, objections, notes)
     return chosen
 
@@ -63,7 +65,7 @@ def _candidates(table: Sheet, times: dict[str, Column]) -> tuple[list[Column], l
 
 
 def _best_named(
-    named: list[Column], unknown: list[Column], evidence: Evidence, notes: Notes
+    table: Sheet, named: list[Column], unknown: list[Column], evidence: Evidence, notes: Notes
 ) -> Column:
     rank = min(map(_rank, named))
     best = [column for column in named if _rank(column) == rank]
@@ -79,6 +81,7 @@ def _best_named(
         best = totals
     elif rank == Rank.SUBSET:
         best += unknown
+    best += _rivals_of_lower_rank(best[0], named, table)
     if all(_same(best[0], rival) for rival in best[1:]):
         return best[0]
     if whole := evidence.sum_of_others(best):
@@ -87,6 +90,15 @@ def _best_named(
         f"Any of {quoted((column.name for column in best), 8)} could be the count of cases. "
         "Name one with --cases-column."
     )
+
+
+def _rivals_of_lower_rank(best: Column, named: list[Column], table: Sheet) -> list[Column]:
+    """'Dengue' may be a yes or no beside the cases, and a total may be of tests."""
+    if _rank(best) == Rank.DENGUE and {*best.sample()} == {"0", "1"}:
+        return [column for column in named if _rank(column) == Rank.CASES]
+    if _rank(best) == Rank.TALLY and any("negativ" in c.name.lower() for c in table.columns):
+        return [column for column in named if _rank(column) == Rank.DEFINED]
+    return []
 
 
 def _tell_choice(table: Sheet, chosen: Column, objections: dict[Column, str], notes: Notes) -> None:
@@ -133,12 +145,13 @@ def _places_across(
 
 def _place_in(header: str) -> str | None:
     """What is left of a header without the words for cases at its start or end."""
-    for gap in re.finditer(r"[\s_(\[:]+", header):
+    gaps = list(re.finditer(r"[\s_(\[:\uff08]+", header))
+    for gap in gaps:
         if _names_cases(header[gap.end() :]):
             return header[: gap.start()].strip(" -")
-    for gap in reversed(list(re.finditer(r"[\s_(\[:]+", header))):
+    for gap in reversed(gaps):
         if _names_cases(header[: gap.start()]):
-            return header[gap.end() :].strip(" -)]")
+            return header[gap.end() :].strip(" -)]\uff09")
     return None
 
 
@@ -186,6 +199,8 @@ def is_line_list(table: Sheet, times: dict[str, Column]) -> bool:
         return all(_rank(c) == Rank.SUBSET or {*c.sample()} <= {*"0129"} for c in counts)
     if not counts and evidence.repeats > 0.5 and _falls_on_any_day(table, times):
         return True
+    if not (named or unknown) and with_role(table, "sex") and evidence.repeats > 0.5:
+        return not _has_rows_by_kind(table, times)
     measures = with_role(table, "rate", "deaths", "severe_cases", "other disease", "temperature")
     measures += with_role(table, "measure", "comparison")
     if counts or any(map(is_numeric, measures)) or any(map(_is_blank, named)):

@@ -82,7 +82,8 @@ class Evidence:
     def repeats(self) -> float:
         """The share of rows whose place and period an earlier row has."""
         keys = [*self._times.values(), *self._places]
-        return 1 - (combinations([column.codes for column in keys]).max() + 1) / len(self._table)
+        distinct = int(combinations([column.codes for column in keys]).max()) + 1
+        return 1 - distinct / len(self._table)
 
     def _numbers(self, column: Column) -> Array:
         return read_numbers(column.take(slice(_ROWS)), None, Notes(), whole=True).values
@@ -103,7 +104,7 @@ class Evidence:
         codes = column.codes[:_ROWS]
         groups = combinations([np.zeros(len(codes)), *(key.codes[:_ROWS] for key in keys)])
         return bool(
-            len(codes) >= _ENOUGH * (groups.max() + 1)
+            len(codes) >= max(_ENOUGH, 4 * (groups.max() + 1))
             and combinations([groups, codes]).max() == groups.max()
             and (self._known(column) > 1).any()
         )

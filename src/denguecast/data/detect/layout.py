@@ -10,8 +10,8 @@ from denguecast._util.errors import InputError
 from denguecast.data.arrays import Ints, Mask
 from denguecast.data.detect import words
 from denguecast.data.detect.dates import YEAR, parse_label
-from denguecast.data.detect.eras import header_in_common_era
 from denguecast.data.detect.numbers import is_nothing, is_number
+from denguecast.data.detect.years import header_with_plain_years
 from denguecast.data.io.delimited import read_delimited
 from denguecast.data.io.table import Column, Sheet
 from denguecast.data.notes import Notes
@@ -36,7 +36,7 @@ def find_tables(sheet: Sheet, notes: Notes) -> list[Sheet]:
         return [sheet.take(used)]
     rows = _rows(sheet, used[:_SEARCHED_ROWS])
     rows[0] = [words.FIELD_TYPE.sub("", cell) for cell in rows[0]]
-    rows = list(map(header_in_common_era, rows))
+    rows = list(map(header_with_plain_years, rows))
     at = _header_row(rows)
     if at is None:
         notes.add("The table has no header; its columns are called 'column 1' and so on.")

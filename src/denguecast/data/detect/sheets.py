@@ -1,19 +1,23 @@
 """A source's sheets together: the cases of all that hold any, and populations from the others."""
 
+import re
 from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
 
 from denguecast._util.errors import InputError
 from denguecast.data.detect import filters, words
 from denguecast.data.detect.census import is_census, listed_people
 from denguecast.data.detect.columns import NoCases, with_role
 from denguecast.data.detect.dates import YEAR
-from denguecast.data.detect.eras import in_common_era
 from denguecast.data.detect.layout import find_tables
 from denguecast.data.detect.numbers import is_numeric
-from denguecast.data.detect.records import Records, records_of, stack
+from denguecast.data.detect.records import Records, records_of
+from denguecast.data.detect.years import with_plain_years
 from denguecast.data.io.encodings import UNKNOWN_SCRIPT
 from denguecast.data.io.sources import stem
-from denguecast.data.io.table import Sheet
+from denguecast.data.io.table import Column, Sheet
 from denguecast.data.notes import Notes, quoted
 from denguecast.data.options import Options
 
@@ -57,13 +61,13 @@ def read_sheets(
         raise skipped[max(skipped, key=len)]
     _tell_sheets(list(read), skipped, notes)
     people = {name: n for table in censuses for name, n in listed_people(table, options).items()}
-    return stack(list(read.values())), people
+    return _stacked(list(read.values())), people
 
 
 def _records(
     table: Sheet, options: Options, notes: Notes, matched: set[str], *, alone: bool
 ) -> Records:
-    table = in_common_era(filters.fill_merged_cells(table, notes), notes)
+    table = with_plain_years(filters.fill_merged_cells(table, notes), notes)
     try:
         for name in filter(None, [options.date_column, options.cases_column]):
             filters.named(table, name)
@@ -104,3 +108,29 @@ def _chosen(names: list[str], options: Options, notes: Notes) -> list[str]:
     if others:
         notes.add(f"Left out {quoted(others)}, not being plain dengue (see --sheet).")
     return [name for name in names if name not in others]
+
+
+def _stacked(parts: list[Records]) -> Records:
+    """The records of all sheets, one below another."""
+    if len(parts) == 1:
+        return parts[0]
+    if len({part.line_list for part in parts}) > 1:
+        listed = next(part for part in parts if part.line_list).columns["sheet"].texts[0]
+        raise InputError(
+            f"{listed} is a line list, and other sheets hold counts. Choose with --sheet."
+        )
+    tables = [part.columns for part in parts]
+    if all(len(part.kind("place")) <= 1 for part in parts):
+        tables = [{re.sub("^place:.*", "place:", key): c for key, c in t.items()} for t in tables]
+    columns = {}
+    for key in dict.fromkeys(
+        key for table in sorted(tables, key=len, reverse=True) for key in table
+    ):
+        given = {text for table in tables if key in table for text in table[key].texts[:2]}
+        default = given.pop() if key.startswith("place:") and len(given) == 1 else ""
+        pieces = [
+            table[key] if key in table else Column.constant("", default, len(part))
+            for table, part in zip(tables, parts, strict=True)
+        ]
+        columns[key] = Column.joined(pieces)
+    return replace(parts[0], columns=columns, rows=np.concatenate([part.rows for part in parts]))

@@ -14,6 +14,7 @@ from denguecast.data.io.table import Column, Sheet
 from denguecast.data.notes import quoted
 from denguecast.data.options import Options
 
+TIME_KEYS = ("date", "year", "month", "week", "day")
 _PLAIN_DATE = words.DATE | words.WEEK | words.MONTH | words.EPI | words.YEAR | {"target"}
 _WEEK_NUMBERS = {str(week) for week in range(1, 54)}
 
@@ -35,9 +36,11 @@ def time_columns(table: Sheet, options: Options) -> dict[str, Column]:
         found["date"] = dates[0]
         _check_tie(dates, found)
         found |= _end_of_period(dates)
-    elif "month" in found and "week" not in found:
+    elif "month" in found:
         days = [c for c in table.columns if words.tokens(c.name) in ({"day"}, {"dia"}, {"date"})]
-        found |= {"day": days[0]} if days else {}
+        if days and ("week" not in found or len(days[0].values) > 7):
+            found = _loosely_named(table, found) | found | {"day": days[0]}
+            return {role: column for role, column in found.items() if role != "week"}
     found = _loosely_named(table, found) | found
     if not found.keys() - {"year"}:
         found |= _by_content(table, found.get("year"))

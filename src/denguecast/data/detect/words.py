@@ -112,7 +112,7 @@ PLACE_LEVELS = {
         "comuna county partido"
     ),
     "district": _words("district distrito rdhs township"),
-    "place": _words("place location lugar localidad localidade locality territorio adm admin"),
+    "place": _words("place loc location lugar localidad localidade locality territorio adm admin"),
     "code": _words("geocode geocodigo ibge ubigeo divipola"),
 }
 RESIDENCE = _words("residence residencia resi resid res r living")
@@ -128,7 +128,7 @@ _PLAIN = CASES | TALLY | WEEK | _words(
     "dengue case caso value valor frequency frecuencia frequencia freq new nuevos novos weekly "
     "semanal semanales semanais monthly mensual mensuales mensais daily diarios all todos disease "
     "observed observados observation fever fiebre febre df classic clasico classico incident"
-    " oracle"
+    " oracle patients pacientes affected afectados infected infectados"
 )  # fmt: skip
 _TOO_VAGUE = _words("case caso no nr nro num numero all disease fever fiebre febre")
 OUTCOME = _words("outcome evolucao evolucion desenlace")
@@ -228,7 +228,7 @@ def role(header: str) -> str | None:
         return "code"
     if words & _COMPARISON and (words & CASES or not words & DATE):
         return "comparison"
-    if _MEASURE.search(text) and not words & CASES:
+    if (_MEASURE.search(text) or text in ("min", "max")) and not words & CASES:
         return "measure"
     if _SEVERE.search(text):
         return "severe_cases"

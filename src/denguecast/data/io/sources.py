@@ -13,7 +13,7 @@ from typing import IO, Any
 import pandas as pd
 
 from denguecast._util.errors import InputError
-from denguecast._util.files import PathLike
+from denguecast._util.files import TABLE_NAME, PathLike
 from denguecast.data.io import structured
 from denguecast.data.io.dbase import is_dbase, read_dbase
 from denguecast.data.io.delimited import read_delimited
@@ -24,9 +24,6 @@ from denguecast.data.options import MAX_BYTES, MAX_FILES, MAX_WORKBOOK_BYTES, Op
 
 type Source = PathLike | IO[bytes] | IO[str] | pd.DataFrame | pd.Series
 
-_TABLES = re.compile(
-    r"\.(csv|tsv|tab|txt|dat|xls[xm]?|ods|(nd)?jsonl?|parquet|db[fc]|zip|gz)$", re.I
-)
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"%PDF": "a PDF",
@@ -46,7 +43,7 @@ def source_name(source: Source) -> str:
 
 def stem(name: str) -> str:
     """A file's name without its folders and the endings that say how it is stored."""
-    return _TABLES.sub("", _TABLES.sub("", PurePath(name).name))
+    return TABLE_NAME.sub("", TABLE_NAME.sub("", PurePath(name).name))
 
 
 class Opener:
@@ -150,7 +147,7 @@ def _tables(names: Iterable[str], container: str) -> list[str]:
     tables = [
         name
         for name in names
-        if _TABLES.search(name) and not re.search(r"(^|/)(\.[^/.]|~\$|__MACOSX)", name)
+        if TABLE_NAME.search(name) and not re.search(r"(^|/)(\.[^/.]|~\$|__MACOSX)", name)
     ]
     if not 0 < len(tables) <= MAX_FILES:
         raise InputError(
