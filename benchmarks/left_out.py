@@ -1,0 +1,40 @@
+"""Weekly places that the post-processing has not seen, for benchmarks of whole forecasts."""
+
+import argparse
+import logging
+import sys
+from pathlib import Path
+from unittest import mock
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from denguecast.statespace.specification import Assumptions
+from training.hindcasts import hindcasts_of
+from training.panels import FOLDS, INNER_FOLDS, read_panels
+from training.postprocessing import fit_postprocessor
+
+DATA = Path(__file__).parents[2] / "shared/data"
+
+
+def left_out_places(description, every=1):
+    """Those that the command line asks for, or `every` so many of them.
+
+    While an outer fold's place is in hand, forecasts use networks fitted without that fold.
+    """
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
+    parser.add_argument("--inner", action="store_true")
+    parser.add_argument("--cache", type=Path)
+    options = parser.parse_args()
+    logging.disable()
+    places = read_panels(DATA / "panels", DATA / "more_panels")
+    weekly = [place for place in places if place.cases.frequency == "weekly"][::every]
+    if options.inner:
+        yield from (place.cases for place in weekly if place.fold in INNER_FOLDS)
+        return
+    hindcasts = hindcasts_of(places, "weekly", Assumptions(), options.cache)
+    for fold in sorted(set(range(FOLDS)) - set(INNER_FOLDS)):
+        countries = {place.country for place in places if place.fold == fold}
+        fitted = fit_postprocessor(hindcasts, "weekly", countries)
+        shipped = "denguecast.forecasting.tracking.shipped_postprocessor"
+        with mock.patch(shipped, return_value=fitted):
+            yield from (place.cases for place in weekly if place.fold == fold)
