@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,15 @@ def test_the_probability_is_the_paths_own_whatever_the_horizon(simulated):
     share = np.mean(np.rint(forecast.paths).sum(axis=0) > cases.counts[-4:].sum())
     assert forecast.p_rise == pytest.approx(share, abs=0.02)
     assert {dc.forecast_cases(cases, horizon=h).p_rise for h in (1, 9)} == {forecast.p_rise}
+
+
+def test_after_a_surge_the_last_four_are_as_reported(simulated):
+    cases = simulated()
+    cases = replace(cases, counts=[*cases.counts[:-1], 8 * cases.counts[-1]])
+    forecast = dc.forecast_cases(cases)
+    share = np.mean(np.rint(forecast.paths).sum(axis=0) > cases.counts[-4:].sum())
+    assert forecast.doubts.kind[-1] == "surge"
+    assert forecast.p_rise == pytest.approx(share)
 
 
 def test_both_commands_add_the_same_row_for_each_origin(cli, simulated, write_cases, tmp_path):

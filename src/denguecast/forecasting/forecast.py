@@ -265,8 +265,9 @@ def _forecast(
     horizon = options.horizon
     periods = enkf.statistical.periods(known, max(horizon, LEADS))
     track, branches = follow(enkf, known, periods, track)
-    drawn = draw_paths(enkf, known, periods, branches, horizon, options.seed)
-    doubts = doubts_from(track.innovations).overruled_by(periods.emissions)
+    doubts = doubts_from(track.innovations).overruled_by(periods.emissions).padded(len(cases))
+    trusted = replace(known, counts=np.where(doubts.is_fault, np.nan, known.counts))
+    drawn = draw_paths(enkf, trusted, periods, branches, horizon, options.seed)
     forecast = Forecast(
         cases,
         cases.next_dates(horizon),

@@ -42,7 +42,7 @@ def draw_paths(
     horizon: int,
     seed: int,
 ) -> Drawn:
-    """The paths of at least `horizon` periods after `cases`."""
+    """The paths of at least `horizon` periods after `cases`, whose faulty counts are NaN."""
     weights = np.array([branch.weight for branch in branches])
     draws = np.bincount(allocate(weights / weights.sum(), DRAWS))
     seeds = np.random.SeedSequence([seed, len(cases)]).spawn(len(draws))
@@ -80,12 +80,14 @@ def _draw(
         counts = branch.innovations["taken"]
         past = replace(cases[:known], counts=counts, population=statistical.population)
         paths = extended(past, paths, len(raw), for_copula)
-    return Drawn(paths[silence:], raw[silence:], reproduction, _rises(branch, paths, silence))
+    rose = _rises(cases.counts, branch, paths[: silence + TREND_PERIODS])
+    return Drawn(paths[silence:], raw[silence:], reproduction, rose)
 
 
-def _rises(branch: Branch, paths: Array, silence: int) -> NDArray[np.bool_]:
-    """Where a count behind is missing or distrusted, the filter's prediction stands in."""
+def _rises(counts: Array, branch: Branch, paths: Array) -> NDArray[np.bool_]:
+    """`paths` end with the trend's periods. Where a count behind is NaN, an estimate stands in."""
     last = branch.innovations[-TREND_PERIODS:]
-    counts = np.where(np.isnan(last["taken"]), last["predicted"], last["taken"])
-    known = np.broadcast_to(counts[:, None], (len(counts), paths.shape[1]))
-    return rises(np.vstack([known, paths[: silence + TREND_PERIODS]]))
+    estimates = np.where(np.isnan(last["taken"]), last["predicted"], last["taken"])
+    whole = np.vstack([estimates[:, None].repeat(paths.shape[1], axis=1), paths])
+    behind, known = whole[-2 * TREND_PERIODS : -TREND_PERIODS], counts[-TREND_PERIODS:, None]
+    return rises(np.vstack([np.where(np.isnan(known), behind, known), whole[-TREND_PERIODS:]]))
