@@ -13,8 +13,7 @@ from denguecast.forecasting.long_range.features import features_at
 from denguecast.forecasting.long_range.regression import above_usual
 from denguecast.forecasting.long_range.weights import Weights
 from denguecast.forecasting.postprocess.network import KNOTS, Ensemble
-from training.augmentation import _total as total_of
-from training.augmentation import augmented, generator_for, thinned
+from training.augmentation import augmented, generator_for, thinned, total_of
 from training.descent import Settings, fit_ensemble
 from training.joining import ShortRange, fit_copula, fit_handover
 from training.panels import Place
@@ -27,7 +26,7 @@ _KNOT_WEIGHTS = np.sqrt(np.gradient(KNOTS) * len(KNOTS)).astype(np.float32)
 # Scores on counts are decided at the peaks, so higher quantiles weigh more, by this power.
 _PEAK_POWER = 0.2
 _COPULA_SERIES = 80
-_MOST_SUMMED, _SPARSE_SHARE, _SPARSE_MEANS = 12, 0.15, (0.03, 0.6)
+_MOST_SUMMED, _SPARSE_SHARE, _SPARSE_MEANS = 12, 0.25, (0.001, 0.6)
 
 
 class Examples(NamedTuple):
@@ -76,7 +75,7 @@ def _larger_and_sparser(regions: Sequence[Cases]) -> Iterator[Cases]:
             yield total
     for cases in regions:
         if rng.random() < _SPARSE_SHARE:
-            share = rng.uniform(*_SPARSE_MEANS) / max(np.nanmean(cases.counts), 1)
+            share = np.exp(rng.uniform(*np.log(_SPARSE_MEANS))) / max(np.nanmean(cases.counts), 1)
             people = (cases.population or np.nan) * 10 ** rng.uniform(-2, 0)
             yield replace(thinned(cases, share, rng), population=people)
 
@@ -97,7 +96,10 @@ def _examples(cases: Cases, weight: float) -> Examples:
     leads = 1 + (_FURTHEST_YEARS * per_year * reach).astype(np.intp)
     features = features_at(cases, origins, leads)
     counts = np.append(cases.counts, np.nan).take(origins[:, None] + leads, mode="clip")
-    outcome = np.log1p(counts + rng.uniform(-0.5, 0.5, counts.shape)) - features.usual
+    # With its rounding undone a count is continuous. A zero is kept well clear of a one, or the
+    # least error in a quantile would promise cases to a place that never has any.
+    unrounded = counts + rng.uniform(-0.5, np.where(counts > 0, 0.5, 0))
+    outcome = np.log1p(unrounded) - features.usual
     is_known = np.isfinite(outcome)
     columns = features.inputs[is_known.ravel()], features.signals[is_known], outcome[is_known]
     return Examples(*(column.astype(np.float32) for column in columns))

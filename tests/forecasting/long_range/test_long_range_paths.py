@@ -93,9 +93,9 @@ def test_a_places_noise_is_told_from_its_season_and_from_poissons(noise):
 
 
 def test_a_place_without_cases_is_expected_to_stay_so():
-    cases, _ = seasonal(8, level=0.02)
-    paths = paths_of(cases, 104)
-    assert not np.median(paths, axis=1).any()
+    paths = paths_of(seasonal(8, level=0)[0], 104)
+    assert not np.quantile(paths, 0.9, axis=1).any()
+    assert np.median(paths[:52].sum(axis=0)) <= 1
 
 
 @settings(max_examples=25)

@@ -57,7 +57,8 @@ class Copula(NamedTuple):
 
 def noise_variance(logs: Array, noise: float) -> Array:
     """Of log1p of a count at this level: the place's relative `noise`, and about Poisson's."""
-    return noise**2 + 1 / (np.exp(logs) + 2)
+    mean = np.expm1(np.maximum(logs, 0))
+    return noise**2 + mean / (mean + 1) ** 2
 
 
 def ranks_of(rows: Array) -> Array:
