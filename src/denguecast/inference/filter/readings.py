@@ -3,6 +3,8 @@
 A count is trusted, or is a reporting fault, or opens a lasting shift in level. Histories that end
 in the same reading are merged into the likeliest of them, as in the generalised pseudo-Bayesian
 filter (Kim 1994, Journal of Econometrics 60, 1). Its backward pass gives hindsight.
+
+The loops are explicit because Numba takes seconds to compile each array expression.
 """
 
 import math
@@ -42,30 +44,31 @@ def weigh(
     and `masses` each group's probability of the count if it is reported as usual.
     """
     exact, weight, share = emission
-    states = len(exact)
-    joint, evidence = np.zeros((READINGS, READINGS, states)), np.zeros(len(groups))
+    joint, evidence = np.zeros((READINGS, READINGS, len(exact))), np.zeros(len(groups))
     for old in range(READINGS):
-        prior = np.zeros(states)
-        for a in range(states):
-            for b in range(states):
-                prior[b] += reporting[old, a] * chain.transition[a, b]
-        if math.isnan(count):
-            joint[old, old] = prior
-        elif prior[USUAL] > 0:
-            expected, variance = forecasts[old, 0], forecasts[old, -1]
-            for state in range(USUAL + 1, states):
+        expected, variance, otherwise, trusted = forecasts[old, 0], forecasts[old, -1], 0.0, 0.0
+        up = chain.shift_again if old == SHIFTED else chain.shift_up
+        down = chain.shift_again if old == SHIFTED else chain.shift_down
+        for state in range(len(exact)):
+            prior = 0.0
+            for before in range(len(exact)):
+                prior += reporting[old, before] * chain.transition[before, state]
+            if math.isnan(count) or prior == 0:
+                joint[old, old, state] = prior
+            elif state == USUAL:
+                shift = (up if count > expected else down) * _shift_mass(count, expected)
+                joint[old, SHIFTED, USUAL] = otherwise = prior * weight[USUAL] * shift
+                trusted = prior * weight[USUAL] * (1 - up - down)
+            else:
                 mass = _fault_mass(interval, share[state] * expected, SCATTER[state], variance)
-                joint[old, DISTRUSTED, state] = prior[state] * (exact[state] + weight[state] * mass)
-            usual = prior[USUAL] * weight[USUAL]
-            up, down = chain.shift_up, chain.shift_down
-            if old == SHIFTED:
-                up = down = chain.shift_again
-            shift = up if count > expected else down
-            joint[old, SHIFTED, USUAL] = usual * shift * _shift_mass(count, expected)
-            trusted = usual * (1 - up - down) * masses[old]
-            evidence += trusted + joint[old].sum()
-            joint[old, TRUSTED, USUAL] = (groups * trusted).sum()
-    return joint, evidence if math.isnan(count) else np.log(evidence + 1e-300)
+                joint[old, DISTRUSTED, state] = prior * (exact[state] + weight[state] * mass)
+                otherwise += joint[old, DISTRUSTED, state]
+        for group in range(len(groups)):
+            joint[old, TRUSTED, USUAL] += groups[group] * trusted * masses[old, group]
+            evidence[group] += trusted * masses[old, group] + otherwise
+    for group in range(len(groups)):
+        evidence[group] = 0.0 if math.isnan(count) else math.log(evidence[group] + 1e-300)
+    return joint, evidence
 
 
 @cached_jit
@@ -88,34 +91,45 @@ def merge(joint: Array) -> tuple[Array, Array, NDArray[np.intp]]:
     That gives the probabilities by new reading and state, those by earlier and new reading, and
     the earlier reading that each new one continues (-1 if it is not kept).
     """
-    states, pairs = np.zeros(joint.shape[1:]), np.zeros((READINGS, READINGS))
-    total, parents = joint.sum(), np.full(READINGS, -1)
-    weights = joint.sum(axis=2) / total
-    shares = weights.sum(axis=0)
-    leading = np.argmax(shares)
+    count = joint.shape[2]
+    weights, shares = np.zeros((READINGS, READINGS)), np.zeros(READINGS)
+    for new in range(READINGS):
+        for old in range(READINGS):
+            for state in range(count):
+                weights[new, old] += joint[old, new, state]
+            shares[new] += weights[new, old]
+    total, leading = shares[TRUSTED] + shares[DISTRUSTED] + shares[SHIFTED], _largest(shares)
+    states, pairs = np.zeros((READINGS, count)), np.zeros((READINGS, READINGS))
+    parents = np.empty(READINGS, np.intp)
     least = _LEAST_WHILE_DISTRUSTED if leading == DISTRUSTED else _LEAST_WEIGHT
     for new in range(READINGS):
-        into = new if shares[new] >= least else leading
-        if into == new:
-            parents[new] = np.argmax(weights[:, new])
+        into = new if shares[new] >= least * total else leading
+        parents[new] = _largest(weights[new]) if into == new else -1
         for old in range(READINGS):
-            pairs[old, into] += weights[old, new]
-            for state in range(joint.shape[2]):
+            pairs[old, into] += weights[new, old] / total
+            for state in range(count):
                 states[into, state] += joint[old, new, state] / total
     return states, pairs, parents
+
+
+@cached_jit
+def _largest(weights: Array) -> int:
+    first = TRUSTED if weights[TRUSTED] >= weights[DISTRUSTED] else DISTRUSTED
+    return first if weights[first] >= weights[SHIFTED] else SHIFTED
 
 
 @cached_jit
 def in_hindsight(pairs: Array) -> Array:
     """Each period's probability of each reading, given the later counts too."""
     smoothed = np.zeros((len(pairs), READINGS))
-    smoothed[-1] = pairs[-1].sum(axis=0)
-    for t in range(len(pairs) - 1, 0, -1):
+    for t in range(len(pairs) - 1, -1, -1):
         for new in range(READINGS):
-            if smoothed[t, new] > 0:
-                weight = smoothed[t, new] / pairs[t, :, new].sum()
+            filtered = pairs[t, TRUSTED, new] + pairs[t, DISTRUSTED, new] + pairs[t, SHIFTED, new]
+            if t == len(pairs) - 1:
+                smoothed[t, new] = filtered
+            if t and filtered > 0:
                 for old in range(READINGS):
-                    smoothed[t - 1, old] += weight * pairs[t, old, new]
+                    smoothed[t - 1, old] += smoothed[t, new] * pairs[t, old, new] / filtered
     return smoothed
 
 
