@@ -3,7 +3,8 @@
 python benchmarks/skill.py [--frequency weekly|monthly] [--cache DIR] [--places FILE]
 
 Each country is forecast by networks fitted without its fold. `--cache` keeps the filter's
-hindcasts, which take most of the time; empty it when the filter changes.
+hindcasts, which take most of the time, and each fold's networks: delete those that a change
+outdates.
 """
 
 import argparse
@@ -18,8 +19,15 @@ from denguecast.data.cases import PERIODS_PER_YEAR
 from denguecast.data.reader import read_cases
 from denguecast.forecasting.export.hubverse import LEVELS
 from denguecast.forecasting.postprocess.correction import between_knots, to_counts
-from denguecast.forecasting.postprocess.network import KNOT_SCORES
+from denguecast.forecasting.postprocess.filter_forecast import LEADS
+from denguecast.forecasting.postprocess.network import (
+    KNOT_SCORES,
+    PostProcessor,
+    load_ensemble,
+    save_ensemble,
+)
 from denguecast.forecasting.scoring import baselines, scores
+from denguecast.forecasting.scoring.backtesting import outcomes
 from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions
 from training.hindcasts import hindcast, hindcasts_of
@@ -56,6 +64,16 @@ def named_hindcasts(frequency):
             yield hindcast("named", Place(cases, "series", country, AMERICAS), Assumptions())
 
 
+def fitted_without(fold, hindcasts, frequency, cache):
+    file = cache and cache / f"{frequency}_without_{fold}.npz"
+    if file and file.exists():
+        return PostProcessor(load_ensemble(file))
+    fitted = fit_postprocessor([each for each in hindcasts if each.place.fold != fold], frequency)
+    if file:
+        save_ensemble(fitted.ensemble, file)
+    return fitted
+
+
 def kind_of(each):
     """The row of the table that a series belongs to, or None if it is only learned from."""
     if each.kind in ("named", "short"):
@@ -65,33 +83,39 @@ def kind_of(each):
     return "regions" if each.kind == "reported" else None
 
 
-def scored_rows(each):
-    """A long series is scored after two years, and a short one in its first year or two."""
-    cases, origins = each.place.cases, each.origins
-    year = PERIODS_PER_YEAR[cases.frequency]
+def scored_origins(each):
+    """Periods with a count, trusted or not: after two years, or in a short series its first."""
+    cases = each.place.cases
+    origins, year = np.flatnonzero(np.isfinite(cases.counts)), PERIODS_PER_YEAR[cases.frequency]
     if each.kind == "short":
-        return np.flatnonzero(origins < max(year, 24))
-    return np.flatnonzero((origins >= 2 * year) & (origins % STRIDES[cases.frequency] == 0))
+        return origins[origins < max(year, 24)]
+    return origins[(origins >= 2 * year) & (origins % STRIDES[cases.frequency] == 0)]
 
 
-def baseline(each, rows):
+def baseline(each, origins):
     rule = baselines.random_walk if each.kind == "short" else baselines.seasonal_autoregression
     cases = each.place.cases
-    return np.minimum([rule(cases[: t + 1]) for t in each.origins[rows]], cases.population)
+    return np.minimum([rule(cases[: origin + 1]) for origin in origins], cases.population)
 
 
-def quantiles_at(knots, place):
-    return to_counts(knots[:, :HORIZON] @ between_knots(LEVELS), place.cases.population)
+def quantiles_at(origins, each, knots):
+    """Under the likeliest reading: after a distrusted count, the forecast from the one before."""
+    rows = np.maximum(each.origins.searchsorted(origins, "right") - 1, 0)
+    leads = np.clip((origins - each.origins[rows])[:, None] + np.arange(HORIZON), 0, LEADS - 1)
+    logs = knots[rows[:, None], leads] @ between_knots(LEVELS)
+    return to_counts(logs, each.place.cases.population)
 
 
-def score(each, postprocessor, rows):
-    truth = each.outcomes()[rows, :HORIZON]
-    has, place = np.isfinite(truth), each.place
+def score(each, postprocessor, origins):
+    place = each.place
+    truth = outcomes(place.cases, origins) if len(origins) else np.empty(0)
+    has = np.isfinite(truth)
     if has.sum() < FEWEST_SCORED or not np.nansum(truth):  # the baseline's error would be zero
         return
     normal = each.filtered.logs[..., None] + each.filtered.scale[..., None] * KNOT_SCORES
-    ours, alone = (quantiles_at(k[rows], place)[has] for k in (each.issued(postprocessor), normal))
-    theirs, truth = baseline(each, rows)[has], truth[has]
+    both = each.issued(postprocessor), normal
+    ours, alone = (quantiles_at(origins, each, knots)[has] for knots in both)
+    theirs, truth = baseline(each, origins)[has], truth[has]
     on_logs = [scores.wis(np.log1p(q), np.log1p(truth)).sum() for q in (ours, theirs)]
     yield {
         "folds": "inner" if place.fold in INNER_FOLDS else "outer",
@@ -100,6 +124,7 @@ def score(each, postprocessor, rows):
         "panel": place.panel,
         "place": place.cases.region,
         "median": np.nanmedian(place.cases.counts),
+        "mean_wis": scores.wis(ours, truth).mean(),
         "wis": scores.wis(ours, truth).sum() / scores.wis(theirs, truth).sum(),
         "wis_log1p": on_logs[0] / on_logs[1],
         "filter_alone": scores.wis(alone, truth).sum() / scores.wis(theirs, truth).sum(),
@@ -108,13 +133,13 @@ def score(each, postprocessor, rows):
     }
 
 
-def cross_validate(hindcasts, frequency):
+def cross_validate(hindcasts, frequency, cache):
     everything = [*hindcasts, *named_hindcasts(frequency)]
     for fold in range(FOLDS):
         left_out = [each for each in everything if each.place.fold == fold]
-        fitted = fit_postprocessor(hindcasts, frequency, {e.place.country for e in left_out})
+        fitted = fitted_without(fold, hindcasts, frequency, cache)
         for each in filter(kind_of, left_out):
-            yield from score(each, fitted, scored_rows(each))
+            yield from score(each, fitted, scored_origins(each))
 
 
 def later_years(hindcasts, frequency):
@@ -122,9 +147,9 @@ def later_years(hindcasts, frequency):
     fitted = fit_postprocessor(hindcasts, frequency, until=BEFORE_LATER_YEARS)
     for each in hindcasts:
         if kind_of(each) == "countries":
-            rows = scored_rows(each)
-            is_late = each.place.cases.dates[each.origins[rows]] > BEFORE_LATER_YEARS
-            for row in score(each, fitted, rows[is_late]):
+            origins = scored_origins(each)
+            is_late = each.place.cases.dates[origins] > BEFORE_LATER_YEARS
+            for row in score(each, fitted, origins[is_late]):
                 yield row | {"folds": "all", "kind": "countries from 2020"}
 
 
@@ -148,7 +173,7 @@ def summary(table):
 def report(frequency, cache):
     hindcasts = panel_hindcasts(frequency, cache)
     table = pd.DataFrame(
-        [*cross_validate(hindcasts, frequency), *later_years(hindcasts, frequency)]
+        [*cross_validate(hindcasts, frequency, cache), *later_years(hindcasts, frequency)]
     )
     is_named, is_long = table["kind"] == "named", table["kind"] != "short"
     print(f"\n{frequency}: WIS relative to the seasonal autoregression (short: the random walk)")

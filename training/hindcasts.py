@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,15 +30,18 @@ from training.augmentation import augmented
 from training.panels import Place
 
 
-class Hindcast(NamedTuple):
-    """`filtered` has a row for each of `origins`, the periods with a count."""
-
+class _Pass(NamedTuple):
     kind: str
     place: Place
     innovations: Innovations
     origins: Origins
     filtered: FilterForecast
 
+
+class Hindcast(_Pass):
+    """`filtered` has a row for each of `origins`, the periods whose count the filter took."""
+
+    @cached_property
     def features(self) -> Features:
         history = history_of(self.place.cases, self.innovations)
         return features_of(history, self.origins, self.filtered)
@@ -52,7 +56,7 @@ class Hindcast(NamedTuple):
     def issued(self, postprocessor: PostProcessor) -> Array:
         """Each origin's knots, as wide as the place's record called for by then."""
         cases, widths, issued = self.place.cases, UNTRIED, []
-        learned = postprocessor.knots(self.features(), self.filtered)
+        learned = postprocessor.knots(self.features, self.filtered)
         knots = dict(zip(self.origins, learned, strict=True))
         for t, count in enumerate(self.innovations["taken"]):
             judged = is_judged(self.innovations["predicted"][t], count)

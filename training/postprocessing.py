@@ -45,7 +45,7 @@ def examples_of(hindcast: Hindcast, until: str | None = None) -> Examples:
     weights = np.isfinite(truth) * _LEAD_WEIGHTS * filtered.scale / filtered.scale[:, 1:2]
     rows = np.isfinite(truth).any(axis=1)
     chances = _chances(np.exp(filtered.logs[rows, 1]), hindcast.place.cases.frequency)
-    return Examples(hindcast.features().inputs[rows], targets[rows], weights[rows], chances)
+    return Examples(hindcast.features.inputs[rows], targets[rows], weights[rows], chances)
 
 
 def fit_postprocessor(

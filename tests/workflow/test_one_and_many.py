@@ -29,6 +29,8 @@ CALLS = [
 ]
 # These say where the regions run or which are sampled, or need a model or a sampler compiled.
 TESTED_ELSEWHERE = {"--workers", "--scheduler", "--check", "--observe"}
+# These are meant to tell a region among others from one alone.
+TESTED_ELSEWHERE |= {"--together", "--total"}
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from denguecast.cli import batch, options
+from denguecast.cli import batch, joint, options
 from denguecast.cli.assumptions import Assumed
 from denguecast.cli.output import table_out, writable
 from denguecast.cli.reading import Source
@@ -15,6 +15,7 @@ from denguecast.cli.reading import Source
 @options.horizon
 @options.incomplete
 @options.trend
+@joint.options
 @click.option(
     "--scores",
     type=click.Path(path_type=Path),
@@ -41,7 +42,9 @@ def command(source: Source, assumed: Assumed, out: Path | None, **settings: Any)
     from denguecast.forecasting.trend import shown_reliability
     from denguecast.workflow.jobs.backtests import backtest_regions
 
-    done = backtest_regions(batch.places(source), batch.or_stdout(out), assumed.build(), **settings)
+    places = batch.places(source)
+    settings["total"] = joint.possible_total(source, settings["total"])
+    done = backtest_regions(places, batch.or_stdout(out), assumed.build(), **settings)
     scores = f"{shown_scores(done.summary)}\n\n{shown_reliability(done.reliability)}"
     click.echo(scores, err=out is None)
     batch.finish(done, source)

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from denguecast.cli import batch, options
+from denguecast.cli import batch, joint, options
 from denguecast.cli.assumptions import Assumed
 from denguecast.cli.output import table_out
 from denguecast.cli.reading import Source
@@ -14,6 +14,7 @@ from denguecast.cli.reading import Source
 @options.horizon
 @options.incomplete
 @options.trend
+@joint.options
 @click.option(
     "--format",
     type=click.Choice(["quantiles", "samples", "mosqlimate"]),
@@ -38,5 +39,7 @@ def command(source: Source, assumed: Assumed, out: Path | None, **settings: Any)
     """
     from denguecast.workflow.jobs.forecasts import forecast_regions
 
-    done = forecast_regions(batch.places(source), batch.or_stdout(out), assumed.build(), **settings)
+    places = batch.places(source)
+    settings["total"] = joint.possible_total(source, settings["total"])
+    done = forecast_regions(places, batch.or_stdout(out), assumed.build(), **settings)
     batch.finish(done, source)

@@ -2,7 +2,7 @@
 
 import logging
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,8 +14,10 @@ from denguecast._util.dates import Day
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, check_writable
 from denguecast.forecasting.scoring.backtesting import OWN, Backtest
+from denguecast.forecasting.together.forecasts import Joint
 from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions
+from denguecast.workflow.jobs.joint_backtests import joint_backtests
 from denguecast.workflow.map_regions import Batch, Cost, Out, Places, RegionMap
 from denguecast.workflow.pipeline import Place, Settings
 from denguecast.workflow.storage.tables import as_part, write_joined
@@ -23,6 +25,7 @@ from denguecast.workflow.storage.tables import as_part, write_joined
 logger = logging.getLogger(__name__)
 
 _COST = Cost(0.01)
+_TOTAL = f"{OWN}_total"
 
 
 class _Tables(NamedTuple):
@@ -42,6 +45,8 @@ def backtest_regions(
     horizon: int = HORIZON,
     incomplete: int = 0,
     trend: bool = False,
+    together: bool = False,
+    total: str | None = None,
     scores: PathLike | None = None,
     baselines: PathLike | None = None,
     seed: int = 1,
@@ -52,8 +57,8 @@ def backtest_regions(
     """`backtest` for each of `regions`, as one table. The rest is as in `forecast_regions`.
 
     The batch's `summary` has the mean scores over all the regions' forecasts, and `reliability`
-    is pooled likewise. The file `scores` gets each region's own, and the folder `baselines` a
-    table for each rival.
+    is pooled likewise. A `total` has rows of its own there. The file `scores` gets each region's
+    own, and the folder `baselines` a table for each rival.
     """
     if out is None and (scores or baselines):
         raise InputError("`scores` and `baselines` are written beside `out`. Give that too.")
@@ -61,10 +66,11 @@ def backtest_regions(
         check_writable(path)
     settings = Settings(assumptions or Assumptions(), horizon, incomplete, seed, trend)
     with RegionMap(regions, out, settings, population, None, scheduler, workers) as batch:
+        joint = Joint(together, total)
         if out is None:
-            whole = batch.map(partial(Place.backtest, start=start), "Backtesting", _COST)
-            return _with_pooled(batch.finish(whole), whole.values())
-        results = batch.map(partial(_tables, start, bool(baselines)), "Backtesting", _COST)
+            whole = _backtests(batch, joint, start, _unchanged)
+            return _with_pooled(batch.finish(whole), whole, total)
+        results = _backtests(batch, joint, start, partial(_tables, bool(baselines)))
         files = {OWN: out}
         if baselines:
             rivals = {method for tables in results.values() for method in tables.forecasts} - {OWN}
@@ -73,23 +79,48 @@ def backtest_regions(
             found = (t.forecasts[method] for t in results.values() if method in t.forecasts)
             write_joined(file, map(zlib.decompress, found))
         if scores:
-            each = (as_part(t.scores, None if batch.is_alone else r) for r, t in results.items())
-            write_joined(scores, each)
-        return _with_pooled(batch.finish(results), results.values())
+            is_named = not batch.is_alone or total is not None
+            each = ((r if is_named else None, t.scores) for r, t in results.items())
+            write_joined(scores, (as_part(table, name) for name, table in each if len(table)))
+        return _with_pooled(batch.finish(results), results, total)
 
 
-def _tables(start: Day | None, with_baselines: bool, place: Place) -> _Tables:
-    result = place.backtest(start)
+def _backtests[T](
+    batch: RegionMap, joint: Joint, start: Day | None, keep: Callable[[Backtest], T]
+) -> Mapping[str, T]:
+    """What to `keep` of each place's backtest."""
+    if joint:
+        return {name: keep(each) for name, each in joint_backtests(batch, joint, start, _COST)}
+    return batch.map(partial(_kept, start, keep), "Backtesting", _COST)
+
+
+def _kept[T](start: Day | None, keep: Callable[[Backtest], T], place: Place) -> T:
+    return keep(place.backtest(start))
+
+
+def _unchanged(result: Backtest) -> Backtest:
+    return result
+
+
+def _tables(with_baselines: bool, result: Backtest) -> _Tables:
     tables = {OWN: result.forecasts, **(result.baselines if with_baselines else {})}
     forecasts = {name: zlib.compress(as_part(table), 1) for name, table in tables.items()}
     return _Tables(result.scores, result.reliability, forecasts)
 
 
-def _with_pooled(batch: Batch, results: Iterable[Backtest | _Tables]) -> Batch:
-    scores, reliability = zip(*((r.scores, r.reliability) for r in results), strict=True)
+def _with_pooled(
+    batch: Batch, results: Mapping[str, Backtest | _Tables], total: str | None
+) -> Batch:
+    regions = (each for name, each in results.items() if name != total)
+    scores, reliability = zip(*((r.scores, r.reliability) for r in regions), strict=True)
     fifths = pd.concat(reliability).astype({"probability": str}).sort_values("probability")
     pooled = _weighted_means(fifths, ["probability"], "forecasts").reset_index()
-    return replace(batch, summary=_pooled_scores(pd.concat(scores)), reliability=pooled)
+    summary = _pooled_scores(pd.concat(scores))
+    if total in results and len(results[total].scores):
+        summary = pd.concat(
+            [summary, results[total].scores.assign(method=_TOTAL)], ignore_index=True
+        )
+    return replace(batch, summary=summary, reliability=pooled)
 
 
 def _weighted_means(table: pd.DataFrame, by: list[str], count: str) -> pd.DataFrame:

@@ -7,12 +7,16 @@ from operator import attrgetter
 from denguecast._util.dates import Day
 from denguecast._util.errors import InputError, suggest
 from denguecast._util.files import PathLike
+from denguecast._util.messages import Noted, log
+from denguecast.data.cases import Cases
 from denguecast.forecasting.export.hubs import hubverse_samples, noted_mosqlimate_table
 from denguecast.forecasting.export.hubverse import for_hub, periods_until
-from denguecast.forecasting.forecast import Forecaster
+from denguecast.forecasting.forecast import Forecast, Forecaster
+from denguecast.forecasting.together.forecasts import Joint
 from denguecast.forecasting.trend import with_trend
 from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions
+from denguecast.workflow.jobs.joint import align, joint_forecasts
 from denguecast.workflow.map_regions import Batch, Out, Places, RegionMap
 from denguecast.workflow.pipeline import Place, Settings
 from denguecast.workflow.storage.tables import as_part, quantile_part, write_joined
@@ -28,6 +32,8 @@ def forecast_regions(
     horizon: int = HORIZON,
     incomplete: int = 0,
     trend: bool = False,
+    together: bool = False,
+    total: str | None = None,
     format: str = "quantiles",
     target: str | None = None,
     reference_date: Day | None = None,
@@ -42,7 +48,8 @@ def forecast_regions(
     Without `out`, the `Forecast`s are in the batch's `results`. `format` is hubverse "quantiles" or
     "samples", or "mosqlimate", and `trend` adds a row with `p_rise`.
     `target` is a hub's name for the cases, and its `reference_date` is the last day of the period
-    at horizon 0.
+    at horizon 0. With `together` the regions inform one another, and `total` names a further
+    location that is their sum.
 
     `population` goes to the regions that have none, and `state` is one file for them all. The work
     goes to the Dask `scheduler` at "tcp://HOST:PORT", or else to `workers` processes here, by
@@ -57,9 +64,11 @@ def forecast_regions(
         raise InputError("Mosqlimate's table has no row for the trend. Leave it out.")
     settings = Settings(assumptions or Assumptions(), horizon, incomplete, seed, trend)
     with RegionMap(regions, out, settings, population, state, scheduler, workers) as batch:
+        layout = _Layout(format, target, reference_date, trend, batch.is_alone and total is None)
+        if joint := Joint(together, total):
+            return _jointly(batch, joint, layout, out)
         if out is None:
             return batch.finish(batch.map(attrgetter("forecast"), "Forecasting"))
-        layout = _Layout(format, target, reference_date, batch.is_alone)
         tables = batch.map(partial(_table, layout), "Forecasting")
         write_joined(out, tables.values())
         return batch.finish(tables)
@@ -70,23 +79,42 @@ class _Layout:
     format: str
     target: str | None
     reference_date: Day | None
+    trend: bool
     is_alone: bool
+
+    def lag(self, cases: Cases) -> int:
+        """The horizons count from the reference date, however old the last count is."""
+        return max(periods_until(cases, self.reference_date), 0) if self.reference_date else 0
+
+    def part(self, forecast: Forecast) -> Noted[bytes]:
+        cases = forecast.cases
+        if self.format == "mosqlimate":
+            table, messages = noted_mosqlimate_table(forecast)
+            return as_part(table, None if self.is_alone else cases.region), messages
+        if self.format == "samples":
+            table = hubverse_samples(forecast)
+        elif self.target or self.reference_date or self.trend:
+            table = forecast.to_hubverse()
+        else:
+            return quantile_part(forecast), []
+        if self.trend:
+            table = with_trend(table, cases, [len(cases) - 1], [forecast.p_rise])
+        return as_part(for_hub(table, cases, self.target, self.reference_date)), []
 
 
 def _table(layout: _Layout, place: Place) -> bytes:
-    cases, settings = place.cases, place.settings
-    if layout.reference_date:  # the horizons count from there, however old the last count is
-        lag = max(periods_until(cases, layout.reference_date), 0)
-        place.forecaster = Forecaster(replace(settings, horizon=settings.horizon + lag))
-    if layout.format == "mosqlimate":
-        table = place.take(noted_mosqlimate_table(place.forecast))
-        return as_part(table, None if layout.is_alone else cases.region)
-    if layout.format == "samples":
-        table = hubverse_samples(place.forecast)
-    elif layout.target or layout.reference_date or settings.trend:
-        table = place.forecast.to_hubverse()
-    else:
-        return quantile_part(place.forecast)
-    if settings.trend:
-        table = with_trend(table, cases, [len(cases) - 1], [place.forecast.p_rise])
-    return as_part(for_hub(table, cases, layout.target, layout.reference_date))
+    if lag := layout.lag(place.cases):
+        place.forecaster = Forecaster(replace(place.settings, horizon=place.settings.horizon + lag))
+    return place.take(layout.part(place.forecast))
+
+
+def _jointly(batch: RegionMap, joint: Joint, layout: _Layout, out: Out | None) -> Batch:
+    align(batch, joint)
+    horizon = batch.settings.horizon + layout.lag(next(iter(batch.regions.values())))
+    forecasts = joint_forecasts(batch, joint, horizon)
+    if out is None:
+        return batch.finish({forecast.cases.region: forecast for forecast in forecasts})
+    parts = {forecast.cases.region: layout.part(forecast) for forecast in forecasts}
+    log(dict.fromkeys(message for _, messages in parts.values() for message in messages))
+    write_joined(out, (part for part, _ in parts.values()))
+    return batch.finish(parts)
