@@ -3,6 +3,7 @@
     python benchmarks/regions.py 153 1530 5570 --workers 2
     python benchmarks/regions.py 1530 --workers 1 2      # the gain from a second core
     python benchmarks/regions.py 1530 --command run
+    python benchmarks/regions.py 306 --peer ../release   # as a ratio to another checkout
 
 Beyond the 153 Colombian municipalities, each copy has its own population and resampled counts, so
 that no cache can flatter it.
@@ -15,13 +16,15 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
 
-PANEL = Path(__file__).parents[2] / "shared/data/panels/colombia_municipalities.csv"
+ROOT = Path(__file__).resolve().parents[1]
+PANEL = ROOT.parent / "shared/data/panels/colombia_municipalities.csv"
 
 
 def write_panel(size, before, after):
@@ -40,12 +43,13 @@ def write_panel(size, before, after):
             part.to_csv(path, mode="a", header=not copy, index=False)
 
 
-def measure(*arguments):
+def measure(checkout, *arguments):
     """Wall seconds, CPU seconds and peak resident gigabytes, of a command with its workers."""
     started, before, peak = time.perf_counter(), os.times(), 0
     with tempfile.TemporaryFile() as notes:
         command = [sys.executable, "-m", "denguecast", *map(str, arguments)]
-        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=notes)
+        environment = os.environ | {"PYTHONPATH": str(checkout.resolve() / "src")}
+        process = psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=notes)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 family = [process, *process.children(recursive=True)]
@@ -58,24 +62,22 @@ def measure(*arguments):
     return time.perf_counter() - started, cpu, peak / 1e9
 
 
-def benchmark(command, size, worker_counts, folder):
+def benchmark(command, size, worker_counts, checkouts, folder):
     before, after = folder / "before.csv", folder / "after.csv"
     write_panel(size, before, after)
-    walls = []
-    for workers in worker_counts:
-        options = ["--workers", workers, "--state", folder / f"{workers}.state"]
-        options += ["--out", folder / f"out{workers}"]
+    first = {}
+    for run, (checkout, workers) in enumerate(product(checkouts, worker_counts)):
+        options = ["--workers", workers, "--state", folder / f"{run}.state"]
+        options += ["--out", folder / f"out{run}"]
         for job, cases in (("from scratch", before), ("weekly update", after)):
-            wall, cpu, memory = measure(command, cases, *options)
-            walls.append(wall)
+            wall, cpu, memory = measure(checkout, command, cases, *options)
+            first_wall, first_cpu = first.setdefault(job, (wall, cpu))
             print(
-                f"{size:7} {workers:7} {job:>14} {wall:8.1f} {cpu:8.1f} "
-                f"{1000 * cpu / size:14.1f} {memory:8.2f}",
+                f"{checkout.name:>10} {size:7} {workers:7} {job:>14} {wall:8.1f} {cpu:8.1f} "
+                f"{1000 * cpu / size:14.1f} {memory:8.2f} {wall / first_wall:11.2f} "
+                f"{cpu / first_cpu:10.2f}",
                 flush=True,
             )
-    if len(worker_counts) > 1:
-        first, *_, last = worker_counts
-        print(f"From scratch, {last} workers are {walls[0] / walls[-2]:.2f}x as fast as {first}.")
 
 
 def main():
@@ -83,12 +85,18 @@ def main():
     parser.add_argument("sizes", type=int, nargs="*", default=[153, 1530, 5570])
     parser.add_argument("--workers", type=int, nargs="+", default=[2])
     parser.add_argument("--command", choices=["forecast", "alerts", "run"], default="forecast")
+    parser.add_argument("--peer", type=Path, help="a checkout to run first; ratios are to it")
     options = parser.parse_args()
-    measure("forecast", PANEL, "--region", "Acacias - Meta")  # so that compiling is left out
-    print("regions workers            job   wall s    CPU s  CPU ms/region  peak GB")
+    checkouts = [options.peer, ROOT] if options.peer else [ROOT]
+    for checkout in checkouts:  # so that compiling is left out
+        measure(checkout, "forecast", PANEL, "--region", "Acacias - Meta")
+    print(
+        "  checkout regions workers            job   wall s    CPU s  CPU ms/region  peak GB"
+        "  wall ratio  CPU ratio"
+    )
     for size in options.sizes:
         with tempfile.TemporaryDirectory() as folder:
-            benchmark(options.command, size, options.workers, Path(folder))
+            benchmark(options.command, size, options.workers, checkouts, Path(folder))
 
 
 if __name__ == "__main__":

@@ -121,4 +121,4 @@ def _identity(path: PathLike) -> tuple[int, int] | None:
 
 
 def _nearest_existing(path: Path) -> Path:
-    return next(folder for folder in (path, *path.absolute().parents) if folder.exists())
+    return path if path.exists() else next(p for p in path.absolute().parents if p.exists())

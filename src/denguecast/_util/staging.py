@@ -1,5 +1,6 @@
 """Replacing several files of a folder together, so that old and new are never mixed."""
 
+import os
 import shutil
 import uuid
 from collections.abc import Iterator, Sequence
@@ -22,18 +23,19 @@ def replacing_files(folder: Path, names: Sequence[str]) -> Iterator[Path]:
 
     Those of `names` that it does not hold are removed from `folder`; other files there are left.
     """
-    check_folder(folder, names)
     was_there = folder.exists()
+    earlier = [name for name in names if was_there and os.path.lexists(folder / name)]
+    check_folder(folder, earlier or names[:1])
     try:
         folder.mkdir(parents=True, exist_ok=True)
         # Not `mkdtemp`: on Windows its files keep its owner-only rights after they are moved.
         scratch = folder / f".part-{uuid.uuid4().hex[:12]}"
         new, old = scratch / "new", scratch / "old"
         try:
-            new.mkdir(parents=True)
-            old.mkdir()
+            for made in (scratch, new, old):
+                made.mkdir()
             yield new
-            moves = [(folder / name, old / name) for name in names if (folder / name).exists()]
+            moves = [(folder / name, old / name) for name in earlier]
             _move_all(moves + [(path, folder / path.name) for path in sorted(new.iterdir())])
             shutil.rmtree(old, ignore_errors=True)
         finally:

@@ -68,7 +68,10 @@ def case_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def places(source: Source) -> "Cases | dict[str, Cases]":
     """The regions by name, or the only place by itself."""
-    regions = source.all()
+    from denguecast._util.progress import progress
+
+    with progress("Reading"):
+        regions = source.all()
     return regions if len(regions) + len(source.failed) > 1 else next(iter(regions.values()))
 
 

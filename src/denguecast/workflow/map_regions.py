@@ -157,6 +157,8 @@ class RegionMap:
     ) -> Results[T]:
         """`work` on every region, or `only` on some. If it is `required`, not all may fail."""
         regions = {n: cases for n, cases in self.regions.items() if only is None or n in only}
+        if not regions:
+            return Results({}, {})
         task = partial(process, work, self.settings)
         about = digests.of_task(task) if isinstance(self._journal, Journal) else label
         about += " with states" * bool(self.state)
@@ -165,7 +167,7 @@ class RegionMap:
         if kept := len(regions) - len(left):
             logger.info("Resuming: %d of %d regions were already done.", kept, len(regions))
 
-        failures, bar = {}, progress(label, len(regions), shown=len(regions) > 1)
+        failures, bar = {}, progress(label, len(regions) if len(regions) > 1 else None)
         with bar as advance, closing(self._outcomes(task, left, cost)) as outcomes:
             for count, outcome in enumerate(outcomes, kept + 1):
                 if outcome.failure is None:
@@ -188,7 +190,8 @@ class RegionMap:
 
     def finish(self, results: Mapping[str, Any], summary: pd.DataFrame | None = None) -> Batch:
         """Call it once the `results` are written, so that no state is saved without them."""
-        self._states.save((name, self._journal[key].state) for name, key in self._latest.items())
+        with progress("Saving the state", shown=bool(self.state)):
+            self._states.save((n, self._journal[key].state) for n, key in self._latest.items())
         if self.failed:
             logger.warning("Regions that failed: %d.", len(self.failed))
         done = tuple(name for name in self.regions if name in results)

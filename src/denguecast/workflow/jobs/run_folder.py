@@ -5,11 +5,13 @@ import shlex
 import subprocess
 import tempfile
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from denguecast._util.messages import note
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
@@ -34,6 +36,7 @@ from denguecast.results.datatree import messages_in
 from denguecast.statespace.specification import specify
 from denguecast.workflow.jobs.selection import Screening, screen
 from denguecast.workflow.pipeline import Place
+from denguecast.workflow.precompile import compiling_sampler
 from denguecast.workflow.storage.names import file_names
 from denguecast.workflow.storage.tables import as_part, quantile_part
 
@@ -95,16 +98,48 @@ def full_folder(options: ReportOptions, place: Place) -> Folder:
 
 def stored_run(options: ReportOptions, place: Place, folder: Path) -> Run:
     """Every result, from one forward pass. What is quick, and may refuse the input, comes first."""
-    cases, settings, shared = place.cases, place.settings, place.settings.without_preset()
+    cases, settings = place.cases, place.settings.without_preset()
     known, seed = completed(cases, settings.incomplete), settings.seed
-    published = None
-    if settings.preset:
-        published = filter_result(known, settings.assumptions, preset=settings.preset, seed=seed)
-    compile_filter(Filter(specify(known, shared.assumptions)), known)
-    start = _skill_start(cases, settings.incomplete)
+    statistical, results = specify(known, settings.assumptions), []
+    if preset := place.settings.preset:
+        results.append(filter_result(known, place.settings.assumptions, preset=preset, seed=seed))
+    is_watched = options.mcmc and place.listen
+    with compiling_sampler(known, settings.assumptions) if is_watched else nullcontext():
+        compile_filter(Filter(statistical), known)
+        tables, record = _forecast_tables(options, place)
+        passed = place.forecaster.forward_pass(known)
+        filtered, smoothed = smoothed_result(place.forecaster.enkf, known, passed, DRAWS, seed)
+        results = results or [filtered]
+        place.say(*messages_in(results[0]))
+    if options.mcmc:
+        from denguecast.inference.mcmc.calibration import sample_posterior  # PyMC is slow to import
+
+        posterior = sample_posterior(known, statistical, smoothed, draws=options.draws, seed=seed)
+        results.append(place.take((posterior, messages_in(posterior))))
+        paths = posterior["predictions"].dataset["cases"].stack(sample=("chain", "draw"))
+        tables["comparison"] = place.take(comparison_table(*results))
+        tables["forecast_mcmc"] = quantile_table(cases, paths.to_numpy())
+    elif not preset:
+        prior = prior_predictive(known, settings.assumptions, draws=_PRIOR_DRAWS, seed=seed)
+        filtered["prior"] = prior["prior"].dataset[["expected_cases"]]
+    for result in results:
+        result.attrs |= {"simulated": 1} if options.simulated else {}
+    save_run(folder, results, tables, record)
+    return open_run(folder)
+
+
+def _forecast_tables(
+    options: ReportOptions, place: Place
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """All that the forward pass gives by itself, and the run's record."""
+    start = _skill_start(place.cases, place.settings.incomplete)
     skill = {"skill": place.backtest(start).scores} if start else {}
     situation = _situation(place, options.lang)
-    season, _ = noted_season(place.forecaster, cases)  # its warnings go beside it, in the report
+    if options.mcmc and place.listen:
+        early = first_screen(situation.evidence, situation.words, options.simulated)
+        early = early._replace(answers=early.answers[:-1], failures=[], cautions=[])
+        place.listen([note("\nThe filter's answer, which the MCMC will now check:\n{}\n", early)])
+    season, _ = noted_season(place.forecaster, place.cases)  # the report shows its warnings
     tables = {
         "forecast": place.forecast.to_hubverse(),
         "alerts": place.alert.to_frame(),
@@ -112,37 +147,13 @@ def stored_run(options: ReportOptions, place: Place, folder: Path) -> Run:
         "season": season.to_hubverse(),
         "season_periods": season_periods(season),
     }
-    if options.mcmc and place.listen:
-        early = first_screen(situation.evidence, situation.words, options.simulated)
-        early = early._replace(answers=early.answers[:-1], failures=[], cautions=[])
-        place.listen([note("\nThe filter's answer, which the MCMC will now check:\n{}\n", early)])
-    enkf, passed = place.forecaster.enkf, place.forecaster.forward_pass(known)
-    filtered, smoothed = smoothed_result(enkf, known, passed, DRAWS, seed)
-    results = [filtered if published is None else published]
-    place.say(*messages_in(results[0]))
-    if options.mcmc:
-        from denguecast.inference.mcmc.calibration import sample_posterior  # PyMC is slow to import
-
-        posterior = sample_posterior(
-            known, enkf.statistical, smoothed, draws=options.draws, seed=seed
-        )
-        results.append(place.take((posterior, messages_in(posterior))))
-        paths = posterior["predictions"].dataset["cases"].stack(sample=("chain", "draw"))
-        tables["comparison"] = place.take(comparison_table(*results))
-        tables["forecast_mcmc"] = quantile_table(cases, paths.to_numpy())
-    elif published is None:
-        prior = prior_predictive(known, shared.assumptions, draws=_PRIOR_DRAWS, seed=seed)
-        filtered["prior"] = prior["prior"].dataset[["expected_cases"]]
-    for result in results:
-        result.attrs |= {"simulated": 1} if options.simulated else {}
-    record: dict[str, Any] = {
+    record = {
         "lang": options.lang,
-        "command": _command(options, cases),
+        "command": _command(options, place.cases),
         "skill_start": start,
+        "season": season_summary(season),
     }
-    record["season"] = season_summary(season)
-    save_run(folder, results, tables | skill, record | situation.summary)
-    return open_run(folder)
+    return tables | skill, record | situation.summary
 
 
 def _situation(place: Place, lang: str) -> Situation:

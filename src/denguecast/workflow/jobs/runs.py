@@ -189,7 +189,7 @@ def _by_choice(
         check = list(batch.regions) if len(batch.regions) <= _FEW_REGIONS else []
     selection = Selection.parse(check, batch.regions)
     cost = SAMPLING if options.mcmc else _REPORTING
-    named = batch.map(full, "Writing full reports", cost, set(selection.names), required=False)
+    named = batch.map(full, "Fitting and reporting", cost, set(selection.names), required=False)
     rest = batch.regions.keys() - named.keys()
     others = batch.map(short, "Forecasting", only=rest, required=not named)
     found: ChainMap[str, Any] = ChainMap(named, others)  # type: ignore[arg-type]
@@ -197,7 +197,7 @@ def _by_choice(
         top = selection.top([result.screening for result in found.values()])
         top -= {*selection.names}
         logger.info("Regions chosen for a full report by their rank: %d.", len(top))
-        ranked = batch.map(full, "Writing full reports", cost, top, required=False)
+        ranked = batch.map(full, "Fitting and reporting", cost, top, required=False)
         found = found.new_child(ranked)  # type: ignore[arg-type]
     elif not selection.names:
         logger.info(
