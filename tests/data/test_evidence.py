@@ -35,6 +35,12 @@ def test_a_column_that_behaves_like_a_count_beats_a_better_header(decoys):
     np.testing.assert_array_equal(read_cases(table).counts, COUNTS)
 
 
+def test_a_plain_header_is_passed_over_only_aloud():
+    cases = read_cases(TABLE.assign(cases=COUNTS / 7.3, n=COUNTS))
+    np.testing.assert_array_equal(cases.counts, COUNTS)
+    assert "'cases' has fractions" in told(cases)
+
+
 def test_of_equal_headers_the_sum_of_the_others_is_the_count():
     table = TABLE.assign(confirmed=COUNTS // 3, suspected=COUNTS - COUNTS // 3)
     cases = read_cases(table.rename(columns={"cases": "reported"}))

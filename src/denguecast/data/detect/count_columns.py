@@ -111,7 +111,10 @@ def _tell_choice(table: Sheet, chosen: Column, objections: dict[Column, str], no
         notes.add(f"Counted {chosen.name!r}, not {quoted(names)} (see --cases-column).", "count")
     if _rank(chosen) in (Rank.CLASS, Rank.SUBSET):
         notes.warn(f"{chosen.name!r} may be only some of the cases (see --cases-column).")
-    if chosen in objections:
+    for column, why in objections.items():
+        if words.role(column.name) == "count" and _rank(column) < min(_rank(chosen), Rank.TALLY):
+            notes.warn(f"{column.name!r} {why}, so {chosen.name!r} is taken for the count.")
+    if objections.get(chosen) not in (None, FRACTIONS):  # Those are told with their rows.
         notes.warn(f"{chosen.name!r} {objections[chosen]}. Is it the count? See --cases-column.")
 
 

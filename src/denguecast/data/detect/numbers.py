@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyarrow as pa
@@ -30,6 +31,8 @@ _WITH_DECIMAL = {
     )
     for mark, other in (".,", ",.")
 }
+# Every step of detection asks it of every column.
+_NUMERIC: WeakKeyDictionary[Column, bool] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,12 @@ def is_number(text: str) -> bool:
 
 def is_numeric(column: Column) -> bool:
     """Whether most of what the column holds is numbers."""
+    if column not in _NUMERIC:
+        _NUMERIC[column] = _is_mostly_numbers(column)
+    return _NUMERIC[column]
+
+
+def _is_mostly_numbers(column: Column) -> bool:
     head = column.take(slice(None, None, len(column) // 2000 + 1))
     for cells in (head, column):
         sample = [text for text in cells.sample() if not is_nothing(text)]
