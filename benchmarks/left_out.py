@@ -8,12 +8,11 @@ from unittest import mock
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from skill import DATA, fitted_without
+
 from denguecast.statespace.specification import Assumptions
 from training.hindcasts import hindcasts_of
 from training.panels import FOLDS, INNER_FOLDS, read_panels
-from training.postprocessing import fit_postprocessor
-
-DATA = Path(__file__).parents[2] / "shared/data"
 
 
 def left_out_places(description, every=1):
@@ -31,10 +30,12 @@ def left_out_places(description, every=1):
     if options.inner:
         yield from (place.cases for place in weekly if place.fold in INNER_FOLDS)
         return
-    hindcasts = hindcasts_of(places, "weekly", Assumptions(), options.cache)
+
+    def hindcasts():  # a generator, so that networks in the cache need none
+        yield from hindcasts_of(places, "weekly", Assumptions(), options.cache)
+
     for fold in sorted(set(range(FOLDS)) - set(INNER_FOLDS)):
-        countries = {place.country for place in places if place.fold == fold}
-        fitted = fit_postprocessor(hindcasts, "weekly", countries)
+        fitted = fitted_without(fold, hindcasts(), "weekly", options.cache)
         shipped = "denguecast.forecasting.tracking.shipped_postprocessor"
         with mock.patch(shipped, return_value=fitted):
             yield from (place.cases for place in weekly if place.fold == fold)
