@@ -44,6 +44,10 @@ MESSAGES = {
     "population, and that the model suits a series this long.",
     "shortfall": "The model predicts too few cases in {share}% of periods. The population may be "
     "too small for these counts; check it.",
+    "few_members": "An ensemble of {members} members is too small for this model and series, so "
+    "its intervals may be far too narrow. Give --members {advised} or more.",
+    "unsettled": "The smoother did not settle, so past Rt and expected cases are rough. Check them "
+    "with calibrate.",
     "rhat": "The chains disagree (R-hat {value} for {name}; it should be at most 1.01). Do not "
     "rely on this posterior. Try more --draws, narrower priors or a shorter series.",
     "ess": "The chains hold too few independent draws (bulk ESS {value} for {name}; it should be "

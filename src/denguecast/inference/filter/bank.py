@@ -5,6 +5,7 @@ for a normal distribution over the scales' normal scores. After each count the n
 by how well they predicted it, and move to the normal distribution with the resulting moments.
 """
 
+import math
 from functools import cache
 from itertools import combinations, product
 
@@ -53,18 +54,26 @@ def refine(scores: Array, nodes: Array, weights: Array, evidence: Array) -> tupl
 def reweigh(scores: Array, nodes: Array, weights: Array, evidence: Array) -> Array:
     """The groups' new scores, given the log evidence that each has just earned."""
     size, groups = scores.shape
-    # One count may not empty the other groups, or the scales would freeze where the winner is.
-    posterior = weights * np.exp(np.maximum(evidence - evidence.max(), -3.0))
-    posterior /= posterior.sum()
+    posterior, best, total = np.empty(groups), -math.inf, 0.0
+    for group in range(groups):
+        best = max(best, evidence[group])
+    for group in range(groups):
+        # One count may not empty the other groups, or the scales would freeze where the winner is.
+        posterior[group] = weights[group] * math.exp(max(evidence[group] - best, -3.0))
+        total += posterior[group]
     mean, root = np.zeros(size), np.zeros((size, size))
     for i in range(size):
-        mean[i] = (posterior * scores[i]).sum()
+        for group in range(groups):
+            mean[i] += posterior[group] / total * scores[i, group]
         for j in range(i + 1):
-            entry = (posterior * (scores[i] - mean[i]) * (scores[j] - mean[j])).sum()
+            entry = 0.0
+            for group in range(groups):
+                cross = (scores[i, group] - mean[i]) * (scores[j, group] - mean[j])
+                entry += posterior[group] / total * cross
             for k in range(j):
                 entry -= root[i, k] * root[j, k]
-            root[i, j] = np.sqrt(entry) if i == j else entry / root[j, j]
-    moved = np.empty_like(scores)
+            root[i, j] = math.sqrt(entry) if i == j else entry / root[j, j]
+    moved = np.empty((size, groups))
     for i in range(size):
         for group in range(groups):
             moved[i, group] = mean[i]

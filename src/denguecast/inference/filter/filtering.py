@@ -13,7 +13,10 @@ from denguecast._util.messages import log
 from denguecast._util.progress import progress
 from denguecast.data.cases import Cases
 from denguecast.data.conversion import CasesLike, as_cases
+from denguecast.inference.doubts import about_overruled
 from denguecast.inference.filter.diagnostics import about_steps
+from denguecast.inference.filter.ensemble import ENSEMBLE_FILTERS, MEMBERS, EnsembleFilter
+from denguecast.inference.filter.ensemble_smoother import check_members, smooth_ensemble
 from denguecast.inference.filter.forward import Pass, forward
 from denguecast.inference.filter.innovations import Innovations, doubts_from, misses_of, revised
 from denguecast.inference.filter.smoother import smooth
@@ -21,14 +24,14 @@ from denguecast.inference.filter.steps import Filter
 from denguecast.inference.fitted import Paths, common_groups, describe
 from denguecast.inference.information import uninformed_note
 from denguecast.inference.published import sandoval
-from denguecast.results.concerns import about_data
+from denguecast.results.concerns import Concern, about_data
 from denguecast.results.datatree import assemble, messages_in
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.projection import HORIZON, project
 from denguecast.statespace.specification import Assumptions, check_size, specify
 from denguecast.statespace.statistical_model import StatisticalModel
 
-PRESETS = ("sandoval",)
+PRESETS, METHODS = ("sandoval",), ("sigma_point", *ENSEMBLE_FILTERS)
 DRAWS, MAX_MEMBERS = 1000, 20_000
 
 
@@ -36,6 +39,7 @@ def filter_cases(
     cases: CasesLike,
     assumptions: Assumptions | None = None,
     *,
+    method: str = METHODS[0],
     preset: str | None = None,
     members: int | None = None,
     draws: int = DRAWS,
@@ -44,12 +48,14 @@ def filter_cases(
 ) -> xr.DataTree:
     """The Kalman filter, its smoother and its forecast, as an ArviZ DataTree.
 
-    `members` is the size of the ensemble, by default the least that the model needs, and `draws`
-    the number of paths drawn from it. `preset="sandoval"` runs the published filter instead.
+    `method` is "sigma_point", which is deterministic; "enkf", the stochastic ensemble Kalman
+    filter; or "etkf", the ensemble transform filter. For the first, `members` is by default the
+    least that the model needs. For the others it is the size of each ensemble, 200 by default.
+    `draws` is the number of paths stored. `preset="sandoval"` runs the published filter instead.
     """
     cases = as_cases(cases, population)
     result = filter_result(
-        cases, assumptions, preset=preset, members=members, draws=draws, seed=seed
+        cases, assumptions, method=method, preset=preset, members=members, draws=draws, seed=seed
     )
     log(messages_in(result))
     return result
@@ -59,6 +65,7 @@ def filter_result(
     cases: Cases,
     assumptions: Assumptions | None,
     *,
+    method: str = METHODS[0],
     preset: str | None = None,
     members: int | None = None,
     draws: int = DRAWS,
@@ -67,12 +74,17 @@ def filter_result(
     """`filter_cases`, with its messages left in the result."""
     if members is not None and not 2 <= members <= MAX_MEMBERS:
         raise InputError(f"An ensemble has 2 to {MAX_MEMBERS:,} members, not {members}.")
-    check_preset(preset)
+    check_method(method, preset)
     if preset is not None:
         return sandoval.filter_published(cases, assumptions, members, seed)
     check_size(draws, len(cases))
     statistical = specify(cases, assumptions)
-    enkf = Filter(statistical, members or 0)
+    enkf: Filter | EnsembleFilter
+    if method in ENSEMBLE_FILTERS:
+        enkf = ENSEMBLE_FILTERS[method](statistical, members or MEMBERS, seed)
+        check_members(enkf, len(cases))
+    else:
+        enkf = Filter(statistical, members or 0)
     compile_filter(enkf, cases)
     passed = forward(enkf, statistical.periods(cases), statistical.counts(cases))
     too_few = members is not None and members < enkf.members
@@ -80,39 +92,53 @@ def filter_result(
     return smoothed_result(enkf, cases, passed, draws, seed, notes)[0]
 
 
+def check_method(method: str, preset: str | None = None) -> None:
+    check_preset(preset)
+    if method not in METHODS:
+        raise InputError(f"Unknown method {method!r}. {suggest(method, METHODS)}")
+    if preset is not None and method != METHODS[0]:
+        raise InputError(f"The {preset} preset is a filter of its own. Leave out it or the method.")
+
+
 def check_preset(preset: str | None) -> None:
     if preset is not None and preset not in PRESETS:
         raise InputError(f"Unknown preset {preset!r}. {suggest(preset, PRESETS)}")
 
 
-def compile_filter(enkf: Filter, cases: Cases) -> None:
+def compile_filter(enkf: Filter | EnsembleFilter, cases: Cases) -> None:
     """Take one step there and back, so that the times in a result leave out compilation."""
     periods, first = enkf.statistical.periods(cases), enkf.statistical.counts(cases)[:1]
     with progress("Preparing the filter"):
-        smooth(enkf, forward(enkf, periods, first), periods, first, 2, np.random.default_rng(0))
+        _smooth(enkf, forward(enkf, periods, first), periods, first, 2, np.random.default_rng(0))
 
 
 def smoothed_result(
-    enkf: Filter, cases: Cases, passed: Pass, draws: int, seed: int, notes: Sequence[str] = ()
+    enkf: Filter | EnsembleFilter,
+    cases: Cases,
+    passed: Pass,
+    draws: int,
+    seed: int,
+    notes: Sequence[str] = (),
 ) -> tuple[xr.DataTree, Paths]:
     """The result of a forward pass through all of `cases`, and the smoother's paths in it."""
     statistical, rng = enkf.statistical, np.random.default_rng(seed)
     periods, started = statistical.periods(cases, HORIZON), time.perf_counter()
-    paths = smooth(enkf, passed, periods, statistical.counts(cases), draws, rng)
+    paths, concerns = _smooth(enkf, passed, periods, statistical.counts(cases), draws, rng)
     ahead = project(enkf.dynamics, paths.last, periods.between(len(cases), len(periods)), rng)
     smoother_seconds = time.perf_counter() - started
 
     groups = common_groups(statistical, periods, paths, ahead, chains=1)
     groups["innovations"] = _innovation_table(cases, passed.innovations)
-    doubts = doubts_from(passed.innovations)
+    doubts = doubts_from(passed.innovations).overruled_by(periods.emissions)
     groups["reporting"] = doubts.to_dataset(cases.dates)
+    concerns += about_overruled(cases, statistical.overruled)
     notes = [*notes, *map(str, doubts.earlier(cases)), uninformed_note(groups["information"])]
     result = assemble(
         groups,
         cases,
         statistical.model,
-        [*about_data(cases), *doubts.concerns(cases), *about_steps(passed.innovations)],
-        describe(statistical) | {"members": enkf.members, "draws": draws},
+        [*about_data(cases), *doubts.concerns(cases), *about_steps(passed.innovations), *concerns],
+        describe(statistical) | {"filter": enkf.name, "members": enkf.members, "draws": draws},
         method="enkf",
         seed=seed,
         seconds=passed.seconds,
@@ -130,7 +156,20 @@ def smoothed_paths(
     rng: np.random.Generator,
 ) -> Paths:
     enkf = Filter(statistical)
-    return smooth(enkf, forward(enkf, periods, counts), periods, counts, draws, rng)
+    return smooth(enkf, forward(enkf, periods, counts), periods, counts, draws, rng)[0]
+
+
+def _smooth(
+    enkf: Filter | EnsembleFilter,
+    passed: Pass,
+    periods: Periods,
+    counts: Array,
+    draws: int,
+    rng: np.random.Generator,
+) -> tuple[Paths, list[Concern]]:
+    if isinstance(enkf, EnsembleFilter):
+        return smooth_ensemble(enkf, passed, periods, counts, draws, rng)
+    return smooth(enkf, passed, periods, counts, draws, rng)
 
 
 def _innovation_table(cases: Cases, innovations: Innovations) -> xr.Dataset:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from denguecast._util.arrays import Array
-from denguecast.inference.filter.innovations import INNOVATIONS, Innovation, Innovations
-from denguecast.inference.filter.steps import Filter, FilterState
+from denguecast.inference.filter.gaussian_sum import FilterState, GaussianSumFilter
+from denguecast.inference.filter.innovations import INNOVATIONS, Innovation, Innovations, revised
 from denguecast.statespace.periods import Periods
+from denguecast.statespace.reporting import BACKLOG, SCATTER
 
 
 class Pass(NamedTuple):
@@ -20,8 +21,19 @@ class Pass(NamedTuple):
     seconds: float
 
 
+class History(NamedTuple):
+    """The `counts` as a filter took them, and the log factors of its level `shifts`.
+
+    `further_noise` is what a first count has beyond the usual noise, if it is an estimate.
+    """
+
+    counts: Array
+    further_noise: Array
+    shifts: Array
+
+
 def forward(
-    enkf: Filter,
+    bank: GaussianSumFilter,
     periods: Periods,
     counts: Array,
     state: FilterState | None = None,
@@ -32,12 +44,21 @@ def forward(
 
     `each` is called after every step.
     """
-    state, innovations, seconds = enkf.start() if state is None else state, [], 0.0
+    state, innovations, seconds = bank.start() if state is None else state, [], 0.0
     for t in range(state.periods, len(counts)):
         started = time.perf_counter()
-        state, innovation = enkf.step(state, periods, counts[t])
+        state, innovation = bank.step(state, periods, counts[t])
         seconds += time.perf_counter() - started
         innovations.append(innovation)
         if each:
             each(state, innovation)
     return Pass(state, np.array(innovations, INNOVATIONS), seconds)
+
+
+def likeliest_history(passed: Pass, periods: Periods, counts: Array) -> History:
+    history, nowcast_sd = revised(passed.innovations), periods.emissions.nowcast_sd[: len(counts)]
+    return History(
+        np.column_stack([history["taken"], counts[:, 1:]]),
+        np.where(history["taken"] < counts[:, 0], SCATTER[BACKLOG], nowcast_sd),
+        history["shift"] * history["jumped"],
+    )

@@ -19,6 +19,15 @@ class Gaussians(NamedTuple):
     mean: Array
     covariance: Array
 
+    def root(self) -> Array:
+        return square_root(self.covariance)
+
+    def marginal(self, row: int) -> tuple[Array, Array]:
+        return self.mean[:, row], self.covariance[:, row, row]
+
+    def given(self, row: int, mean: Array, variance: Array) -> "Gaussians":
+        return Gaussians(*condition(*self, row, mean, variance))
+
 
 @cache
 def exact_scores(dimensions: int, members: int) -> Array:
@@ -35,28 +44,28 @@ def exact_scores(dimensions: int, members: int) -> Array:
 def sigma_points(mean: Array, root: Array, scores: Array) -> Array:
     """Members with these moments: a row per quantity, and the groups' columns side by side."""
     (groups, size), count = mean.shape, scores.shape[1]
-    members, offset = np.empty((size, groups, count)), np.empty(count // 2)
+    half = count // 2
+    members, offset = np.empty((size, groups * count)), np.empty(half)
     for group in range(groups):
         for i in range(size):
-            offset[:] = 0.0
+            for j in range(half):
+                offset[j] = 0.0
             for k in range(min(i + 1, len(scores))):
                 weight = root[group, i, k]
                 if weight != 0:
-                    for j in range(len(offset)):
+                    for j in range(half):
                         offset[j] += weight * scores[k, j]
-            mirrored = members[i, group, len(offset) :]
-            for j in range(len(offset)):
-                members[i, group, j] = mean[group, i] + offset[j]
-                mirrored[j] = mean[group, i] - offset[j]
-    return members.reshape(size, -1)
+            for j in range(half):
+                members[i, np.uint64(group * count + j)] = mean[group, i] + offset[j]
+            for j in range(half):
+                members[i, np.uint64(group * count + half + j)] = mean[group, i] - offset[j]
+    return members
 
 
 @cached_jit(fastmath={"contract", "reassoc"})
 def moments(members: Array, groups: int) -> tuple[Array, Array]:
     """Each group's mean and covariance."""
-    size = len(members)
-    grouped = members.reshape(size, groups, -1)
-    count = grouped.shape[2]
+    size, count = len(members), members.shape[1] // groups
     mean, covariance = np.empty((groups, size)), np.empty((groups, size, size))
     # Zeros pad the rows to a whole number of SIMD registers.
     anomalies = np.zeros((size, (count + 7) // 8 * 8))
@@ -64,10 +73,10 @@ def moments(members: Array, groups: int) -> tuple[Array, Array]:
         for i in range(size):
             total = 0.0
             for j in range(count):
-                total += grouped[i, group, j]
+                total += members[i, np.uint64(group * count + j)]
             mean[group, i] = total = total / count
             for j in range(count):
-                anomalies[i, j] = grouped[i, group, j] - total
+                anomalies[i, j] = members[i, np.uint64(group * count + j)] - total
             for k in range(i + 1):
                 total = 0.0
                 for j in range(anomalies.shape[1]):
@@ -80,7 +89,7 @@ def moments(members: Array, groups: int) -> tuple[Array, Array]:
 def square_root(covariance: Array) -> Array:
     """Lower Cholesky factors, with a column of zeros wherever no variance is left."""
     groups, size, _ = covariance.shape
-    roots = np.zeros_like(covariance)
+    roots = np.zeros((groups, size, size))
     for group in range(groups):
         root = roots[group]
         for j in range(size):
@@ -107,16 +116,17 @@ def condition(
     With the posterior moments under a normal observation, this is the Kalman update.
     """
     groups, size = mean.shape
-    means, covariances = mean.copy(), covariance.copy()
+    means, covariances = np.empty((groups, size)), np.empty((groups, size, size))
     for group in range(groups):
         variance, link = covariance[group, row, row], covariance[group, row]
+        shift = shrink = 0.0
         if variance > _NO_VARIANCE:
             shift = (new_mean[group] - mean[group, row]) / variance
-            shrink = (variance - new_variance[group]) / variance**2
-            for i in range(size):
-                means[group, i] += shift * link[i]
-                for j in range(size):
-                    covariances[group, i, j] -= shrink * link[i] * link[j]
+            shrink = (variance - new_variance[group]) / (variance * variance)
+        for i in range(size):
+            means[group, i] = mean[group, i] + shift * link[i]
+            for j in range(size):
+                covariances[group, i, j] = covariance[group, i, j] - shrink * link[i] * link[j]
     return means, covariances
 
 
@@ -124,10 +134,12 @@ def condition(
 def whiten(root: Array, columns: Array) -> Array:
     """Solve `root @ x = columns`, with zeros where `root` has no variance."""
     groups, size, count = columns.shape
-    solved = columns.copy()
+    solved = np.empty((groups, size, count))
     for group in range(groups):
         for i in range(size):
             row = solved[group, i]
+            for j in range(count):
+                row[j] = columns[group, i, j]
             for k in range(i):
                 weight, earlier = root[group, i, k], solved[group, k]
                 for j in range(count):

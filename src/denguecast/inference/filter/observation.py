@@ -27,7 +27,7 @@ def posterior_moments(
     trapezoid rule converges geometrically here, once the nodes are closer than either width.
     """
     interval = log1p_interval(count) if likelihood == "log1p" else (0.0, 0.0)
-    return _integrate(count, *interval, mean, variance, sd)
+    return _integrate(float(count), *interval, mean, variance, sd)
 
 
 def posterior_moments_of_many(
@@ -100,6 +100,11 @@ def _grid(count: float, mean: float, spread: float, sd: float) -> tuple[float, f
 @cached_jit
 def prediction(weights: Array, mean: Array, variance: Array, sd: Array) -> tuple[float, ...]:
     """The count that the groups predict, roughly the sd of its log1p, and its log's variance."""
-    expected, pooled = math.exp((weights * mean).sum()), (weights * variance).sum()
+    centre = pooled = noise = 0.0
+    for group in range(len(weights)):
+        centre += weights[group] * mean[group]
+        pooled += weights[group] * variance[group]
+        noise += weights[group] * sd[group]
+    expected = math.exp(centre)
     spread = pooled * (expected / (1 + expected)) ** 2
-    return expected, math.sqrt(spread + log1p_scale(expected, (weights * sd).sum()) ** 2), pooled
+    return expected, math.sqrt(spread + log1p_scale(expected, noise) ** 2), pooled

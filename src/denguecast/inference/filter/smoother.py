@@ -13,8 +13,7 @@ import numpy as np
 
 from denguecast._util.arrays import Array
 from denguecast.inference.filter import bank
-from denguecast.inference.filter.forward import Pass
-from denguecast.inference.filter.innovations import revised
+from denguecast.inference.filter.forward import History, Pass, likeliest_history
 from denguecast.inference.filter.kalman import Gaussians
 from denguecast.inference.filter.linear import (
     Autoregression,
@@ -30,11 +29,13 @@ from denguecast.inference.filter.paths import paths_of
 from denguecast.inference.filter.sites import cavities, site_between, tilted
 from denguecast.inference.filter.steps import Filter, allocate
 from denguecast.inference.fitted import Paths
+from denguecast.results.concerns import Concern
 from denguecast.statespace.periods import Periods
-from denguecast.statespace.reporting import BACKLOG, SCATTER
 
 # Passes end once one moves the path, and the noise scales, by less than so many sds.
 _SETTLED_PATH, _SETTLED_SCALES, _MOST_PASSES = 0.15, 0.7, 16
+# Within so many times those limits, the last passes differ too little to warn of.
+_MOST_UNREST = 4.0
 # Whole steps swing about the answer. And no regression holds over more than a unit of a coordinate.
 _STEP, _LONGEST_MOVE = 0.5, 1.0
 
@@ -46,12 +47,12 @@ def smooth(
     counts: Array,
     draws: int,
     rng: np.random.Generator,
-) -> Paths:
+) -> tuple[Paths, list[Concern]]:
     """Draws of whole paths given all the counts, starting from what the filter has `passed`."""
-    history = revised(passed.innovations)
-    problem = _Problem(enkf, periods, counts, history["shift"] * history["jumped"])
-    run = problem.first_pass(passed.state.scores, history["taken"])
-    run, scores, weights, _ = problem.iterate(run, passed.state.scores)
+    history = likeliest_history(passed, periods, counts)
+    problem = _Problem(enkf, periods, counts, history.shifts)
+    run = problem.first_pass(passed.state.scores, history)
+    run, scores, weights, unrest = problem.iterate(run, passed.state.scores)
 
     at, groups = enkf.coordinates, allocate(weights, draws)
     rows, final = np.empty((len(at.moving), len(counts), draws)), np.empty((at.size, draws))
@@ -61,7 +62,9 @@ def smooth(
         paths, columns = run.paths(group, (count + 1) // 2, rng), slice(first, first + count)
         mirror(paths[-1], final[:, columns])
         mirror(paths[:, at.moving], rows[..., columns].swapaxes(0, 1))
-    return paths_of(enkf, rows, enkf.members_at(final, scores[:, groups]), periods, problem.shifts)
+    last = enkf.members_at(final, scores[:, groups])
+    concerns = [Concern("unsettled")] if unrest > _MOST_UNREST else []
+    return paths_of(enkf, rows, last, periods, problem.shifts), concerns
 
 
 class _Fit(NamedTuple):
@@ -79,10 +82,9 @@ class _Problem(NamedTuple):
     counts: Array
     shifts: Array
 
-    def first_pass(self, scores: Array, taken: Array) -> KalmanPass:
-        """Linearise about each forecast, and read the counts as the filter has `taken` them."""
-        counts, noise = np.column_stack([taken, self.counts[:, 1:]]), self._noise(scores)
-        noise[taken < self.counts[:, 0], 0] = SCATTER[BACKLOG]
+    def first_pass(self, scores: Array, history: History) -> KalmanPass:
+        """Linearise about each forecast, and read the counts as the filter did."""
+        counts, noise = history.counts, self._noise(scores, history.further_noise)
         likelihood, no_site = self.model.statistical.likelihood, np.zeros(noise.shape[-1])
 
         def regression_at(k: int, opening: Gaussians) -> tuple[Array, ...]:
@@ -114,9 +116,8 @@ class _Problem(NamedTuple):
         for _ in range(_MOST_PASSES):
             smoothed, openings, leverage = run.smoothed()
             cavity = cavities(smoothed, run.sites)
-            moments, evidence = tilted(
-                model.statistical, periods, self.counts, self._noise(scores), cavity
-            )
+            noise = self._noise(scores, periods.emissions.nowcast_sd)
+            moments, evidence = tilted(model.statistical, periods, self.counts, noise, cavity)
             evidence += run.log_evidence() - log_integral(run.sites, cavity)
             if not np.isfinite(evidence.sum() + openings.covariance.sum()):
                 break
@@ -149,11 +150,11 @@ class _Problem(NamedTuple):
             inputs[k, at.deviation] = shifts[k] * at.shift_direction(shifts[k])[at.deviation]
         return Autoregression(Gaussians(np.zeros_like(decay), start), decay, kick, inputs)
 
-    def _noise(self, scores: Array) -> Array:
+    def _noise(self, scores: Array, further: Array) -> Array:
         """The counts' relative noise, by period, series and group."""
         scales, count = self.model.scales(scores), len(self.counts)
         noise = np.tile([scales[o.noise] for o in self.model.statistical.observed], (count, 1, 1))
-        noise[:, 0] = np.hypot(noise[:, 0], self.periods.emissions.nowcast_sd[:count, None])
+        noise[:, 0] = np.hypot(noise[:, 0], further[:count, None])
         return noise
 
 
