@@ -43,7 +43,8 @@ class Ensembles(NamedTuple):
         return self.anomalies
 
     def marginal(self, row: int) -> tuple[Array, Array]:
-        return self.mean[:, row], np.vecdot(self.anomalies[:, row], self.anomalies[:, row])
+        anomalies = self.anomalies[:, row]
+        return self.mean[:, row].copy(), np.vecdot(anomalies, anomalies)
 
     def given(self, row: int, mean: Array, variance: Array) -> "Ensembles":
         observed, (before, spread) = self.anomalies[:, row], self.marginal(row)

@@ -23,7 +23,8 @@ class Gaussians(NamedTuple):
         return square_root(self.covariance)
 
     def marginal(self, row: int) -> tuple[Array, Array]:
-        return self.mean[:, row], self.covariance[:, row, row]
+        # Strided views would have Numba compile their users a second time.
+        return self.mean[:, row].copy(), self.covariance[:, row, row].copy()
 
     def given(self, row: int, mean: Array, variance: Array) -> "Gaussians":
         return Gaussians(*condition(*self, row, mean, variance))

@@ -91,7 +91,7 @@ class KalmanPass:
             for s, row in enumerate(self._rows):
                 link = self._links[k, s]
                 link[:] = covariance[:, row]
-                forecast = mean[:, row], link[:, row]
+                forecast = mean[:, row].copy(), link[:, row].copy()
                 self.forecasts.mean[k, s], self.forecasts.variance[k, s] = forecast
                 site = self.sites.precision[k, s], self.sites.pull[k, s] = site_at(k, s, *forecast)
                 push, shrink = _gains(*forecast, *site)
