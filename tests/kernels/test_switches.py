@@ -6,6 +6,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import denguecast as dc
+from denguecast.analysis.averaging import without_time
+from denguecast.analysis.disease_free import DiseaseFree
 from denguecast.kernels.compiled import DEFAULT_CONTROL, kernels_for
 from denguecast.kernels.system import System
 from denguecast.model.loading import from_toml
@@ -164,3 +166,12 @@ def test_a_campaign_of_no_strength_leaves_the_model_smooth(repository):
     assert dc.identifiability(model).identifiable == ("beta_h", "beta_v")
     with pytest.raises(dc.InputError, match="needs smooth equations"):
         dc.identifiability(model, ["beta_h", "kill_town"])
+
+
+def test_r0_takes_a_periodic_switch_at_its_mean_and_a_campaign_as_at_the_start():
+    half_the_year = "0.1 * (1 + step(sin(2 * pi * t / 365))) * (1 - step(t - 30) / 2)"
+    switched, steady = (
+        DiseaseFree(without_time(dc.load_model("seir_sei").with_values({"beta_h": beta}))[0])
+        for beta in (half_the_year, 0.15)
+    )
+    assert switched.number({}) == pytest.approx(steady.number({}))

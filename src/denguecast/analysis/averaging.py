@@ -41,10 +41,14 @@ def without_time(model: Model) -> tuple[Model, list[str]]:
     flows = {name: replace(f, rate=named(model.rates[name])) for name, f in model.flows.items()}
     parameters, notes = dict(model.parameters), []
     for factor, symbol in factors.items():
-        period = _period(factor, model)
-        times = [0] if period is None else _spread(period, factor.has(Switch))
-        parameters[symbol.name] = sympy.Add(*(factor.subs(TIME, t) for t in times)) / len(times)
+        once = [s for s in factor.atoms(Switch) if s.has(TIME) and _period(s, model) is None]
+        lasting = factor.xreplace({switch: switch.subs(TIME, 0) for switch in once})
+        period = _period(lasting, model)
+        times = [0] if period is None else _spread(period, lasting)
+        values = (lasting.xreplace({TIME: sympy.S(time)}) for time in times)
+        parameters[symbol.name] = sympy.Add(*values) / len(times)
         taken = "value at time 0" if period is None else "mean over its period"
+        taken += ", with one-off switches as at time 0" * (period is not None and bool(once))
         notes.append(f"{symbol} stands for {to_text(factor)}, at its {taken}.")
     return replace(model, parameters=parameters, flows=flows), notes
 
@@ -54,8 +58,8 @@ def _unused(name: str, model: Model) -> sympy.Symbol:
     return _unused(name + "_", model) if taken else sympy.Symbol(name)
 
 
-def _spread(period: sympy.Expr, has_switch: bool) -> list[sympy.Expr]:
-    if has_switch:
+def _spread(period: sympy.Expr, factor: sympy.Expr) -> list[sympy.Expr]:
+    if any(switch.has(TIME) for switch in factor.atoms(Switch)):
         return [period * (2 * k + 1) / (2 * _TIMES_IF_SWITCHED) for k in range(_TIMES_IF_SWITCHED)]
     return [period * k / _TIMES_PER_PERIOD for k in range(_TIMES_PER_PERIOD)]
 
@@ -65,7 +69,7 @@ def _period(factor: sympy.Expr, model: Model) -> sympy.Expr | None:
     waves = [wave for wave in factor.atoms(sympy.sin, sympy.cos) if wave.has(TIME)]
     speeds = [wave.args[0].diff(TIME) for wave in waves]
     rest = factor.xreplace({wave: sympy.Dummy() for wave in waves})
-    if any(TIME.name in names_in(term) for term in (rest, *speeds)):
+    if not waves or any(TIME.name in names_in(term) for term in (rest, *speeds)):
         return None
     sizes = {speed: abs(evaluate(speed, model.values)) for speed in speeds}
     slowest = min(sizes, key=sizes.__getitem__)

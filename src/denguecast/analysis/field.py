@@ -11,7 +11,7 @@ from scipy.linalg import null_space
 from denguecast._util.arrays import Array
 from denguecast.analysis.reproduction import emptied
 from denguecast.model.description import Model
-from denguecast.model.expression import names_in
+from denguecast.model.expression import derivative, names_in
 
 
 class Slopes(NamedTuple):
@@ -124,10 +124,10 @@ def _compile(
     arguments: tuple[str, ...],
 ) -> Terms:
     slopes = {
-        (row, column): term.diff(symbol)
+        (row, column): derivative(term, symbol)
         for row, term in enumerate(sloped)
         for column, symbol in enumerate(map(sympy.Symbol, variables))
-        if term.has(symbol)
+        if symbol.name in names_in(term)
     }
     # The model's own names never reach the generated code.
     plain = {sympy.Symbol(name): sympy.Symbol(f"v{i}") for i, name in enumerate(arguments)}

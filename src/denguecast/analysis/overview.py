@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 # A state this many times above or below its equilibrium is far from it.
 _FAR = 3
 _MAX_DRAWS = 1000
+# The search for one critical value takes time in proportion to the size of the Jacobian.
+_CRITICAL_WORK = 100_000
 
 
 def analyze(
@@ -140,6 +142,10 @@ def _threshold(
     if value == 0:
         notes.append(f"No elasticities: {name} is 0.")
     movers = [p for p in names if slopes[p] != 0 or model.values[p] == 0]
+    most = max(10, _CRITICAL_WORK // len(model.states) ** 2)
+    if len(movers) > most:
+        movers = sorted(movers, key=lambda p: -abs(slopes[p]))[:most]
+        notes.append(f"Critical values were sought for the {most} largest elasticities only.")
     critical = {p: at for p in movers if (at := sensitivity.critical_value(free, p)) is not None}
     return Threshold(
         value=value,

@@ -14,7 +14,7 @@ import sympy
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast.model.description import Flow, Model
-from denguecast.model.expression import TIME, evaluate, names_in
+from denguecast.model.expression import TIME, derivative, evaluate, names_in
 from denguecast.model.switches import Minimum
 
 _MAX_LOOP = 2
@@ -109,10 +109,13 @@ def _next_generation(
     def linearised(rates: sympy.Matrix) -> sympy.ImmutableMatrix:
         # Terms that vanish without infection describe saturation, not who infects whom.
         free = dict.fromkeys(symbols, sympy.S.Zero)
-        slopes = rates.jacobian(symbols).applyfunc(_joined_powers)
-        return slopes.applyfunc(lambda x: 0 if x.xreplace(free) == 0 else x).as_immutable()
+        slopes = ([_joined_powers(derivative(rate, x)) for x in symbols] for rate in rates)
+        return sympy.ImmutableMatrix(
+            [[0 if slope.xreplace(free) == 0 else slope for slope in row] for row in slopes]
+        )
 
-    if not infected or all(term == 0 for term in linearised(new)):
+    infection = linearised(new)
+    if not infection.values():
         raise InputError(
             "no infection's rate grows with an infected state. Check the `infects` flows, or "
             "list the states under `infected`."
@@ -121,7 +124,7 @@ def _next_generation(
     for name, leaving in zip(infected, transition.diagonal(), strict=True):
         if leaving == 0:
             raise InputError(f"nothing leaves {name}, so Rt is infinite. Add a flow out of it.")
-    return NextGeneration(infected, linearised(new), transition)
+    return NextGeneration(infected, infection, transition)
 
 
 def _joined_powers(slope: sympy.Expr) -> sympy.Expr:
@@ -146,9 +149,11 @@ def _infected_states(states: tuple[str, ...], flows: tuple[Flow, ...]) -> tuple[
     # A state that only dilutes, as R does in I / (S + I + R), infects nobody on its own.
     infectious = {
         name
-        for flow in infections
-        for name in names_in(flow.rate) & reached
-        if emptied(flow.rate, reached - {name}) != 0
+        for name in reached
+        if any(
+            name in names_in(flow.rate) and emptied(flow.rate, reached - {name}) != 0
+            for flow in infections
+        )
     }
     leading = closure(infectious, lambda state: (s for s, target in links if target == state))
     return tuple(name for name in states if name in reached & leading)
@@ -156,6 +161,11 @@ def _infected_states(states: tuple[str, ...], flows: tuple[Flow, ...]) -> tuple[
 
 def emptied(rate: sympy.Expr, names: Iterable[str]) -> sympy.Expr:
     """`rate` with these names at 0. A power of 0 is 0, and so is a share such as I / (S + I)."""
+    return _emptied(rate, names_in(rate).intersection(names))
+
+
+@lru_cache(maxsize=20_000)
+def _emptied(rate: sympy.Expr, names: frozenset[str]) -> sympy.Expr:
     rate = rate.xreplace({sympy.Symbol(name): sympy.S.Zero for name in names})
     rate = rate.replace(lambda part: part.is_Pow and part.base == 0, lambda part: sympy.S.Zero)
     if rate.has(Minimum):
@@ -194,10 +204,17 @@ def _entries(matrix: sympy.ImmutableMatrix) -> list[sympy.Expr]:
 
 def evaluated(matrix: sympy.ImmutableMatrix, values: Mapping[str, Any]) -> Array:
     """The matrix as numbers, on the last two axes."""
-    entries = np.stack(
-        np.broadcast_arrays(*(evaluate(e, values) for e in _entries(matrix))), axis=-1
-    )
-    return entries.reshape(*entries.shape[:-1], *matrix.shape)
+    found = {i: evaluate(entry, values) for i, entry in _nonzero_entries(matrix).items()}
+    shape = np.broadcast_shapes(*{np.shape(value) for value in found.values()})
+    numbers = np.zeros((*shape, *matrix.shape))
+    for (row, column), value in found.items():
+        numbers[..., row, column] = value
+    return numbers
+
+
+@lru_cache(maxsize=256)
+def _nonzero_entries(matrix: sympy.ImmutableMatrix) -> dict[tuple[int, int], sympy.Expr]:
+    return matrix.todok()
 
 
 def _largest_modulus(matrices: Array) -> Array:

@@ -93,6 +93,21 @@ def names_in(expression: sympy.Expr) -> frozenset[str]:
     return frozenset(symbol.name for symbol in expression.free_symbols)
 
 
+def derivative(expression: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
+    """The same as SymPy's, which is slow on a long sum as it visits every term."""
+    if symbol.name not in names_in(expression):
+        return sympy.S.Zero
+    parts = expression.args
+    using = [i for i, part in enumerate(parts) if symbol.name in names_in(part)]
+    if expression.is_Add:
+        return sympy.Add(*(derivative(parts[i], symbol) for i in using))
+    if expression.is_Mul:
+        return sympy.Add(
+            *(sympy.Mul(*parts[:i], derivative(parts[i], symbol), *parts[i + 1 :]) for i in using)
+        )
+    return expression.diff(symbol)
+
+
 def evaluate(expression: sympy.Expr, values: Mapping[str, Any], library: Any = np) -> Any:
     """The value of `expression`, with functions from `library`: NumPy or `pytensor.tensor`."""
     return _as_function(expression)(values, library)
