@@ -5,7 +5,7 @@ import subprocess
 import pandas as pd
 import pytest
 
-AWKWARD = ["São João/PR", "..", "<b>x</b>", "=1+1"]
+AWKWARD = ["São João/PR", "../up", "<b>x</b>", "=1+1"]
 
 
 @pytest.fixture(scope="session")

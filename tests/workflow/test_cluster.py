@@ -67,6 +67,8 @@ def test_a_killed_worker_loses_nothing(cluster, simulated, tmp_path):
         assert not batch.done()
         assert batch.result().done == tuple(regions)
     assert len(client.nthreads()) == 1
+    forecast_regions(regions["Town 0"], tmp_path / "one.csv", scheduler=address)
+    assert len((tmp_path / "one.csv").read_text().splitlines()) == 1 + 4 * 23
     forecast_regions(regions, tmp_path / "here.csv", workers=1)
     assert (tmp_path / "far.csv").read_bytes() == (tmp_path / "here.csv").read_bytes()
 
@@ -79,7 +81,7 @@ def deadly_for_c(cases, saved):
 def failed_on(cluster):
     chunks = ([(SimpleNamespace(region=name), None)] for name in "cabd")
     with cluster_at(cluster.scheduler_address) as pool:
-        return {o.region: bool(o.failure) for o in scheduling.outcomes(pool, deadly_for_c, chunks)}
+        return {o.region: bool(o.failure) for o in scheduling.pooled(pool, deadly_for_c, chunks)}
 
 
 def test_a_region_that_kills_its_worker_fails_alone():

@@ -117,18 +117,12 @@ def test_each_forecast_has_a_file_of_its_own(results, arguments, cli):
 
 
 def test_a_run_filters_the_series_once(simulated, tmp_path, monkeypatch):
-    """The smoother's passes, which learn nothing, are not counted."""
     step, taken = Filter.step, []
-
-    def counted(self, state, periods, counts, learn=True, *others, **options):
-        taken.extend([state.periods] * learn)
-        return step(self, state, periods, counts, learn, *others, **options)
-
-    monkeypatch.setattr(Filter, "step", counted)
+    monkeypatch.setattr(Filter, "step", lambda *given: taken.append(1) or step(*given))
     monkeypatch.setattr("denguecast.report.writing.write_pages", lambda *_: [])
     cases = simulated(40)
     run = dc.run(cases, tmp_path, mcmc=False, incomplete=2)
-    assert len(taken) <= len(cases) + 3  # to compile it, and to leave the backtest
+    assert len(taken) <= len(cases) + 4  # to compile it, and to leave the backtest and season
     known = replace(cases, counts=np.r_[cases.counts[:-2], np.nan, np.nan])
     xr.testing.assert_equal(run.filtered["posterior"], dc.filter_cases(known)["posterior"])
     alone = dc.backtest(cases, start=run.record["skill_start"], incomplete=2).scores

@@ -61,7 +61,7 @@ def test_without_a_destination_the_results_are_returned(panel, tmp_path, monkeyp
     xr.testing.assert_equal(filtered["posterior"], dc.filter_cases(cases, draws=20)["posterior"])
     runs = dc.run_regions(short, check=NAME, mcmc=False, workers=1).results
     np.testing.assert_allclose(runs[NAME].forecast["value"], forecasts[NAME].to_hubverse()["value"])
-    np.testing.assert_array_equal(runs[".."].paths, forecasts[".."].paths)
+    np.testing.assert_array_equal(runs["../up"].paths, forecasts["../up"].paths)
     assert not list(tmp_path.iterdir())
 
 
@@ -135,17 +135,21 @@ def test_filter_writes_a_summary_and_an_ordinary_result_each(cli, write, panel, 
     cases = write(panel[(panel["region"] == NAME) | (panel["date"] > "2018-06")])
     assert cli("filter", cases, "--draws", 50, "--out", tmp_path / "x.nc").exit_code == 0
     summary = xr.load_datatree(tmp_path / "x.nc").to_dataset()
-    alone = dc.filter_cases(dc.read_cases(cases, region=".."), draws=50)["posterior"]
-    stored = dc.open_result(tmp_path / summary["file"].sel(region="..").item())
+    alone = dc.filter_cases(dc.read_cases(cases, region="../up"), draws=50)["posterior"]
+    stored = dc.open_result(tmp_path / summary["file"].sel(region="../up").item())
     xr.testing.assert_equal(stored["posterior"]["Rt"], alone["Rt"])
-    median = summary["Rt"].sel(region="..", quantile=0.5).dropna("date")
+    median = summary["Rt"].sel(region="../up", quantile=0.5).dropna("date")
     np.testing.assert_array_equal(median["date"], alone["date"])
     np.testing.assert_allclose(median, alone["Rt"].median(("chain", "draw")), rtol=1e-6)
 
 
 @pytest.mark.parametrize(
     ("check", "expected"),
-    [(["sao joao pr"], {NAME}), (["alerts:1"], {"Rising"}), (["worst:1", ".."], {"Jumpy", ".."})],
+    [
+        (["sao joao pr"], {NAME}),
+        (["alerts:1"], {"Rising"}),
+        (["worst:1", "../up"], {"Jumpy", "../up"}),
+    ],
 )
 def test_only_the_chosen_regions_are_sampled(panel, tmp_path, monkeypatch, check, expected):
     regions = dc.read_regions(panel)

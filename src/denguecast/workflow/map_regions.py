@@ -3,12 +3,11 @@
 import logging
 import os
 from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import batched
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import pandas as pd
 
@@ -19,8 +18,8 @@ from denguecast._util.messages import log
 from denguecast._util.progress import progress
 from denguecast.data.cases import Cases
 from denguecast.data.conversion import RegionsLike, as_cases, as_regions
-from denguecast.workflow.executors import scheduling
-from denguecast.workflow.executors.worker import Chunk, Outcome, attempt
+from denguecast.workflow.executors.executor import Cost, Executor
+from denguecast.workflow.executors.worker import Outcome
 from denguecast.workflow.pipeline import Place, Settings, Work
 from denguecast.workflow.storage import digests
 from denguecast.workflow.storage.journal import Journal, journal_for
@@ -32,21 +31,8 @@ logger = logging.getLogger(__name__)
 type Places = RegionsLike | Cases
 type Out = PathLike | BinaryIO
 
-MAX_WORKERS = 256
-# A chunk is long enough to hide the cost of sending it, and short enough to lose.
-_CHUNK_SECONDS, _CHUNKS_PER_WORKER = 1.0, 4
 # A region with a saved state costs about as much as this many periods.
 _RESUMED_PERIODS = 60
-
-
-class Cost(NamedTuple):
-    """Rough `seconds` a period, and what a worker takes. It only sizes the chunks and the pool."""
-
-    seconds: float
-    cores: int = 1
-    memory: float = 0.5e9
-
-
 FORECASTING, SAMPLING = Cost(0.0003), Cost(0.3, cores=4, memory=2e9)
 
 
@@ -117,16 +103,13 @@ class RegionMap:
         scheduler: str | None = None,
         workers: int | None = None,
     ) -> None:
-        if workers is not None and not 1 <= workers <= MAX_WORKERS:
-            raise InputError(f"There can be 1 to {MAX_WORKERS} workers, not {workers}.")
-        if workers is not None and scheduler is not None:
-            raise InputError("A cluster has its own workers. Leave out --workers or --scheduler.")
+        self._executor = Executor(scheduler, workers)
         self.is_alone = isinstance(places, Cases)
         if isinstance(places, Cases):
             places = {places.region: as_cases(places, population)}
         self.regions, self.settings = as_regions(places, population), settings
         self.failed: dict[str, str] = {}
-        self._out, self.state, self._scheduler, self._workers = out, state, scheduler, workers
+        self._out, self.state = out, state
         self._latest: dict[str, str] = {}
 
     def __enter__(self) -> "RegionMap":
@@ -181,9 +164,8 @@ class RegionMap:
         self._latest |= keys
         if failures and not keys and (required or self.is_alone):
             name = next(name for name in regions if name in failures)
-            raise InputError(
-                f"Every region failed. {name}: " * (not self.is_alone) + failures[name]
-            )
+            subject = "" if self.is_alone else f"Every region failed. {name}: "
+            raise InputError(subject + failures[name])
         said = [(name, self._journal[key].messages) for name, key in keys.items()]
         log([m for _, messages in said for m in messages] if self.is_alone else summarised(said))
         return Results(self._journal, keys)
@@ -202,38 +184,12 @@ class RegionMap:
     ) -> Generator[Outcome]:
         if not regions:
             return
-        if self.is_alone and self._scheduler is None:  # so it can speak at once, and raise
+        if self.is_alone and self._executor.scheduler is None:  # so it can speak at once, and raise
             outcome = task(regions[0], self._states.get(regions[0].region), listen=log)
             yield outcome._replace(messages=())
             return
         periods = sum(_RESUMED_PERIODS if c.region in self._states else len(c) for c in regions)
-        seconds = cost.seconds * periods
-        with self._pool(cost, seconds, len(regions)) as pool:
-            count = max(
-                seconds / _CHUNK_SECONDS, _CHUNKS_PER_WORKER * (pool.workers if pool else 1)
-            )
-            chunks: Iterator[Chunk] = (
-                [(cases, self._states.get(cases.region)) for cases in chunk]
-                for chunk in batched(regions, max(int(len(regions) / count), 1))
-            )
-            if pool:
-                yield from scheduling.outcomes(pool, task, chunks)
-            else:
-                yield from (outcome for chunk in chunks for outcome in attempt(task, chunk))
-
-    def _pool(
-        self, cost: Cost, seconds: float, regions: int
-    ) -> AbstractContextManager[scheduling.Pool | None]:
-        """None where this process is enough. Both kinds of pool are slow to import."""
-        if self._scheduler is not None:
-            from denguecast.workflow.executors.cluster import cluster_at
-
-            return cluster_at(self._scheduler)
-        from denguecast.workflow.executors.local import LocalPool, worthwhile_workers
-
-        workers = self._workers or worthwhile_workers(seconds, cost.cores, cost.memory)
-        workers = min(workers, regions)
-        return closing(LocalPool(workers)) if workers > 1 else nullcontext()
+        yield from self._executor.map(task, regions, self._states.get, cost, periods)
 
 
 def process(

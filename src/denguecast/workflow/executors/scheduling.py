@@ -32,7 +32,7 @@ class Pool(Protocol):
         """Count the `workers` again, and raise if they cannot go on. It is called often."""
 
 
-def outcomes(pool: Pool, task: Task, chunks: Iterator[Chunk]) -> Iterator[Outcome]:
+def pooled(pool: Pool, task: Task, chunks: Iterator[Chunk]) -> Iterator[Outcome]:
     """A death takes other regions with it, so only one that runs alone can be blamed for it."""
     lost: Chunk = []
     for chunk, found in _as_finished(pool, task, chunks):

@@ -17,8 +17,9 @@ from denguecast.forecasting.scoring.backtesting import OWN, Backtest
 from denguecast.forecasting.together.forecasts import Joint
 from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions
+from denguecast.workflow.executors.executor import Cost
 from denguecast.workflow.jobs.joint_backtests import joint_backtests
-from denguecast.workflow.map_regions import Batch, Cost, Out, Places, RegionMap
+from denguecast.workflow.map_regions import Batch, Out, Places, RegionMap
 from denguecast.workflow.pipeline import Place, Settings
 from denguecast.workflow.storage.tables import as_part, write_joined
 

@@ -34,7 +34,6 @@ from denguecast.report.season import season_periods, season_summary
 from denguecast.results.comparison import comparison_table
 from denguecast.results.datatree import messages_in
 from denguecast.statespace.specification import specify
-from denguecast.workflow.jobs.selection import Screening, screen
 from denguecast.workflow.pipeline import Place
 from denguecast.workflow.precompile import compiling_sampler
 from denguecast.workflow.storage.names import file_names
@@ -68,7 +67,6 @@ class Folder(NamedTuple):
 
     files: dict[str, bytes]
     row: Row
-    screening: Screening
     answers: str = ""
 
 
@@ -79,7 +77,7 @@ def short_folder(lang: str, place: Place) -> Folder:
         ALERTS: as_part(place.alert.to_frame()),
         PAGE: render_region(situation).encode(),
     }
-    return Folder(files, row_of(situation), screen(place))
+    return Folder(files, row_of(situation))
 
 
 def full_folder(options: ReportOptions, place: Place) -> Folder:
@@ -93,7 +91,7 @@ def full_folder(options: ReportOptions, place: Place) -> Folder:
         files = {path.name: path.read_bytes() for path in folder.iterdir()}
     answers = first_screen_of(run, options.lang)
     row = row_of(_situation(place, options.lang))._replace(verdict=answers.verdict)
-    return Folder(files, row, screen(place), str(answers))
+    return Folder(files, row, str(answers))
 
 
 def stored_run(options: ReportOptions, place: Place, folder: Path) -> Run:

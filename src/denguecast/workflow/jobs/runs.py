@@ -2,13 +2,12 @@
 
 import logging
 import tempfile
-from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -23,6 +22,7 @@ from denguecast.report.folder import FILES, NOTEBOOK, PAGE, Run, open_run
 from denguecast.report.html.overview import render_overview
 from denguecast.report.language import catalogue
 from denguecast.statespace.specification import Assumptions
+from denguecast.workflow.executors.executor import Cost
 from denguecast.workflow.jobs.alerts import log_levels, ranking
 from denguecast.workflow.jobs.run_folder import (
     ALERTS,
@@ -33,18 +33,15 @@ from denguecast.workflow.jobs.run_folder import (
     short_folder,
     stored_run,
 )
-from denguecast.workflow.jobs.selection import Screening, Selection, screen
-from denguecast.workflow.map_regions import SAMPLING, Batch, Cost, Places, RegionMap
-from denguecast.workflow.pipeline import Place, Settings, Work
+from denguecast.workflow.jobs.selection import map_by_choice
+from denguecast.workflow.map_regions import SAMPLING, Batch, Places, RegionMap
+from denguecast.workflow.pipeline import Place, Settings
 from denguecast.workflow.storage.names import file_names
 from denguecast.workflow.storage.tables import as_part, joined
 
 logger = logging.getLogger(__name__)
 
-# Up to this many regions are all checked unless the user chooses.
-_FEW_REGIONS = 5
 _RANKING = "regions.csv"
-_REPORTING = Cost(0.03, memory=1e9)
 
 
 def run(
@@ -73,18 +70,11 @@ def run(
 
     Earlier results in `out` are replaced all together, once the new ones are whole.
     """
-    given: dict[str, object] = {
-        "lang": lang,
-        "preset": preset,
-        "incomplete": incomplete,
-        "mcmc": mcmc,
-    }
-    given |= {"notebook": notebook, "draws": draws, "seed": seed, "population": population}
     words = ["cases", repr(str(out)), *(["assumptions"] if assumptions else [])]
-    words += [f"{n}={v!r}" for n, v in given.items() if v != (run.__kwdefaults__ or {})[n]]
-    options = ReportOptions(
-        lang, mcmc, notebook, draws, command or f"denguecast.run({', '.join(words)})"
-    )
+    given, defaults = locals(), run.__kwdefaults__ or {}
+    words += [f"{n}={given[n]!r}" for n in defaults if given[n] != defaults[n] and n != "state"]
+    call = f"denguecast.run({', '.join(words)})"
+    options = ReportOptions(lang, mcmc, notebook, draws, command or call)
     settings = Settings(
         assumptions or Assumptions(), incomplete=incomplete, seed=seed, preset=preset
     )
@@ -134,9 +124,10 @@ def run_regions(
     if out is None:
         _check_options(batch.settings, options)
         with batch:
-            found = _by_choice(batch, options, check, _forecast, partial(_unwritten, options))
-            results = {region: found[region].result for region in batch.regions if region in found}
-            return batch.finish(results, ranking(f.screening.standing for f in found.values()))
+            full = partial(_unwritten, options)
+            found = map_by_choice(batch, check, attrgetter("forecast"), full, _cost(options))
+            results = {name: found[name][0] for name in batch.regions if name in found}
+            return batch.finish(results, ranking(s.standing for _, s in found.values()))
     if batch.is_alone:
         options = replace(options, command=[*options.command, "--out", str(out)])
     else:
@@ -158,15 +149,17 @@ def write_run(
 
     with _leaving_no_empty(out), batch:
         short, full = partial(short_folder, options.lang), partial(full_folder, options)
-        found, kept = _by_choice(batch, options, check, short, full), {}
+        found = map_by_choice(batch, check, short, full, _cost(options))
+        kept, standings = {}, []
         with progress("Writing the regions' folders", len(found), shown=len(found) > 1) as advance:
             for region in filter(found.__contains__, batch.regions):
-                folder = found[region]
+                folder, screening = found[region]
                 _write_folder(out / names[region], folder.files)
                 tables = {name: folder.files[name] for name in (FORECAST, ALERTS)}
                 kept[region] = folder._replace(files=tables)
+                standings.append(screening.standing)
                 advance(len(kept))
-        ranked = ranking(folder.screening.standing for folder in kept.values())
+        ranked = ranking(standings)
         if batch.is_alone:
             logger.info("\n%s\n", folder.answers)
         else:
@@ -175,52 +168,13 @@ def write_run(
         return batch.finish(kept, ranked)
 
 
-def _by_choice(
-    batch: RegionMap,
-    options: ReportOptions,
-    check: str | Sequence[str] | None,
-    short: Work[Any],
-    full: Work[Any],
-) -> Mapping[str, Any]:
-    """`full` for the regions that `check` chooses, and `short` for the rest and where it fails."""
-    if batch.is_alone and check:
-        logger.info("--check is not used, since there is one place.")
-    if batch.is_alone or check is None:
-        check = list(batch.regions) if len(batch.regions) <= _FEW_REGIONS else []
-    selection = Selection.parse(check, batch.regions)
-    cost = SAMPLING if options.mcmc else _REPORTING
-    named = batch.map(full, "Fitting and reporting", cost, set(selection.names), required=False)
-    rest = batch.regions.keys() - named.keys()
-    others = batch.map(short, "Forecasting", only=rest, required=not named)
-    found: ChainMap[str, Any] = ChainMap(named, others)  # type: ignore[arg-type]
-    if selection.alerts or selection.worst:
-        top = selection.top([result.screening for result in found.values()])
-        top -= {*selection.names}
-        logger.info("Regions chosen for a full report by their rank: %d.", len(top))
-        ranked = batch.map(full, "Fitting and reporting", cost, top, required=False)
-        found = found.new_child(ranked)  # type: ignore[arg-type]
-    elif not selection.names:
-        logger.info(
-            "No region gets a full report or the MCMC. Choose some with --check NAME, "
-            "--check alerts:5 or --check worst:5."
-        )
-        if batch.settings.preset:
-            logger.warning("--preset changes only full reports, so it had no effect.")
-    return found
-
-
-class _Unwritten(NamedTuple):
-    result: Any
-    screening: Screening
-
-
-def _forecast(place: Place) -> _Unwritten:
-    return _Unwritten(place.forecast, screen(place))
-
-
-def _unwritten(options: ReportOptions, place: Place) -> _Unwritten:
+def _unwritten(options: ReportOptions, place: Place) -> Run:
     with tempfile.TemporaryDirectory(prefix="denguecast-") as folder:
-        return _Unwritten(stored_run(options, place, Path(folder)), screen(place))
+        return stored_run(options, place, Path(folder))
+
+
+def _cost(options: ReportOptions) -> Cost:
+    return SAMPLING if options.mcmc else Cost(0.03, memory=1e9)
 
 
 def _check_options(settings: Settings, options: ReportOptions) -> None:
