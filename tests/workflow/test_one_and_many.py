@@ -22,7 +22,7 @@ CALLS = [
     "alerts --channel --epidemic-years 2018",
     "backtest --start 2018-04-01 --horizon 2 --incomplete 1 --trend",
     "backtest --start 2018-04-15 --scores {out}/scores.csv --baselines {out}",
-    "filter --draws 20 --members 600 --out {out}/x.nc",
+    "filter --draws 20 --method etkf --members 60 --out {out}/x.nc",
     "filter --preset sandoval --set b_log=-0.5 --out {out}/x.nc",
     "run --no-mcmc --no-notebook --incomplete 2 --lang es --state {state} --out {out}",
     "run --no-mcmc --no-notebook --preset sandoval --set b_log=-0.5 --out {out}",

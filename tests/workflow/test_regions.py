@@ -155,7 +155,7 @@ def test_only_the_chosen_regions_are_sampled(panel, tmp_path, monkeypatch, check
     regions = dc.read_regions(panel)
     weeks = np.arange(len(regions[NAME]))
     for name, counts in {
-        "Rising": np.rint(20 + 1.25 ** np.maximum(weeks - 30, 0)),
+        "Rising": np.rint(20 + 3 * (-1) ** weeks + 1.25 ** np.maximum(weeks - 30, 0)),
         "Jumpy": np.where((weeks > 40) & (weeks < 48), 3000, 3),
     }.items():
         regions[name] = dc.Cases(regions[NAME].dates, counts, population=1e6)

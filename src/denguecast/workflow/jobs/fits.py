@@ -19,7 +19,7 @@ from denguecast._util.files import PathLike, check_writable, replacing
 from denguecast._util.staging import replacing_files
 from denguecast._util.version import __version__
 from denguecast.data.cases import Cases
-from denguecast.inference.filter.filtering import filter_result
+from denguecast.inference.filter.filtering import check_method, filter_result
 from denguecast.inference.mcmc.settings import CHAINS, DRAWS, SamplerSettings
 from denguecast.model.loading import load_model, to_toml
 from denguecast.results.datatree import messages_in, save_result, warnings_of
@@ -53,6 +53,7 @@ def filter_regions(
     assumptions: Assumptions | None = None,
     *,
     preset: str | None = None,
+    method: str = "sigma_point",
     members: int | None = None,
     draws: int = 1000,
     seed: int = 1,
@@ -65,7 +66,8 @@ def filter_regions(
     With `out` as X.nc, each region's result goes into the folder X_regions. X.nc itself holds
     quantiles of `Rt`, `expected_cases` and `rho` by region, with its `file` and its `warnings`.
     """
-    work = partial(_filter, preset=preset, members=members, draws=draws)
+    check_method(method, preset)
+    work = partial(_filter, preset=preset, method=method, members=members, draws=draws)
     settings = Settings(assumptions or Assumptions(), seed=seed)
     with RegionMap(regions, out, settings, population, None, scheduler, workers) as batch:
         return _fit(batch, work, _SMOOTHING, batch.regions, out, _FILTER_BYTES * draws)
