@@ -140,7 +140,7 @@ class StochasticFilter(EnsembleFilter):
     name = "enkf"
 
     def advised_members(self, periods: int) -> int:
-        return max(5 * self.coordinates.size, periods // 2)
+        return max(5 * self.coordinates.size, periods // 3)
 
     def update(self, k: int, row: int, anomalies: Array, ratio: Array) -> Array:
         """Each member moves by the gain towards the observation, plus its own draw of the noise.
