@@ -52,7 +52,7 @@ class Enclosure:
 
     def __repr__(self) -> str:
         states, last = self.table["state"].nunique(), self.table["time"].max()
-        about = f"{states} states to {self.time_unit} {last:g}"
+        about = f"{states} state{'s' * (states > 1)} to {self.time_unit} {last:g}"
         return short_repr("Enclosure", about, self.warnings)
 
     def _repr_html_(self) -> str:
