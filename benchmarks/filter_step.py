@@ -62,6 +62,6 @@ if __name__ == "__main__":
     times = best_times({**PARTS, "whole step": lambda: default.step(state, periods, counts[WEEK])})
     kernel, whole = times["ensemble kernel"], times.pop("whole step")
     times["parameters and expected counts"] -= kernel
-    times |= {"readings and the rest": whole - sum(times.values()), "whole step": whole}
+    times |= {"readings, and Python in between": whole - sum(times.values()), "whole step": whole}
     for name, seconds in times.items():
         print(f"{name:32}{seconds * 1e6:8.1f} us {seconds / kernel:6.2f}x")

@@ -241,7 +241,7 @@ class GaussianSumFilter(MemberModel, ABC):
         prior = self.predict(mean + size * along, root, scales, periods, k).belief
         posterior, _ = self.assimilate(prior, 0, count, self._count_noise(scales, periods, k))
         moved = self.weights @ (posterior.mean - prior.mean)[:, self.coordinates.carried]
-        return posterior, size + moved
+        return posterior, size + float(moved)
 
     def _marginal(self, belief: Belief, series: int) -> tuple[Array, Array]:
         """Each group's mean and variance of a series' log expected count."""

@@ -88,8 +88,8 @@ class _Problem(NamedTuple):
         likelihood, no_site = self.model.statistical.likelihood, np.zeros(noise.shape[-1])
 
         def regression_at(k: int, opening: Gaussians) -> tuple[Array, ...]:
-            central = (part[:1] for part in opening)
-            regression = linearise(self.model, self.periods, self.shifts, *central, first=k)
+            mean, covariance = opening.mean[:1], opening.covariance[:1]
+            regression = linearise(self.model, self.periods, self.shifts, mean, covariance, first=k)
             return tuple(part[0] for part in regression)
 
         def site_at(k: int, series: int, mean: Array, variance: Array) -> Sites:
