@@ -92,6 +92,39 @@ def test_the_smoothers_marginals_are_the_kalman_smoothers(kalman_pass):
     np.testing.assert_allclose(MOVE @ openings.covariance @ MOVE.T, blocks, atol=1e-12)
 
 
+def test_two_series_with_a_tilt_and_inputs_are_smoothed_exactly():
+    rng, count = np.random.default_rng(0), 4
+    inputs, tilts, intercepts = rng.normal(size=(3, count, 3))
+    precision, pull = rng.uniform(0, 3, (2, count, 2))
+    decay, start = np.array([1, 0.7, 1]), Gaussians(START[None], SPREAD[None])
+    run = KalmanPass(
+        Autoregression(start, decay[None], KICK[None], inputs),
+        2,
+        lambda k, _: (intercepts[k], MOVE, tilts[k]),
+        lambda k, series, *_: (precision[k, [series]], pull[k, [series]]),
+    )
+    # Every state is linear in 1 and the shocks, so the log posterior is quadratic in them.
+    basis = np.eye(4 + count)
+    state, form, states = np.outer(START, basis[0]) + np.sqrt(SPREAD) @ basis[1:4], 0 * basis, []
+    for k in range(count):
+        opening = decay[:, None] * (state + np.outer(inputs[k], basis[0]))
+        opening += np.outer(KICK, basis[4 + k])
+        states.append(state := MOVE @ opening + np.outer(intercepts[k], basis[0]))
+        linear = np.outer(basis[0], tilts[k] @ opening + pull[k] @ state[1:])
+        form += state[1:].T * precision[k] @ state[1:] - linear - linear.T
+    covariance, states = np.linalg.inv(form[1:, 1:] + np.eye(3 + count)), np.array(states)
+    shocks = -covariance @ form[0, 1:]
+    mean, loadings = states @ np.append(1, shocks), states[..., 1:]
+    variance = np.vecdot(loadings @ covariance, loadings)
+
+    paths, observed = run.paths(0, 15, ExactNormals()), run.smoothed().observed
+    np.testing.assert_allclose(paths[..., 0], mean)
+    np.testing.assert_allclose((paths[..., 1:] ** 2).mean(axis=-1), variance, atol=1e-12)
+    np.testing.assert_allclose(np.squeeze(observed), [mean[:, 1:], variance[:, 1:]])
+    evidence = np.linalg.slogdet(covariance)[1] - form[0, 0] - form[0, 1:] @ shocks
+    assert run.log_evidence()[0] == pytest.approx(evidence / 2)
+
+
 @pytest.mark.parametrize("dimensions", [3, 4])
 def test_the_cubature_has_a_normals_moments(dimensions):
     nodes, weights = bank.cubature(dimensions)
