@@ -18,8 +18,9 @@ from scipy import stats
 import denguecast as dc
 from denguecast._util.progress import progress
 
-# By default this prior is centred on the first count, which calibration cannot allow.
-ASSUMPTIONS = dc.Assumptions(priors={"initial_cases": dc.Prior("lognormal", 20, 1.5)})
+# By default this prior is centred on the first count, which calibration cannot allow. The simulated
+# counts have no reporting faults, so the fits allow for none.
+ASSUMPTIONS = dc.Assumptions(priors={"initial_cases": dc.Prior("lognormal", 20, 1.5)}, trust="all")
 LEVELS, BINS = (0.5, 0.9), 10
 
 

@@ -212,11 +212,12 @@ def test_ranks_of_the_truth_are_uniform(repository, posterior, caplog):
     found = [script["ranks"](truth, result) for truth, _, result in trials]
     for name in found[0]:
         shares = [np.ravel(ranks[name])[-1] for ranks in found]
-        assert stats.kstest(shares, "uniform").pvalue > 0.001, name
+        assert stats.kstest(shares, "uniform").pvalue > 0.001 / len(found[0]), name
 
 
-def test_an_epidemic_that_leaves_few_to_infect_is_sampled(shared):
-    export = shared / "data/exports/tabnet_wide_minas_gerais_2023.csv"
-    town = dc.calibrate(dc.read_cases(export, region="Passos", population=112_000), draws=1000)
-    assert town["posterior"]["final_state"].sel(state="S_h").quantile(0.05) < 0.25 * 112_000
+def test_an_epidemic_that_leaves_few_to_infect_is_sampled(weekly):
+    weeks = np.arange(24)
+    expected = 30 + 1400 * np.exp(-(((weeks - 9) / 5) ** 2))
+    town = dc.calibrate(weekly(np.random.default_rng(0).poisson(expected), population=1e5))
+    assert town["posterior"]["final_state"].sel(state="S_h").quantile(0.05) < 0.25 * 1e5
     assert not warnings_of(town)

@@ -118,3 +118,13 @@ def test_an_intervention_on_transmission_gives_the_odes_answer(model, stored, un
     solved = dc.ode("seir_sei_endemic", 7 * np.arange(1, 8), values)["onset"].eval()
     expected = draw["posterior"]["rho"].item() * solved
     np.testing.assert_allclose(found["expected_cases"][1:], expected, rtol=1e-3)
+
+
+def test_the_density_and_its_gradient_are_the_same_under_jax(model):
+    jax = pytest.importorskip("jax")
+    from pymc.sampling.jax import get_jaxified_logp
+
+    point = {name: value + 0.1 for name, value in model.initial_point().items()}
+    value, gradients = jax.value_and_grad(get_jaxified_logp(model))(list(point.values()))
+    expected = model.compile_fn([model.logp(), model.dlogp()], inputs=model.value_vars)(point)
+    np.testing.assert_allclose(np.hstack([value, *gradients]), np.hstack(expected), rtol=1e-6)

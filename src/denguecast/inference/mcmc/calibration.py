@@ -16,7 +16,7 @@ from denguecast._util.progress import progress
 from denguecast.analysis.identifiability import identifiability
 from denguecast.data.cases import Cases
 from denguecast.data.conversion import CasesLike, as_cases
-from denguecast.inference.doubts import Doubts
+from denguecast.inference.doubts import Doubts, about_overruled
 from denguecast.inference.filter.filtering import smoothed_paths
 from denguecast.inference.fitted import Paths, common_groups, describe
 from denguecast.inference.information import uninformed_note
@@ -129,6 +129,7 @@ def sample_posterior(
     groups, doubts = _groups(cases, statistical, fit, np.random.default_rng(seed))
     notes += [*map(str, doubts.earlier(cases)), uninformed_note(groups["information"])]
     concerns = [*fit.diagnostics.concerns(), *about_data(cases), *doubts.concerns(cases)]
+    concerns += about_overruled(cases, statistical.overruled)
     result = assemble(
         groups,
         cases,

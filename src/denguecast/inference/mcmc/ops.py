@@ -3,6 +3,7 @@
 Written as tensor algebra, each kernel would be dozens of nodes that Numba compiles one by one.
 """
 
+import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import ModuleType
@@ -12,8 +13,10 @@ import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
+from pytensor.graph.rewriting.basic import graph_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from denguecast._util.jit import source_key
@@ -36,7 +39,7 @@ class Kernel:
     sources: tuple[str, ...]
 
     def __call__(self, *inputs: Any) -> list[Any]:
-        return _Forward(self)(*inputs, return_list=True)[: len(self.result_ranks)]
+        return Forward(self)(*inputs, return_list=True)[: len(self.result_ranks)]
 
 
 def source_files(*modules: ModuleType) -> tuple[str, ...]:
@@ -61,7 +64,7 @@ class _KernelOp(Op):
             output[0] = value
 
 
-class _Forward(_KernelOp):
+class Forward(_KernelOp):
     def make_node(self, *inputs: Any) -> Apply:
         ranks = (*self.kernel.result_ranks, *self.kernel.saved_ranks)
         outputs = [pt.tensor(dtype="float64", shape=(None,) * rank) for rank in ranks]
@@ -78,12 +81,12 @@ class _Forward(_KernelOp):
                 outputs, cotangents, self.kernel.result_ranks, strict=False
             )
         ]
-        gradients = _Adjoint(self.kernel)(*inputs, *outputs, *seeds, return_list=True)
+        gradients = Adjoint(self.kernel)(*inputs, *outputs, *seeds, return_list=True)
         data = range(len(gradients), len(inputs))
         return [*gradients, *(grad_not_implemented(self, i, inputs[i]) for i in data)]
 
 
-class _Adjoint(_KernelOp):
+class Adjoint(_KernelOp):
     def make_node(self, *inputs: Any) -> Apply:
         return Apply(self, list(inputs), [v.type() for v in inputs[: self.kernel.differentiable]])
 
@@ -99,6 +102,12 @@ def _native(op: _KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, str]:
     function = op.implementation(node)
     function.__name__ = str(op)
     return numba_njit(function), source_key(__file__, str(op), *map(source_key, op.kernel.sources))
+
+
+# JAX is optional and slow to import, so its forms are loaded as a graph is prepared for it.
+if __name__ not in optdb:
+    _load = graph_rewriter(lambda graph: importlib.import_module(f"{__name__}_jax"))
+    optdb.register(__name__, _load, "jax", position=0)
 
 
 def random_draw(draw: Callable[..., Any], parameters: Sequence[Any], dtype: str) -> Any:

@@ -28,7 +28,7 @@ def pointwise(
         logs = rounded(log_mass(statistical.likelihood, column, expected, sds[series]))
         other = draws_dataset({name: logs}, chains, periods.dates[seen])
         dataset.update(other.rename(date=f"{name}_date"))
-    return dataset, _doubts(cases, chances, paths)
+    return dataset, _doubts(cases, chances, paths).overruled_by(periods.emissions)
 
 
 def _doubts(cases: Array, chances: Array, paths: Paths) -> Doubts:

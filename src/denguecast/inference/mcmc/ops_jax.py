@@ -1,0 +1,38 @@
+"""The MCMC's Ops under JAX, as callbacks to the same compiled code."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from pytensor.link.jax.dispatch import jax_funcify
+
+from denguecast.inference.mcmc.ops import Forward
+
+
+def _on_host(function: Callable[..., Any], like: Sequence[Any], *inputs: Any) -> Any:
+    def call(*arrays: Any) -> Any:
+        return function(*jax.tree.map(np.array, arrays))
+
+    shapes = tuple(jax.ShapeDtypeStruct(np.shape(array), np.float64) for array in like)
+    return jax.pure_callback(call, shapes, *inputs, vmap_method="sequential")
+
+
+@jax_funcify.register(Forward)
+def _kernel(op: Forward, **kwargs: Any) -> Callable[..., Any]:
+    kernel = op.kernel
+
+    def forward(*inputs: Any) -> Any:
+        # JAX needs the outputs' shapes in advance, and they follow from those of the inputs.
+        like = kernel.forward(*(np.zeros(np.shape(x), np.result_type(x)) for x in inputs))
+        outputs = _on_host(kernel.forward, like, *inputs)
+        return outputs, (inputs, outputs)
+
+    def backward(saved: Any, cotangents: Any) -> Any:
+        inputs, seeds = saved[0], cotangents[: len(kernel.result_ranks)]
+        gradients = _on_host(kernel.adjoint, inputs[: kernel.differentiable], *saved, *seeds)
+        return (*gradients, *[None] * (len(inputs) - len(gradients)))
+
+    function = jax.custom_vjp(lambda *inputs: forward(*inputs)[0])
+    function.defvjp(forward, backward)
+    return function
