@@ -16,7 +16,7 @@ from denguecast.inference.mcmc import autoregression, reporting_states
 from denguecast.inference.mcmc.ops import Kernel, random_draw, source_files
 from denguecast.inference.mcmc.reporting_states import reports_of
 from denguecast.model.prior import Prior
-from denguecast.statespace import hidden_markov, reporting
+from denguecast.statespace import hidden_markov
 from denguecast.statespace import likelihood as likelihoods
 from denguecast.statespace.likelihood import draw_counts, log1p_mass, rounding_interval
 from denguecast.statespace.periods import Periods
@@ -47,7 +47,7 @@ _REPORTING = Kernel(
     differentiable=2,
     result_ranks=(1,),
     saved_ranks=(2, 2, 2),
-    sources=source_files(reporting_states, hidden_markov, likelihoods, reporting),
+    sources=source_files(reporting_states, hidden_markov, likelihoods),
 )
 
 

@@ -24,7 +24,7 @@ def _kernel(op: Forward, **kwargs: Any) -> Callable[..., Any]:
 
     def forward(*inputs: Any) -> Any:
         # JAX needs the outputs' shapes in advance, and they follow from those of the inputs.
-        like = kernel.forward(*(np.zeros(np.shape(x), np.result_type(x)) for x in inputs))
+        like = kernel.forward(*(np.zeros(x.shape, x.dtype) for x in inputs))
         outputs = _on_host(kernel.forward, like, *inputs)
         return outputs, (inputs, outputs)
 

@@ -35,6 +35,7 @@ class Reports(NamedTuple):
     exact: Any
     weight: Any
     share: Any
+    scatter: Any
     transition: Any
 
 
@@ -44,6 +45,7 @@ def reports_of(statistical: StatisticalModel, periods: Periods, counts: Array) -
         seen,
         emissions.exact[: len(counts)],
         *(np.ascontiguousarray(table[seen].T) for table in (emissions.weight, emissions.share)),
+        SCATTER,
         statistical.reporting_chain.transition,
     )
 
@@ -73,6 +75,7 @@ def log_likelihood(
     exact: Any,
     weight: Any,
     share: Any,
+    scatter: Any,
     transition: Any,
 ) -> Any:
     """Each count's log probability given those before it, then what the adjoint reuses.
@@ -93,7 +96,7 @@ def log_likelihood(
                 centre[i] = math.log(1 + share[state, i] * expected[i])
             for i in range(len(seen)):
                 mean = share[state, i] * expected[i]
-                mass[i], slope = _faulty(middle[i], half_width[i], mean, centre[i], SCATTER[state])
+                mass[i], slope = _faulty(middle[i], half_width[i], mean, centre[i], scatter[state])
                 slopes[state, i] = slope * share[state, i]
         for i in range(len(seen)):
             masses[seen[i], state] += weight[state, i] * mass[i]
@@ -124,7 +127,7 @@ def _density(t: float) -> float:
 
 @_jit
 def log_likelihood_adjoint(inputs: Any, outputs: Any, log_masses_bar: Any) -> Any:
-    seen, transition, (_, masses, predicted, slopes) = inputs[4], inputs[8], outputs
+    seen, transition, (_, masses, predicted, slopes) = inputs[4], inputs[-1], outputs
     seeds, usual_bar, expected_bar = np.zeros(len(masses)), np.empty(len(seen)), np.zeros(len(seen))
     for i in range(len(seen)):
         seeds[seen[i]] = log_masses_bar[i]
