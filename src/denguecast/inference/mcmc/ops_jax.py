@@ -23,6 +23,7 @@ def _kernel(op: Forward, **kwargs: Any) -> Callable[..., Any]:
     kernel = op.kernel
 
     def forward(*inputs: Any) -> Any:
+        inputs = tuple(map(jax.numpy.asarray, inputs))
         # JAX needs the outputs' shapes in advance, and they follow from those of the inputs.
         like = kernel.forward(*(np.zeros(x.shape, x.dtype) for x in inputs))
         outputs = _on_host(kernel.forward, like, *inputs)
