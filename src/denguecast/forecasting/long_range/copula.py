@@ -9,6 +9,7 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 
@@ -16,6 +17,8 @@ from denguecast._util.arrays import Array
 _LEAST_SMOOTH = 0.15
 # The short-range paths are never taken as free of noise, or their slope would be carried too far.
 _LEAST_NUGGET, _JITTER = 0.03, 1e-6
+
+type Ranks = NDArray[np.intp]
 
 
 class Copula(NamedTuple):
@@ -36,7 +39,7 @@ class Copula(NamedTuple):
         distance = np.abs(time[:, None] - time) / self.scale
         return (1 + distance**self.smoothness) ** -self.tail
 
-    def ranks(self, first: Array, ordered: Array, noise: float, rng: np.random.Generator) -> Array:
+    def ranks(self, first: Ranks, ordered: Array, noise: float, rng: np.random.Generator) -> Ranks:
         """Ranks by period and path that go on from `first`, those of the first periods.
 
         `ordered` has every period's log1p counts in order. A row does not depend on later ones.
@@ -61,7 +64,7 @@ def noise_variance(logs: Array, noise: float) -> Array:
     return noise**2 + mean / (mean + 1) ** 2
 
 
-def ranks_of(rows: Array) -> Array:
+def ranks_of(rows: Array) -> Ranks:
     ranks = np.empty(rows.shape, np.intp)
     np.put_along_axis(ranks, np.argsort(rows), np.arange(rows.shape[1]), axis=1)
     return ranks

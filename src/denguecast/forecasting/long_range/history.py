@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
-from denguecast.data.cases import PERIODS_PER_YEAR, Cases
+from denguecast.data.cases import Cases
 from denguecast.forecasting.long_range.climatology import YEAR_DAYS, day_numbers
 
 YEARS, WEEKS = 12, 52
@@ -53,11 +53,9 @@ def history_at(cases: Cases, origins: Origins) -> History:
     return History(logs, known, level, by_week(logs - level, weights, prior=0.3))
 
 
-def weeks_ahead(frequency: str, leads: Array | Origins) -> Array:
+def weeks_ahead(frequency: str, leads: Origins) -> Array:
     """Periods as steps of the grid."""
-    return leads * (
-        7 / _WEEK_DAYS if frequency == "weekly" else WEEKS / PERIODS_PER_YEAR[frequency]
-    )
+    return leads.astype(float) * (7 / _WEEK_DAYS if frequency == "weekly" else WEEKS / 12)
 
 
 def fading(years: float) -> Array:

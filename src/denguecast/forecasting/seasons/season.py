@@ -1,5 +1,7 @@
 """From a place's counts to a `Season`."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -20,7 +22,7 @@ from denguecast.statespace.specification import Assumptions
 MOST_SAMPLES = 100_000
 # An earlier season with a larger share of its periods missing is not compared with.
 _MOST_MISSING = 0.25
-_MEASURES = {"peak_cases": np.max, "total_cases": np.sum}
+_MEASURES: dict[str, Callable[..., Array]] = {"peak_cases": np.max, "total_cases": np.sum}
 _SEEDS = 2**32
 
 
