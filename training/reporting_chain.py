@@ -30,16 +30,22 @@ PRIOR: dict[str, Any] = {
     "shift_down": 0.001,
     "shift_again": 0.02,
     "usual": {"unreported": 0.003, "partial": 0.01, "repeated": 0.002, "one_off": 0.003},
-    "unreported": {"unreported": 0.55, "partial": 0.03, "backlog": 0.12},
+    "unreported": {"unreported": 0.55, "partial": 0.02, "backlog": 0.12},
     "partial": {"unreported": 0.03, "partial": 0.2, "backlog": 0.12},
     "backlog": {"unreported": 0.03, "partial": 0.03},
     "repeated": {"unreported": 0.004, "partial": 0.01, "repeated": 0.2},
     "one_off": {"unreported": 0.004, "partial": 0.01, "one_off": 0.001},
 }
 _PRIOR_PERIODS = np.array([2000, 30, 30, 30, 30, 30])
-# These stay as in the prior, as do the chances of a rise in level. Publishers have blanked many of
-# the panels' false zeros, and sudden rises hide uncounted in the likelihood's tail.
-_HELD = {("usual", "unreported"), ("usual", "one_off"), ("one_off", "one_off")}
+# These stay as in the prior, as do the chances of a rise in level. Publishers have mended many of
+# the panels' false zeros and backlogs, and sudden rises hide uncounted in the likelihood's tail.
+_HELD = {
+    ("usual", "unreported"),
+    ("usual", "one_off"),
+    ("one_off", "one_off"),
+    ("unreported", "partial"),
+    ("partial", "backlog"),
+}
 # With fewer expected cases a fault cannot be told from chance.
 _FEWEST_EXPECTED = 10
 _ROUNDS = 3
