@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -109,7 +109,8 @@ def compile_filter(enkf: Filter | EnsembleFilter, cases: Cases) -> None:
     """Take one step there and back, so that the times in a result leave out compilation."""
     periods, first = enkf.statistical.periods(cases), enkf.statistical.counts(cases)[:1]
     with progress("Preparing the filter"):
-        _smooth(enkf, forward(enkf, periods, first), periods, first, 2, np.random.default_rng(0))
+        passed = forward(enkf, periods, first)
+        _smoother_of(enkf)(enkf, passed, periods, first, 2, np.random.default_rng(0))
 
 
 def smoothed_result(
@@ -123,7 +124,9 @@ def smoothed_result(
     """The result of a forward pass through all of `cases`, and the smoother's paths in it."""
     statistical, rng = enkf.statistical, np.random.default_rng(seed)
     periods, started = statistical.periods(cases, HORIZON), time.perf_counter()
-    paths, concerns = _smooth(enkf, passed, periods, statistical.counts(cases), draws, rng)
+    paths, concerns = _smoother_of(enkf)(
+        enkf, passed, periods, statistical.counts(cases), draws, rng
+    )
     ahead = project(enkf.dynamics, paths.last, periods.between(len(cases), len(periods)), rng)
     smoother_seconds = time.perf_counter() - started
 
@@ -159,17 +162,8 @@ def smoothed_paths(
     return smooth(enkf, forward(enkf, periods, counts), periods, counts, draws, rng)[0]
 
 
-def _smooth(
-    enkf: Filter | EnsembleFilter,
-    passed: Pass,
-    periods: Periods,
-    counts: Array,
-    draws: int,
-    rng: np.random.Generator,
-) -> tuple[Paths, list[Concern]]:
-    if isinstance(enkf, EnsembleFilter):
-        return smooth_ensemble(enkf, passed, periods, counts, draws, rng)
-    return smooth(enkf, passed, periods, counts, draws, rng)
+def _smoother_of(enkf: Filter | EnsembleFilter) -> Callable[..., tuple[Paths, list[Concern]]]:
+    return smooth_ensemble if isinstance(enkf, EnsembleFilter) else smooth
 
 
 def _innovation_table(cases: Cases, innovations: Innovations) -> xr.Dataset:
