@@ -60,8 +60,12 @@ class Doubts(NamedTuple):
     def padded(self, periods: int) -> Self:
         """Carried on through periods without a count."""
         more = periods - len(self.kind)
-        blanks = (np.full(more, blank) for blank in (np.nan, np.nan, ""))
-        return self._make(map(np.append, self, blanks)) if more else self
+        pairs = zip(self, (np.nan, np.nan, ""), strict=True)
+        return (
+            self._make(np.append(values, [blank] * more) for values, blank in pairs)
+            if more
+            else self
+        )
 
     def to_dataset(self, dates: pd.DatetimeIndex) -> "xr.Dataset":
         import xarray as xr  # a forecast does without it

@@ -111,7 +111,12 @@ def fit(
 
 
 def fit_sweep(
-    cases: CasesLike, model: ModelLike, over: Mapping[str, Sequence[float]], **options: Any
+    cases: CasesLike,
+    model: ModelLike,
+    over: Mapping[str, Sequence[float]],
+    *,
+    population: float | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """The estimates of `fit` at each value of one assumed parameter, which is the first column."""
     if len(over) != 1:
@@ -120,6 +125,7 @@ def fit_sweep(
     if name in listed(options.get("unknown") or ()) or not len(assumed):
         raise InputError(f"Give some values for {name}, and do not make it an unknown as well.")
     model, values, tables = load_model(model), options.pop("values", None) or {}, []
+    options["population"] = population
     seen: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:

@@ -55,7 +55,14 @@ def dots(axes: Axes, x: Any, y: ArrayLike, **style: Any) -> None:
 def doubted(axes: Axes, counts: pd.Series, words: Words) -> None:
     """A ring around each of these counts, which are by date."""
     if len(counts):
-        look = {"color": RED, "mfc": "none", "mew": 1.5, "ms": 9, "zorder": 4, "clip_on": False}
+        look: Any = {
+            "color": RED,
+            "mfc": "none",
+            "mew": 1.5,
+            "ms": 9,
+            "zorder": 4,
+            "clip_on": False,
+        }
         axes.plot(counts, "o", label=words("label.doubted"), **look)
 
 
