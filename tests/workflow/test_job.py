@@ -27,7 +27,7 @@ from denguecast.results.concerns import Concern
 
 FIGURES = {
     *("forecast", "fit", "rt", "skill", "methods", "unknowns", "assimilation", "innovations"),
-    *("parameters", "trace", "rank", "energy", "prior_posterior", "predictive"),
+    *("season", "parameters", "trace", "rank", "energy", "prior_posterior", "predictive"),
 }
 # Chromium's window cannot be as narrow as a phone, so the page is measured inside a frame.
 FRAME = """<!doctype html><meta charset="utf-8"><pre id="found"></pre><script>
