@@ -112,7 +112,7 @@ def _without_lock(function: Any) -> Any:
 
     That takes an undocumented attribute. Should PyTensor drop it, sampling is only slower.
     """
-    jitted = getattr(function.vm, "jit_fn", None)
+    jitted: Any = getattr(function.vm, "jit_fn", None)
     if not hasattr(jitted, "py_func"):
         return function
     return numba.njit(jitted.py_func, nogil=True, cache=jitted.stats.cache_path is not None)
