@@ -44,7 +44,7 @@ def fit_ensemble(
     rng, chances = np.random.default_rng(0), (chances / chances.sum()).astype(float)
     mean = chances @ inputs
     sd = np.sqrt(chances @ (inputs - mean) ** 2) + 0.05  # a rare flag must not be blown up
-    standard, *others = (a.astype(np.float32) for a in ((inputs - mean) / sd, *others))
+    standard, *rest = (a.astype(np.float32) for a in ((inputs - mean) / sd, *others))
     noise = settings.noise * rng.standard_normal((_NOISE_ROWS + _BATCH, len(mean)), np.float32)
     members = []
     for _ in range(settings.members):
@@ -52,7 +52,7 @@ def fit_ensemble(
         state = _start(settings, network)
         for rows in rng.choice(len(inputs), (settings.steps, _BATCH), p=chances / chances.sum()):
             noisy = standard[rows] + noise[rng.integers(_NOISE_ROWS) :][:_BATCH]
-            network, state = _step(loss, settings, network, state, noisy, [a[rows] for a in others])
+            network, state = _step(loss, settings, network, state, noisy, [a[rows] for a in rest])
         members.append(network)
     return Ensemble(mean, sd, Network(*(np.array(a, float) for a in zip(*members, strict=True))))
 
@@ -74,7 +74,7 @@ def _step(
 def _optimiser(settings: Settings) -> Any:
     warm_up = int(_WARM_UP * settings.steps)
     rate = optax.warmup_cosine_decay_schedule(0, _PEAK_RATE, warm_up, settings.steps)
-    is_weight = Network(*(not name.endswith("bias") for name in Network._fields))
+    is_weight = Network._make(not name.endswith("bias") for name in Network._fields)
     return optax.adamw(rate, b2=0.99, weight_decay=settings.decay, mask=is_weight)
 
 
@@ -82,7 +82,7 @@ def _initial(inputs: int, width: int, outputs: int, rng: np.random.Generator) ->
     """Its outputs are zero, which leaves a forecast as it was."""
     sizes = pairwise([inputs, width, width, outputs])
     shapes = [*(shape for a, b in sizes for shape in ((a, b), (1, b))), (inputs, outputs)]
-    network = Network(*(np.zeros(shape, np.float32) for shape in shapes))
+    network = Network._make(np.zeros(shape, np.float32) for shape in shapes)
     for layer in (network.first, network.second):
         layer[:] = rng.standard_normal(layer.shape) / np.sqrt(len(layer))
     return network

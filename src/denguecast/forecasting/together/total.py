@@ -29,7 +29,7 @@ def total_paths(panel: Panel, draws: int, rng: np.random.Generator) -> Array:
         variance = (past**2).sum(axis=1, keepdims=True) + prior * (lead + 1)
         scores = (past @ mixing + prior**0.5 * assumed) / np.sqrt(variance)
         logs = at_scores(quantiles, scores.clip(-_FURTHEST_SCORE, _FURTHEST_SCORE))
-        totals.append(to_counts(logs, panel.populations[:, None]).sum(axis=0))
+        totals.append(np.minimum(to_counts(logs, np.inf), panel.populations[:, None]).sum(axis=0))
     return np.array(totals)
 
 

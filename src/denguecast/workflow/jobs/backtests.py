@@ -117,7 +117,7 @@ def _with_pooled(
     fifths = pd.concat(reliability).astype({"probability": str}).sort_values("probability")
     pooled = _weighted_means(fifths, ["probability"], "forecasts").reset_index()
     summary = _pooled_scores(pd.concat(scores))
-    if total in results and len(results[total].scores):
+    if total is not None and total in results and len(results[total].scores):
         summary = pd.concat(
             [summary, results[total].scores.assign(method=_TOTAL)], ignore_index=True
         )
