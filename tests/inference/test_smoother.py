@@ -8,6 +8,7 @@ from scipy import stats
 
 import denguecast as dc
 from denguecast.inference.filter import smoother
+from denguecast.inference.filter.forward import forward
 from denguecast.inference.filter.linear import Marginals
 from denguecast.inference.filter.linearisation import linearise
 from denguecast.inference.filter.sites import cavities, site_between, tilted
@@ -72,11 +73,25 @@ def test_tilted_moments_sum_over_every_history_of_reporting(weekly):
     np.testing.assert_allclose(found.variance.ravel(), second / mass - (first / mass) ** 2, 0.03)
 
 
+def test_noise_scales_that_the_filter_lost_are_found_again(simulated):
+    statistical = specify(cases := simulated(periods=40))
+    model, data = Filter(statistical), (statistical.periods(cases), statistical.counts(cases))
+    passed = forward(model, *data)
+    stuck = passed.state._replace(scores=0 * model.nodes + [[4.0], [3.0], [-2.0]])
+    usual, found = (
+        smoother.smooth(model, start, *data, 400, np.random.default_rng(0))[0].last.unknowns
+        for start in (passed, passed._replace(state=stuck))
+    )
+    for name in statistical.scales:
+        assert abs(found[name].mean() - usual[name].mean()) < usual[name].std()
+
+
 def test_a_smoother_that_has_not_settled_says_so(weekly, monkeypatch):
     def codes():
         result = dc.filter_cases(weekly([0] * 20 + [2, 5, 12, 30, 70, 90, 50, 20, 5] + [0] * 20))
         return {warning["code"] for warning in warnings_of(result)}
 
     assert "unsettled" not in codes()
+    monkeypatch.setattr(smoother, "_SETTLED_PATH", 1e-9)
     monkeypatch.setattr(smoother, "_MOST_PASSES", 1)
     assert "unsettled" in codes()

@@ -32,6 +32,12 @@ def cubature(dimensions: int) -> tuple[Array, Array]:
     return np.ascontiguousarray(np.column_stack([np.zeros(dimensions), nodes])), weights
 
 
+def spread_out(scores: Array, nodes: Array, weights: Array, least: float) -> Array:
+    """The same scores, but with an sd of at least `least` in every direction."""
+    left, sds, right = np.linalg.svd((scores * weights) @ nodes.T)
+    return scores[:, :1] + left * np.maximum(sds, least) @ right @ nodes
+
+
 def refine(scores: Array, nodes: Array, weights: Array, evidence: Array) -> tuple[Array, Array]:
     """The groups' posterior weights, and better scores, from their evidence over a whole series.
 

@@ -33,7 +33,7 @@ from denguecast.results.concerns import Concern
 from denguecast.statespace.periods import Periods
 
 # Passes end once one moves the path, and the noise scales, by less than so many sds.
-_SETTLED_PATH, _SETTLED_SCALES, _MOST_PASSES = 0.15, 0.7, 16
+_SETTLED_PATH, _SETTLED_SCALES, _MOST_PASSES = 0.15, 0.4, 16
 # Within so many times those limits, the last passes differ too little to warn of.
 _MOST_UNREST = 4.0
 # Whole steps swing about the answer. And no regression holds over more than a unit of a coordinate.
@@ -51,8 +51,15 @@ def smooth(
     """Draws of whole paths given all the counts, starting from what the filter has `passed`."""
     history = likeliest_history(passed, periods, counts)
     problem = _Problem(enkf, periods, counts, history.shifts)
-    run = problem.first_pass(passed.state.scores, history)
-    run, scores, weights, unrest = problem.iterate(run, passed.state.scores)
+    # Groups closer together than so many counts can warrant could not tell which way to move.
+    learned = bank.spread_out(
+        passed.state.scores, enkf.nodes, enkf.weights, (len(counts) + 4) ** -0.5
+    )
+    fit = problem.solve(learned, history, _MOST_PASSES)
+    if fit.unrest > _MOST_UNREST:
+        # A few wild counts can leave the filter's noise scales at a poor mode.
+        fit = min(fit, problem.solve(enkf.nodes, history, 2 * _MOST_PASSES), key=lambda f: f.unrest)
+    run, scores, weights, unrest = fit
 
     at, groups = enkf.coordinates, allocate(weights, draws)
     rows, final = np.empty((len(at.moving), len(counts), draws)), np.empty((at.size, draws))
@@ -109,11 +116,12 @@ class _Problem(NamedTuple):
             lambda k, series, *_: (sites.precision[k, series], sites.pull[k, series]),
         )
 
-    def iterate(self, run: KalmanPass, scores: Array) -> _Fit:
-        """The pass on which they settle, or else the one that came nearest to it."""
+    def solve(self, scores: Array, history: History, passes: int) -> _Fit:
+        """The pass on which the iteration settles, or else the one that came nearest to it."""
+        run = self.first_pass(scores, history)
         model, periods, best = self.model, self.periods, _Fit(run, scores, self.model.weights)
         about, tilt = None, np.zeros(())
-        for _ in range(_MOST_PASSES):
+        for _ in range(passes):
             smoothed, openings, leverage = run.smoothed()
             cavity = cavities(smoothed, run.sites)
             noise = self._noise(scores, periods.emissions.nowcast_sd)
@@ -132,7 +140,9 @@ class _Problem(NamedTuple):
 
             about = openings if about is None else _toward(about, openings)
             regression = linearise(model, periods, self.shifts, *about, leverage)
-            tilt, scores = _between(tilt, regression.tilt), _between(scores, better)
+            # While the path still moves by whole sds, its evidence deserves a shorter step.
+            scores = scores + (better - scores) * _STEP / (max(moved, 1) if moved < math.inf else 1)
+            tilt = _between(tilt, regression.tilt)
             sites = Sites(*map(_between, run.sites, site_between(cavity, moments)))
             run = self.later_pass(scores, regression._replace(tilt=tilt), sites)
         return best
