@@ -33,7 +33,7 @@ from denguecast.results.concerns import Concern
 from denguecast.statespace.periods import Periods
 
 # Passes end once one moves the path, and the noise scales, by less than so many sds.
-_SETTLED_PATH, _SETTLED_SCALES, _MOST_PASSES = 0.15, 0.4, 16
+_SETTLED_PATH, _SETTLED_SCALES, _MOST_PASSES = 0.25, 0.5, 16
 # Within so many times those limits, the last passes differ too little to warn of.
 _MOST_UNREST = 4.0
 # Whole steps swing about the answer. And no regression holds over more than a unit of a coordinate.
@@ -178,6 +178,7 @@ def _toward(old: Gaussians, new: Gaussians) -> Gaussians:
 
 
 def _distance(old: Gaussians, new: Gaussians) -> float:
-    """The root mean square move, in its sds, of the quantity that moved most."""
-    variance = np.diagonal(new.covariance, axis1=1, axis2=2).clip(1e-4)
-    return float(np.sqrt(((new.mean - old.mean) ** 2 / variance).mean(axis=0).max()))
+    """The root mean square move, in sds, of the 95% interval that moved most, at its worse end."""
+    before, sd = (np.sqrt(g.covariance.diagonal(0, 1, 2).clip(1e-4)) for g in (old, new))
+    moves = (np.abs(new.mean - old.mean) + 2 * np.abs(sd - before)) / sd
+    return float(np.sqrt((moves**2).mean(axis=0).max()))
