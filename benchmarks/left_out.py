@@ -18,7 +18,7 @@ from training.panels import FOLDS, INNER_FOLDS, read_panels
 def left_out_places(description, every=1):
     """Those that the command line asks for, or `every` so many of them.
 
-    While an outer fold's place is in hand, forecasts use networks fitted without that fold.
+    While a fold's place is in hand, forecasts use networks fitted without that fold.
     """
     parser = argparse.ArgumentParser(description=description.splitlines()[0])
     parser.add_argument("--inner", action="store_true")
@@ -27,14 +27,11 @@ def left_out_places(description, every=1):
     logging.disable()
     places = read_panels(DATA / "panels", DATA / "more_panels")
     weekly = [place for place in places if place.cases.frequency == "weekly"][::every]
-    if options.inner:
-        yield from (place.cases for place in weekly if place.fold in INNER_FOLDS)
-        return
 
     def hindcasts():  # a generator, so that networks in the cache need none
         yield from hindcasts_of(places, "weekly", Assumptions(), options.cache)
 
-    for fold in sorted(set(range(FOLDS)) - set(INNER_FOLDS)):
+    for fold in (fold for fold in range(FOLDS) if (fold in INNER_FOLDS) == options.inner):
         fitted = fitted_without(fold, hindcasts(), "weekly", options.cache)
         shipped = "denguecast.forecasting.tracking.shipped_postprocessor"
         with mock.patch(shipped, return_value=fitted):

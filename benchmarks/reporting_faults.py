@@ -3,8 +3,8 @@
 python benchmarks/reporting_faults.py [--inner] [--cache DIR]
 
 The places are the weekly series of the outer folds, each forecast by networks fitted without its
-fold, and scored on the true counts. `--inner` takes the folds on which settings are chosen, with
-the shipped networks. `--cache` is as in `skill.py`.
+fold, and scored on the true counts. `--inner` takes the folds on which settings are chosen.
+`--cache` is as in `skill.py`.
 """
 
 from dataclasses import replace

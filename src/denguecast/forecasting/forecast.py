@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -153,7 +153,7 @@ def past_forecasts(
     assumptions: Assumptions | None = None,
     *,
     start: Day | None = None,
-    **options: int,
+    **options: Any,
 ) -> Iterator[Forecast]:
     """What `forecast_cases` would have said at each of `origins_of`, in one pass of the filter."""
     forecaster = Forecaster(ForecastOptions(assumptions or _default_assumptions(), **options))

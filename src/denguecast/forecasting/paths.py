@@ -44,7 +44,7 @@ def draw_paths(
 ) -> Drawn:
     """The paths of at least `horizon` periods after `cases`, whose faulty counts are NaN."""
     weights = np.array([branch.weight for branch in branches])
-    draws = np.bincount(allocate(weights / weights.sum(), DRAWS))
+    draws = np.bincount(allocate(weights / weights.sum(), DRAWS)).tolist()
     seeds = np.random.SeedSequence([seed, len(cases)]).spawn(len(draws))
     parts = [
         _draw(enkf, cases, periods, branch, max(horizon, TREND_PERIODS), count, own)

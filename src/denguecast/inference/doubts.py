@@ -59,13 +59,11 @@ class Doubts(NamedTuple):
 
     def padded(self, periods: int) -> Self:
         """Carried on through periods without a count."""
-        more = periods - len(self.kind)
-        pairs = zip(self, (np.nan, np.nan, ""), strict=True)
-        return (
-            self._make(np.append(values, [blank] * more) for values, blank in pairs)
-            if more
-            else self
-        )
+        more = (0, periods - len(self.kind))
+        if not more[1]:
+            return self
+        fault, shift = (np.pad(p, more, constant_values=np.nan) for p in self[:2])
+        return type(self)(fault, shift, np.pad(self.kind, more, constant_values=""))
 
     def to_dataset(self, dates: pd.DatetimeIndex) -> "xr.Dataset":
         import xarray as xr  # a forecast does without it
