@@ -42,6 +42,11 @@ def test_the_graph_shows_the_models_own_variables_by_date(model, few_cases, post
         assert edge in drawing
 
 
+def test_a_sampler_can_record_every_variable_by_name(model):
+    recorded = {variable.name for variable in model.unobserved_value_vars}
+    assert recorded >= {variable.name for variable in model.unobserved_RVs}
+
+
 def on_vectors(model, outputs):
     """A function of all the value variables in one vector, and the initial point as one."""
     function = model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore")

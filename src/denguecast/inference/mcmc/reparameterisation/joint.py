@@ -89,6 +89,8 @@ class ReparameterisedModel(pm.Model):
             if variable.owner and variable.owner.op == self._open_loop:
                 memo[variable] = self._closed_loop[variable.index]
         memo = clone_get_equiv(list(memo), graphs, copy_inputs=False, copy_orphans=False, memo=memo)
+        for graph in graphs:
+            memo[graph].name = graph.name  # a node that is made again for new shapes loses it
         return [memo[graph] for graph in graphs]
 
     def _set_transform(self, name: str, transform: Any) -> None:
