@@ -63,6 +63,7 @@ benchmark: install
 	$(INSTALL) --python $(BIN)/python --editable ".[benchmarks]"
 	$(BIN)/python benchmarks/gradient.py
 	$(BIN)/python benchmarks/ensemble.py
+	$(BIN)/python benchmarks/filter_step.py
 	$(BIN)/python benchmarks/commands.py
 
 constraints: install

@@ -6,7 +6,7 @@ are one. It is a hit if the alarm is on in any of the four weeks before its firs
 the first alarm in those weeks or the epidemic's first four, so it is negative for a late alarm.
 A quiet week is none of those, nor in an epidemic or the four weeks after it.
 
-The forecast's priors and learned stage were fitted on the panels. San Juan's years and Iquitos are
+The forecast's priors and post-processing were fitted on the panels. San Juan's years and Iquitos are
 in neither panel, so they are the test on unseen data.
 """
 
@@ -102,7 +102,7 @@ def comparison(places):
         rows[f"{level} or higher"] = scores = score(places, at_least(level))
         line = np.quantile(quiet, 1 - scores["quiet weeks in alarm"])
         rows[f"  count over {line:.2f} x threshold"] = score(places, count_over(line))
-    rows["warning, no learned stage"] = score(places, at_least(AlertLevel.WARNING, "raw"))
+    rows["warning, no post-processing"] = score(places, at_least(AlertLevel.WARNING, "raw"))
     return pd.DataFrame(rows).T.round(3)
 
 

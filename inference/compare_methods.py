@@ -1,4 +1,4 @@
-"""Check the ensemble Kalman filter against the MCMC.
+"""Check the filter against the MCMC.
 
 python inference/compare_methods.py cases.csv POPULATION
 """
