@@ -21,7 +21,7 @@ def left_out_places(description, every=1):
     While a fold's place is in hand, forecasts use networks fitted without that fold.
     """
     parser = argparse.ArgumentParser(description=description.splitlines()[0])
-    parser.add_argument("--inner", action="store_true")
+    parser.add_argument("--folds", choices=["outer", "inner", "all"], default="outer")
     parser.add_argument("--cache", type=Path)
     options = parser.parse_args()
     logging.disable()
@@ -31,7 +31,8 @@ def left_out_places(description, every=1):
     def hindcasts():  # a generator, so that networks in the cache need none
         yield from hindcasts_of(places, "weekly", Assumptions(), options.cache)
 
-    for fold in (fold for fold in range(FOLDS) if (fold in INNER_FOLDS) == options.inner):
+    folds = {"all": range(FOLDS), "inner": INNER_FOLDS, "outer": set(range(FOLDS)) - {*INNER_FOLDS}}
+    for fold in sorted(folds[options.folds]):
         fitted = fitted_without(fold, hindcasts(), "weekly", options.cache)
         shipped = "denguecast.forecasting.tracking.shipped_postprocessor"
         with mock.patch(shipped, return_value=fitted):

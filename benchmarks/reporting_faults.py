@@ -1,10 +1,9 @@
 """Forecasts from files with a fault injected, against those with the faulty weeks left blank.
 
-python benchmarks/reporting_faults.py [--inner] [--cache DIR]
+python benchmarks/reporting_faults.py [--folds outer|inner|all] [--cache DIR]
 
-The places are the weekly series of the outer folds, each forecast by networks fitted without its
-fold, and scored on the true counts. `--inner` takes the folds on which settings are chosen.
-`--cache` is as in `skill.py`.
+The places are weekly series, each forecast by networks fitted without its fold, and scored on the
+true counts. Settings are chosen on the inner folds. `--cache` is as in `skill.py`.
 """
 
 from dataclasses import replace

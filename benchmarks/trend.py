@@ -1,6 +1,6 @@
 """The forecast's probability of a rise against what happened, pooled over places left out.
 
-python benchmarks/trend.py [--inner] [--cache DIR]
+python benchmarks/trend.py [--folds outer|inner|all] [--cache DIR]
 
 The options are those of `reporting_faults.py`.
 """
