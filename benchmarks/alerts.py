@@ -6,8 +6,8 @@ are one. It is a hit if the alarm is on in any of the four weeks before its firs
 the first alarm in those weeks or the epidemic's first four, so it is negative for a late alarm.
 A quiet week is none of those, nor in an epidemic or the four weeks after it.
 
-The forecast's priors and post-processing were fitted on the panels. San Juan's years and Iquitos are
-in neither panel, so they are the test on unseen data.
+The priors and the post-processing were fitted on the panels. San Juan's years and Iquitos are in
+no panel, so they are the test on unseen data.
 """
 
 import argparse
