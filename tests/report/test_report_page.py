@@ -20,6 +20,7 @@ from denguecast.report.estimates import rt_form
 from denguecast.report.figures.estimates import plot_innovations, plot_paths
 from denguecast.report.figures.forecast import plot_forecast
 from denguecast.report.folder import open_run
+from denguecast.report.html.page import render_page
 from denguecast.report.language import Words
 from denguecast.workflow import demo
 from denguecast.workflow.jobs.runs import run
@@ -90,7 +91,7 @@ def test_the_first_screen_sees_the_simulated_outbreak(simulated):
     medians = stored.forecast.query("output_type_id == 0.5")["value"]
     assert about == pytest.approx(medians.sum(), rel=0.1)
     assert f"There were {demo.simulated_outbreak().counts[-4:].sum():,.0f} " in cases
-    assert "Yes, it is growing" in growth
+    assert "Will cases rise? Yes, very likely" in growth
     assert "Epidemic" in alert
     assert "the filter is unchecked" in trust
 
@@ -112,6 +113,21 @@ def test_the_forecast_is_drawn_on_its_dates_over_the_channel(simulated):
     np.testing.assert_allclose(
         lines["Epidemic threshold"].get_ydata()[-4:], stored.alerts["threshold"]
     )
+
+
+def test_every_doubted_count_is_named_and_ringed_in_each_language(tmp_path):
+    counts = np.random.default_rng(0).poisson(300, 20)
+    counts[[5, 19]] = 0, 70
+    stored = run(short(counts), tmp_path, **QUICK)
+    kinds = {doubt["date"]: doubt["kind"] for doubt in stored.doubts}
+    assert kinds == {"2024-02-05": "unreported", "2024-05-13": "partial"}
+    for lang in ("en", "es", "pt"):
+        words = Words(lang)
+        page = page_of(tmp_path) if lang == "en" else render_page(stored, words)
+        for day, kind in kinds.items():
+            assert words.period(pd.Timestamp(day)) in page and words(f"doubt.{kind}") in page
+        assert sum(words("label.doubted") in drawing for drawing in drawings(page)) >= 3
+        assert words.period(pd.Timestamp("2024-05-13")) in stored.describe(lang).splitlines()[-1]
 
 
 def test_rt_is_squared_only_with_a_host_and_a_vector(simulated):

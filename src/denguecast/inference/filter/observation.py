@@ -8,6 +8,7 @@ import numpy as np
 from denguecast._util.arrays import Array
 from denguecast._util.jit import cached_jit
 from denguecast.statespace.likelihood import (
+    LIKELIHOODS,
     interval_mass,
     log1p_scale,
     negative_binomial_log_mass,
@@ -16,6 +17,7 @@ from denguecast.statespace.likelihood import (
 
 _REACH = 5.5
 _MOST_NODES = 300
+_LOG1P = LIKELIHOODS.index("log1p")
 
 
 def posterior_moments(
@@ -26,8 +28,8 @@ def posterior_moments(
     Integrating the true likelihood is what discounts outliers and reads zeros rightly. The
     trapezoid rule converges geometrically here, once the nodes are closer than either width.
     """
-    interval = log1p_interval(count) if likelihood == "log1p" else (0.0, 0.0)
-    return _integrate(float(count), *interval, mean, variance, sd)
+    kind = LIKELIHOODS.index(likelihood)
+    return _integrate(kind, float(count), *log1p_interval(count), mean, variance, sd)
 
 
 def posterior_moments_of_many(
@@ -50,19 +52,25 @@ def log1p_interval(count: float) -> tuple[float, float]:
 
 @cached_jit
 def _integrate(
-    count: float, middle: float, half_width: float, mean: Array, variance: Array, sd: Array
+    kind: int,
+    count: float,
+    middle: float,
+    half_width: float,
+    mean: Array,
+    variance: Array,
+    sd: Array,
 ) -> tuple[Array, Array, Array]:
-    """An interval without width stands for the negative binomial."""
+    """`kind` is a place in `LIKELIHOODS`. Thin tails underflow, so all but log1p use logs."""
     new_mean, new_variance, evidence = np.empty((3, len(mean)))
     weights = np.empty(_MOST_NODES)
     for group in range(len(mean)):
         spread = math.sqrt(max(variance[group], 1e-10))
         low, gap, nodes = _grid(count, mean[group], spread, sd[group])
         expected, growth = math.exp(min(mean[group] + low, 40.0)), math.exp(gap)
-        peak = 0.0 if half_width > 0 else -math.inf
+        peak = 0.0 if kind == _LOG1P else -math.inf
         for i in range(nodes):
             log_prior = -0.5 * ((low + i * gap) / spread) ** 2
-            if half_width > 0:
+            if kind == _LOG1P:
                 scale = log1p_scale(expected, sd[group])
                 mass = interval_mass(middle, half_width, math.log(1 + expected), scale)
                 weights[i] = max(mass, 1e-100) * math.exp(log_prior)
@@ -72,7 +80,7 @@ def _integrate(
             expected = min(expected * growth, 1e30)
         total = first = second = 0.0
         for i in range(nodes):
-            weight = weights[i] if half_width > 0 else math.exp(weights[i] - peak)
+            weight = weights[i] if kind == _LOG1P else math.exp(weights[i] - peak)
             total += weight
             first += weight * (low + i * gap)
             second += weight * (low + i * gap) ** 2
