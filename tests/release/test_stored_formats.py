@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import denguecast as dc
+from denguecast.forecasting import state
 from denguecast.report.notebook import Execution
 from denguecast.results.datatree import cases_of
 
@@ -32,6 +33,12 @@ def test_a_result_opens_and_can_be_continued(name):
 def test_stored_results_can_be_compared():
     table = dc.compare(FIXTURES / "filter_v1.nc", FIXTURES / "posterior_v1.nc")
     assert (table["distance"] < 1).all()
+
+
+def test_an_older_algorithms_state_is_not_resumed_even_for_its_own_place():
+    mark = (FIXTURES / "forecast_v1.fingerprint").read_text().strip()
+    with pytest.raises(state.UnusableStateError, match="another version of the filter"):
+        state.from_bytes((FIXTURES / "forecast_v1.state").read_bytes(), mark)
 
 
 def test_a_state_is_refiltered_with_a_note_and_then_resumed(tmp_path, caplog):
