@@ -51,7 +51,9 @@ def test_the_filter_follows_the_counts_and_a_scenario_goes_on(case_of, place, se
 
     summary = scenario(result, {"reduce_bites": 0.25}, horizon=4).summary
     assert summary.loc["rt_factor", "median"] == pytest.approx(0.75, abs=1e-3)
-    assert summary.loc["cases_averted", "lower"] > 0
+    # A forecast path without a case has none to avert.
+    assert (summary.loc["cases_averted"] > 0).equals(summary.loc["cases_without"] > 0)
+    assert summary.loc["cases_averted", "median"] > 0
 
 
 def test_a_model_without_susceptible_states_starts_from_the_first_count(repository, simulated):
