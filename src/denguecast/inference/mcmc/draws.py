@@ -49,5 +49,7 @@ def paths_at(
     regression = periods.regressors[-1] @ np.array([unknowns[n] for n in statistical.coefficients])
     deviation = np.log(transmission[-1]) - statistical.log_centre - regression
     last = Members(np.ascontiguousarray(final), deviation, unknowns)
-    stored = map(rounded, (transmission, np.array(expected), reproduction))
-    return Paths(*stored, np.asarray(log_states), last), draws
+    transmission, counts, reproduction = map(
+        rounded, (transmission, np.array(expected), reproduction)
+    )
+    return Paths(transmission, counts, reproduction, np.asarray(log_states), last), draws

@@ -44,7 +44,8 @@ def reports_of(statistical: StatisticalModel, periods: Periods, counts: Array) -
     return Reports(
         seen,
         emissions.exact[: len(counts)],
-        *(np.ascontiguousarray(table[seen].T) for table in (emissions.weight, emissions.share)),
+        emissions.weight[seen].T.copy(),
+        emissions.share[seen].T.copy(),
         SCATTER,
         statistical.reporting_chain.transition,
     )
