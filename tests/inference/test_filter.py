@@ -80,6 +80,10 @@ def test_a_village_that_the_model_cannot_explain_says_so(weekly):
     assert "shortfall" in codes(result)
 
 
+def test_a_steady_series_that_the_model_follows_closely_is_no_shortfall(weekly):
+    assert not dc.forecast_cases(weekly([20] * 60, population=1e5)).concerns
+
+
 def test_five_members_are_raised_to_what_is_needed(weekly, caplog):
     with caplog.at_level(logging.INFO):
         result = dc.filter_cases(weekly(STEADY), members=5)
