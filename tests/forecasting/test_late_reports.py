@@ -33,7 +33,7 @@ def test_the_delay_is_recovered(listed):
 def test_a_line_list_is_corrected_for_its_delay(listed):
     known = listed[:70]
     assert known.counts[-1] < 150
-    assert completed(known).counts[-4:] == pytest.approx(listed.counts[66:70], rel=0.15)
+    assert completed(known).counts[-4:].sum() == pytest.approx(listed.counts[66:70].sum(), rel=0.05)
     forecast = forecast_cases(known)
     assert np.median(forecast.paths, axis=1) == pytest.approx(400, rel=0.2)
     assert not codes(forecast)

@@ -83,7 +83,8 @@ def test_the_random_walk_ignores_changes_across_a_gap():
 
 def test_the_autoregression_foresees_a_seasonal_rise():
     week = np.arange(524)
-    mean = np.exp(6 + 2 * np.sin(2 * np.pi * week / 52.1775))
+    # Counts so large that the last one's own noise is well within the tolerance.
+    mean = np.exp(10 + 2 * np.sin(2 * np.pi * week / 52.1775))
     past = weekly(np.random.default_rng(0).poisson(mean)[:520])
     medians = scores.at_level(baselines.seasonal_autoregression(past), 0.5)
     assert medians == pytest.approx(mean[520:], rel=0.08)
