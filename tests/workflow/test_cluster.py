@@ -21,7 +21,8 @@ from denguecast.workflow.executors.worker import Outcome
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
-LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+# Without a dashboard address Dask still takes port 8787, which parallel tests would share.
+LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
 
 
 def free_address():

@@ -56,7 +56,7 @@ def test_a_state_and_a_longer_horizon_change_nothing(places, cli, write_cases, t
 def test_a_cluster_gives_the_same(places, tmp_path):
     regions, joint = {cases.region: cases for cases in places}, {"together": True, "total": "All"}
     dc.forecast_regions(regions, tmp_path / "here.csv", workers=1, **joint)
-    loopback = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
     with LocalCluster(n_workers=1, processes=False, silence_logs=50, **loopback) as cluster:
         address = cluster.scheduler_address
         dc.forecast_regions(regions, tmp_path / "far.csv", scheduler=address, **joint)
