@@ -1,16 +1,24 @@
 """Week calendars on whole arrays. Epidemiological (MMWR) weeks start on Sunday, ISO on Monday."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from denguecast._util.arrays import Array
 from denguecast.data.arrays import Days, Ints
 
 FIRST_WEEKDAY = {"epi": 6, "iso": 0}
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 NO_DATE = np.datetime64("NaT", "D")
+YEAR_DAYS = 365.2425
 
 
 def days(number: Ints | int) -> np.ndarray:
     return np.asarray(number).astype("m8[D]")
+
+
+def day_numbers(dates: ArrayLike) -> Array:
+    """Days since 1970."""
+    return np.asarray(dates).astype("M8[D]").astype(float)
 
 
 def weekday(dates: Days) -> Ints:

@@ -8,6 +8,7 @@ import numpy as np
 
 from denguecast._util.arrays import Array
 from denguecast.data.cases import Cases
+from denguecast.data.weeks import day_numbers
 from denguecast.forecasting.postprocess.conformal import UNTRIED, ConformalWidths, is_judged
 from denguecast.forecasting.postprocess.features import features_of
 from denguecast.forecasting.postprocess.filter_forecast import (
@@ -142,7 +143,7 @@ def inputs_of(enkf: Filter, cases: Cases, periods: Periods) -> Array:
     """All that is read of each period up to the last count; the day stands for its season."""
     known = np.flatnonzero(np.isfinite(cases.counts))[-1] + 1
     columns = (
-        cases.dates.to_numpy().astype("M8[D]").astype(float),
+        day_numbers(cases.dates),
         enkf.statistical.counts(cases),
         periods.emissions.nowcast_sd,
         periods.emissions.weight[:, :2],  # these show what the user overruled

@@ -28,7 +28,7 @@ class Paths(NamedTuple):
     reproduction: Array
     log_states: Array
     last: Members
-    shifts: Array | None = None
+    shifts: Array
 
 
 def common_groups(

@@ -1,18 +1,16 @@
 """The compiled solve and its adjoint as PyTensor Ops."""
 
-import importlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply, Op
-from pytensor.graph.rewriting.basic import GraphRewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from denguecast._util.jit import source_key
+from denguecast.inference.jax_loading import import_for_jax
 from denguecast.kernels.compiled import Control, kernels_for
 from denguecast.kernels.system import System
 
@@ -101,12 +99,4 @@ def _native(op: _KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, str]:
     return numba_njit(op.implementation()), key
 
 
-class _ImportJaxForms(GraphRewriter):
-    """Runs as a graph is prepared for JAX, so that nobody else waits for JAX to be imported."""
-
-    def apply(self, fgraph: Any) -> None:
-        importlib.import_module("denguecast.inference.ode_jax")
-
-
-if "denguecast_jax_forms" not in optdb:
-    optdb.register("denguecast_jax_forms", _ImportJaxForms(), "jax", position=0)
+import_for_jax("denguecast.inference.ode_jax")

@@ -47,7 +47,12 @@ def forward_adjoint(masses: Array, transition: Array, predicted: Array, seeds: A
     return gradient
 
 
+def forward_backward(masses: Array, transition: Array) -> tuple[float, Array]:
+    """The log likelihood, and its slope in each mass: that state's weight given the others."""
+    log_masses, predicted = forward(masses, transition)
+    return log_masses.sum(), forward_adjoint(masses, transition, predicted, np.ones(len(masses)))
+
+
 def state_probabilities(masses: Array, transition: Array) -> Array:
-    """Given all the observations: the log likelihood's slope in the log of each mass."""
-    _, predicted = forward(masses, transition)
-    return masses * forward_adjoint(masses, transition, predicted, np.ones(len(masses)))
+    """Given all the observations."""
+    return masses * forward_backward(masses, transition)[1]

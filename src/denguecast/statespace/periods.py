@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError, suggest
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
+from denguecast.data.weeks import YEAR_DAYS, day_numbers
 from denguecast.model.description import DAYS_PER_UNIT, Model
 from denguecast.statespace.reporting import Emissions, Overruled, emissions_of
-
-_YEAR = 365.2425
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class Periods:
     @cached_property
     def regressors(self) -> Array:
         """A row per period: 1, two yearly harmonics, then the effects."""
-        angle = 2 * np.pi * (self.dates.astype("M8[D]").astype(float) + self.days / 2) / _YEAR
+        angle = 2 * np.pi * (day_numbers(self.dates) + self.days / 2) / YEAR_DAYS
         harmonics = [wave(order * angle) for order in (1, 2) for wave in (np.cos, np.sin)]
         return np.column_stack([np.ones(len(self)), *harmonics, self.effects])
 
@@ -72,7 +71,7 @@ class Periods:
             self.effects[start:stop],
             self.lags,
             {name: values[start:stop] for name, values in self.forcing.items()},
-            Emissions(*(field[start:stop] for field in self.emissions)),
+            self.emissions.at(slice(start, stop)),
         )
 
     def foreseen(self, known: int, ahead: int) -> "Periods":
@@ -86,7 +85,7 @@ class Periods:
             self.effects[rows, np.arange(len(self.lags))],
             self.lags,
             {name: np.full(ahead, values[last]) for name, values in self.forcing.items()},
-            Emissions(*(field[:0] for field in self.emissions)),
+            self.emissions.at(slice(0)),
         )
 
 

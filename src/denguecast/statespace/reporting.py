@@ -67,6 +67,9 @@ class Emissions(NamedTuple):
     share: Array
     nowcast_sd: Array
 
+    def at(self, periods: slice | NDArray[np.intp]) -> "Emissions":
+        return Emissions(*(field[periods] for field in self))
+
 
 @cache
 def default_chain() -> ReportingChain:
@@ -135,14 +138,12 @@ def _look_back(counts: Array, longest: int) -> tuple[Array, Array, Array]:
     return zeros, is_repeat, backlog
 
 
-def state_masses(
-    emissions: Emissions, counts: Any, expected: Any, usual: Any, library: Any = np
-) -> Any:
+def state_masses(emissions: Emissions, counts: Array, expected: Array, usual: Array) -> Array:
     """Each count's probability in every state, a row per period; `usual` is the likelihood's.
 
-    It runs on NumPy and on PyTensor. A missing count may be given as any number.
+    A missing count may be given as any number.
     """
     centres = emissions.share[:, 1:] * expected[:, None]
-    faulty = log1p_mass(counts[:, None], centres, SCATTER[1:], library)
-    masses = library.concatenate([usual[:, None], faulty], axis=1)
+    faulty = log1p_mass(counts[:, None], centres, SCATTER[1:])
+    masses = np.concatenate([usual[:, None], faulty], axis=1)
     return emissions.exact + emissions.weight * masses

@@ -55,5 +55,6 @@ def _sample_briefly(cases: Cases, assumptions: Assumptions) -> None:
         reproduction=flat,
         log_states=np.log(states[:, :1] + 1e-9) * flat[:, 0],
         last=Members(states, np.zeros(2), unknowns),
+        shifts=np.zeros(len(first)),
     )
     sample_posterior(first, statistical, paths, draws=10, tune=10, chains=2)

@@ -109,8 +109,8 @@ def triangle(stated: Array, ends: Ints, counts: Array, notes: Notes) -> Array | 
     Snapshot `s` reaches to period `ends[s]`, and `counts` are the latest. A period whose reports
     were not all seen arriving has a row of zeros.
     """
-    listed = ~np.isnan(stated)
-    rises = np.diff(_carried_forward(stated), axis=0)[np.maximum.accumulate(listed)[:-1]]
+    listed, carried = ~np.isnan(stated), _carried_forward(stated)
+    rises = np.diff(carried, axis=0)[np.maximum.accumulate(listed)[:-1]]
     if not rises.any():
         return None
     ends, last_of_period = np.unique(ends[::-1], return_index=True)
@@ -119,7 +119,7 @@ def triangle(stated: Array, ends: Ints, counts: Array, notes: Notes) -> Array | 
         return None
     snapshots = len(stated) - 1 - last_of_period
     # A case that was later withdrawn never counted, so the triangle adds up to the latest counts.
-    known = np.minimum(_carried_forward(stated), np.nan_to_num(counts))
+    known = np.minimum(carried, np.nan_to_num(counts))
     known = np.minimum.accumulate(known[::-1])[::-1][snapshots]
     periods = np.arange(len(counts))
     ages = ends[:, None] - periods

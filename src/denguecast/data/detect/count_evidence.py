@@ -28,6 +28,7 @@ class Evidence:
     def __init__(self, table: Sheet, times: dict[str, Column]) -> None:
         self._table, self._times = table, times
         self._places = with_role(table, "place")
+        self._read: dict[Column, Array] = {}
 
     def objection(self, column: Column) -> str | None:
         """Why the column is not the count of cases, as the end of a sentence."""
@@ -86,7 +87,10 @@ class Evidence:
         return 1 - distinct / len(self._table)
 
     def _numbers(self, column: Column) -> Array:
-        return read_numbers(column.take(slice(_ROWS)), None, Notes(), whole=True).values
+        if column not in self._read:
+            top = column.take(slice(_ROWS))
+            self._read[column] = read_numbers(top, None, Notes(), whole=True).values
+        return self._read[column]
 
     def _known(self, column: Column) -> Array:
         numbers = self._numbers(column)

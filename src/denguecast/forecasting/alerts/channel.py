@@ -12,9 +12,9 @@ from scipy.special import stdtrit
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast._util.messages import Noted, logged, note, warning
+from denguecast.data.arrays import Ints
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
 from denguecast.data.conversion import CasesLike, as_cases
-from denguecast.data.io.table import Ints
 from denguecast.data.weeks import days, year_of
 
 FEWEST_YEARS, ADVISED_YEARS, MOST_YEARS = 3, 5, 7

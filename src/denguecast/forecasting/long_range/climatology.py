@@ -1,12 +1,11 @@
 """The climatological forecast: quantiles of a place's counts at the same time of past years."""
 
 import numpy as np
-import pandas as pd
 
 from denguecast._util.arrays import Array
 from denguecast.data.cases import Cases
+from denguecast.data.weeks import YEAR_DAYS, day_numbers
 
-YEAR_DAYS = 365.2425
 _YEARS = 10
 # The same time of year is the same month, or five weeks.
 _NEAR_DAYS = 17.5
@@ -28,7 +27,3 @@ def climatology_quantiles(past: Cases, horizon: int, levels: Array) -> Array:
         for whole in (np.floor, np.ceil)
     )
     return lower + positions % 1 * (upper - lower)
-
-
-def day_numbers(dates: pd.DatetimeIndex) -> Array:
-    return dates.to_numpy().astype("M8[D]").astype(float)

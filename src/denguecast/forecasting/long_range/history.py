@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast.data.cases import Cases
-from denguecast.forecasting.long_range.climatology import YEAR_DAYS, day_numbers
+from denguecast.data.weeks import YEAR_DAYS, day_numbers
 
 YEARS, WEEKS = 12, 52
 _WEEK_DAYS = YEAR_DAYS / WEEKS

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
+from denguecast.data.weeks import day_numbers
 from denguecast.inference.filter.innovations import Innovations
 
 type Origins = NDArray[np.intp]
@@ -42,7 +43,7 @@ def history_of(cases: Cases, innovations: Innovations) -> History:
     """As far as the innovations reach."""
     predicted, errors, sds = (innovations[name] for name in ("predicted", "value", "sd"))
     reported, errors = np.isfinite(errors), np.nan_to_num(errors)
-    days = cases.dates.to_numpy()[: len(errors)].astype("M8[D]").astype(float)
+    days = day_numbers(cases.dates)[: len(errors)]
     logs = np.log1p(predicted) + errors
     return History(PERIODS_PER_YEAR[cases.frequency], days, reported, logs, errors, sds)
 

@@ -4,9 +4,9 @@ import numpy as np
 from dateutil.easter import easter
 
 from denguecast._util.arrays import Array
+from denguecast.data.weeks import YEAR_DAYS
 from denguecast.forecasting.postprocess.history import History, Origins, change, delayed
 
-YEAR = 365.2425
 _YEARS = np.arange(1, 11)
 _FADING = 0.88**_YEARS
 _AHEAD, _BEHIND = np.array([1, 2, 3, 4, 6, 8]), np.array([-4, -2])
@@ -22,7 +22,7 @@ def past_years(history: History, origins: Origins, unit: Array) -> list[Array]:
     """The smooth course and the short dips of earlier years, apart; changes are in `unit`s."""
     reach = 2 if history.per_year > 12 else 0
     smooth = _centred_mean(history.logs, reach)
-    then, weights = _same_period(history, history.days[origins, None] - YEAR * _YEARS)
+    then, weights = _same_period(history, history.days[origins, None] - YEAR_DAYS * _YEARS)
     # A year of zeros says little about the season.
     weights = weights * (0.1 - np.expm1(-np.maximum(smooth[then], 0) / 2))
     total = weights.sum(axis=1, keepdims=True)
@@ -47,7 +47,7 @@ def past_years(history: History, origins: Origins, unit: Array) -> list[Array]:
 
 def place_in_season(history: History, origins: Origins, level: Array) -> list[Array]:
     """How the coming periods of earlier years stood to their year's mean, and to today's level."""
-    then, weights = _same_period(history, history.days[origins, None] - YEAR * _YEARS)
+    then, weights = _same_period(history, history.days[origins, None] - YEAR_DAYS * _YEARS)
     smooth = _centred_mean(history.logs, 2 if history.per_year > 12 else 0)
     coming = _at(smooth, then, _SEASON_LEADS[history.per_year])
     yearly = _centred_mean(history.logs, history.per_year // 2)[then]
@@ -60,8 +60,8 @@ def place_in_season(history: History, origins: Origins, level: Array) -> list[Ar
 def _holidays(history: History, origins: Origins, dips: Array, unit: Array) -> list[Array]:
     """Where the New Year and Holy Week fall around the origin, and the place's dips at feasts."""
     middles = history.days[origins, None] + 3 + 7 * _AROUND[1:]
-    from_new_year = (middles + YEAR / 2) % YEAR - YEAR / 2
-    year = (history.days[origins] // YEAR).astype(int) + 1970 - _EASTER_YEARS[0]
+    from_new_year = (middles + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2
+    year = (history.days[origins] // YEAR_DAYS).astype(int) + 1970 - _EASTER_YEARS[0]
     easters = _EASTERS[np.clip(year[:, None] - np.append(0, _YEARS), 0, len(_EASTERS) - 1)]
     at_feast = [np.abs(middles - easters[:, :1] - offset) < 3.5 for offset in _FEASTS]
     own = np.zeros(middles.shape)
@@ -76,7 +76,7 @@ def _holidays(history: History, origins: Origins, dips: Array, unit: Array) -> l
 def regression(history: History, origins: Origins, leads: int) -> Array:
     """The changes in log1p that a seasonal autoregression on the place's own past expects."""
     logs, count = history.logs, len(history.logs)
-    angle = 2 * np.pi * history.days / YEAR
+    angle = 2 * np.pi * history.days / YEAR_DAYS
     design = np.column_stack(
         [
             np.ones(count),
@@ -97,7 +97,7 @@ def regression(history: History, origins: Origins, leads: int) -> Array:
 
 def _same_period(history: History, days: Array) -> tuple[Origins, Array]:
     """The periods that begin nearest to `days`, and their weights: 0 where there is no count."""
-    half = YEAR / history.per_year / 2
+    half = YEAR_DAYS / history.per_year / 2
     then = np.minimum(np.searchsorted(history.days, days - half), len(history.days) - 1)
     return then, _FADING * (days >= history.days[0] - half) * history.reported[then]
 

@@ -103,7 +103,7 @@ def backtest_with(forecaster: Forecaster, cases: Cases, start: Day | None) -> No
     options.check(cases)
     population, unseen = specify(cases, options.assumptions).population, options.incomplete
     origins, reach = origins_of(cases, start, unseen), unseen + options.horizon
-    final = _without_last(cases, unseen)
+    final = without_last(cases, unseen)
     truth = outcomes(final, origins, options.horizon)
     if np.isnan(truth).all():
         raise InputError(
@@ -119,7 +119,7 @@ def backtest_with(forecaster: Forecaster, cases: Cases, start: Day | None) -> No
             rows[OWN].append(quantiles_of(forecast.paths))
             rows[RAW].append(quantiles_of(forecast.raw_paths))
             p_rise[done - 1] = forecast.p_rise
-            seen = _without_last(forecast.cases, unseen)
+            seen = without_last(forecast.cases, unseen)
             for name, rule in RULES.items():
                 rows[name].append(np.minimum(rule(seen, reach)[unseen:], population))
             advance(done)
@@ -137,7 +137,7 @@ def backtest_with(forecaster: Forecaster, cases: Cases, start: Day | None) -> No
     return Backtest(own, tables, score_table(quantiles, truth), reliability(p_rise, rose)), messages
 
 
-def _without_last(cases: Cases, periods: int) -> Cases:
+def without_last(cases: Cases, periods: int) -> Cases:
     """Unlike a slice, this keeps the reports that came in during those periods."""
     return replace(cases, delays=None)[: len(cases) - periods] if periods else cases
 

@@ -11,12 +11,9 @@ from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast.data.cases import Cases
+from denguecast.data.weeks import YEAR_DAYS, day_numbers
 from denguecast.forecasting.export.hubverse import LEVELS, quantiles_of, quantiles_of_sorted
-from denguecast.forecasting.long_range.climatology import (
-    YEAR_DAYS,
-    climatology_quantiles,
-    day_numbers,
-)
+from denguecast.forecasting.long_range.climatology import climatology_quantiles
 from denguecast.inference.published.sandoval import published_filter
 from denguecast.inference.published.sandoval_steps import MEMBERS
 from denguecast.statespace.periods import periods_of

@@ -9,8 +9,8 @@ import pandas as pd
 from denguecast._util.dates import Day, parse_day
 from denguecast._util.errors import InputError
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
+from denguecast.data.weeks import YEAR_DAYS
 from denguecast.forecasting.forecast import LONGEST_HORIZON
-from denguecast.forecasting.long_range.climatology import YEAR_DAYS
 from denguecast.forecasting.long_range.history import WEEKS, history_at, smoothed
 
 # A season with less than this share of a year to go is over for planners, who want the next.

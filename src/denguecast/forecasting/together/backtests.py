@@ -20,7 +20,13 @@ from denguecast.forecasting.export.hubverse import (
 )
 from denguecast.forecasting.forecast import Forecast, Forecaster, ForecastOptions, origins_of
 from denguecast.forecasting.paths import DRAWS
-from denguecast.forecasting.scoring.backtesting import OWN, Backtest, outcomes, score_table
+from denguecast.forecasting.scoring.backtesting import (
+    OWN,
+    Backtest,
+    outcomes,
+    score_table,
+    without_last,
+)
 from denguecast.forecasting.together.adjustment import ordered_counts
 from denguecast.forecasting.together.forecasts import Joint, shortened, total_forecast
 from denguecast.forecasting.together.panel import Panel, joined, panel_of
@@ -109,7 +115,7 @@ def backtest_of(
     p_rise = np.array([each.p_rise for each in issued.values()])
     for name, table in rivals.items():
         quantiles[name] = table["value"].to_numpy().reshape(-1, horizon, len(LEVELS))
-    final = replace(cases, delays=None)[: len(cases) - options.incomplete]
+    final = without_last(cases, options.incomplete)
     truth = outcomes(final, origins, horizon)
     table = origins_table(cases, origins, quantiles[OWN])
     return Backtest(

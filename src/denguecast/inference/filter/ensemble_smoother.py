@@ -41,11 +41,8 @@ def smooth_ensemble(
     rng: np.random.Generator,
 ) -> tuple[Paths, list[Concern]]:
     """The members' paths given all the counts, repeated or cut to make `draws`."""
-    history, at, learned = (
-        likeliest_history(passed, periods, counts),
-        enkf.coordinates,
-        passed.state.scores,
-    )
+    history = likeliest_history(passed, periods, counts)
+    at, learned = enkf.coordinates, passed.state.scores
     spread = (learned * enkf.weights) @ enkf.nodes.T
     scores = learned[:, :1] + spread @ rng.standard_normal((len(spread), enkf.members))
     own = {name: values[None] for name, values in enkf.scales(scores).items()}
@@ -65,9 +62,8 @@ def smooth_ensemble(
     chosen = np.arange(draws) % enkf.members
     rows = analyses[:, at.moving][..., chosen].swapaxes(0, 1)
     last = enkf.members_at(analyses[-1].take(chosen, axis=1), scores[:, chosen])
-    return paths_of(enkf, np.ascontiguousarray(rows), last, periods, history.shifts), _about_size(
-        enkf, len(counts)
-    )
+    paths = paths_of(enkf, np.ascontiguousarray(rows), last, periods, history.shifts)
+    return paths, _about_size(enkf, len(counts))
 
 
 def _about_size(enkf: EnsembleFilter, periods: int) -> list[Concern]:

@@ -47,7 +47,7 @@ def tilted(
         statistical.likelihood, counts, *cavity, noise
     )
     centre, spread = cavity.mean[:, 0], np.sqrt(cavity.variance[:, 0])
-    emissions = Emissions(*(field[: len(counts)] for field in periods.emissions))
+    emissions = periods.emissions.at(slice(len(counts)))
     # By group, period and reporting state: the integrals of 1, z and z**2 for the cavity's score z.
     integrals = _faulty_integrals(emissions, np.nan_to_num(counts[:, 0]), centre.T, spread.T)
     moved = (mean[:, 0] - centre) / spread
@@ -57,18 +57,18 @@ def tilted(
 
     total, transition = evidence[:, 1:].sum(axis=(0, 1)), statistical.reporting_chain.transition
     for group, own in enumerate(integrals.swapaxes(0, 1)):
-        logs, predicted = hidden_markov.forward(own[0], transition)
-        odds = hidden_markov.forward_adjoint(own[0], transition, predicted, np.ones(len(logs)))
+        log_likelihood, odds = hidden_markov.forward_backward(own[0], transition)
         mass, first, second = np.vecdot(own, odds)
         mean[:, 0, group] = centre[:, group] + spread[:, group] * first / mass
         variance[:, 0, group] = spread[:, group] ** 2 * (second / mass - (first / mass) ** 2)
-        total[group] += logs.sum()
+        total[group] += log_likelihood
     return Marginals(mean, variance), total
 
 
 def _faulty_integrals(emissions: Emissions, counts: Array, centre: Array, spread: Array) -> Array:
     expected = np.exp(np.minimum(centre + _NODES[:, None, None] * spread, 40))
     places = np.indices(expected.shape)[-1].ravel()
-    repeated = Emissions(*(field[places] for field in emissions))
-    masses = state_masses(repeated, counts[places], expected.ravel(), np.zeros(len(places)))
+    masses = state_masses(
+        emissions.at(places), counts[places], expected.ravel(), np.zeros(len(places))
+    )
     return (_POWERS @ masses.reshape(len(_NODES), -1)).reshape(len(_POWERS), *centre.shape, -1)

@@ -184,11 +184,11 @@ def _fit(
     with progress("Checking the chains"):
         names = [variable.name for variable in recorded if variable.name not in own]
         periods = statistical.periods(cases)
-        paths, added = paths_at(chains.points, density, statistical, periods, names)
+        paths, added = paths_at(chains.points, density, statistical, periods, near.shifts, names)
         varying = {name: draws for name, draws in added.items() if np.ptp(draws, axis=-1).all()}
         checked = {**paths.last.unknowns, **varying, "Rt": paths.reproduction}
         diagnostics = diagnose(checked, chains.statistics["diverging"].to_numpy())
-    return _Fit(settings, chains, paths._replace(shifts=near.shifts), added, diagnostics)
+    return _Fit(settings, chains, paths, added, diagnostics)
 
 
 def _groups(

@@ -21,6 +21,7 @@ def paths_at(
     density: Density,
     statistical: StatisticalModel,
     periods: Periods,
+    shifts: Array,
     added: Collection[str],
 ) -> tuple[Paths, dict[str, Array]]:
     """The paths, and the `added` variables. States are large, so it goes a batch at a time."""
@@ -52,4 +53,4 @@ def paths_at(
     transmission, counts, reproduction = map(
         rounded, (transmission, np.array(expected), reproduction)
     )
-    return Paths(transmission, counts, reproduction, np.asarray(log_states), last), draws
+    return Paths(transmission, counts, reproduction, np.asarray(log_states), last, shifts), draws

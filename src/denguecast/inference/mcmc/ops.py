@@ -3,7 +3,6 @@
 Written as tensor algebra, each kernel would be dozens of nodes that Numba compiles one by one.
 """
 
-import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import ModuleType
@@ -13,13 +12,12 @@ import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
-from pytensor.graph.rewriting.basic import graph_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from denguecast._util.jit import source_key
+from denguecast.inference.jax_loading import import_for_jax
 
 
 @dataclass(frozen=True)
@@ -104,10 +102,7 @@ def _native(op: _KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, str]:
     return numba_njit(function), source_key(__file__, str(op), *map(source_key, op.kernel.sources))
 
 
-# JAX is optional and slow to import, so its forms are loaded as a graph is prepared for it.
-if __name__ not in optdb:
-    _load = graph_rewriter(lambda graph: importlib.import_module(f"{__name__}_jax"))
-    optdb.register(__name__, _load, "jax", position=0)
+import_for_jax("denguecast.inference.mcmc.ops_jax")
 
 
 def random_draw(draw: Callable[..., Any], parameters: Sequence[Any], dtype: str) -> Any:

@@ -34,8 +34,7 @@ def pointwise(
 def _doubts(cases: Array, chances: Array, paths: Paths) -> Doubts:
     """The level shifts are taken as known, so their probabilities are 0 or 1."""
     blank, last = 0 * cases, np.flatnonzero(np.isfinite(cases))[-1]
-    shifts = np.zeros(len(cases)) if paths.shifts is None else paths.shifts
-    excess = shifts[last] or cases[last] - np.median(paths.expected[0, last])
+    excess = paths.shifts[last] or cases[last] - np.median(paths.expected[0, last])
     likeliest = USUAL + 1 + chances[:, USUAL + 1 :].argmax(axis=1)
     p_fault = np.clip(1 - chances[:, USUAL], 0, 1) + blank
-    return Doubts.of(p_fault, likeliest, (shifts != 0) + blank, bool(excess > 0))
+    return Doubts.of(p_fault, likeliest, (paths.shifts != 0) + blank, bool(excess > 0))

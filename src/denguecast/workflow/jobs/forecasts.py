@@ -115,6 +115,6 @@ def _jointly(batch: RegionMap, joint: Joint, layout: _Layout, out: Out | None) -
     if out is None:
         return batch.finish({forecast.cases.region: forecast for forecast in forecasts})
     parts = {forecast.cases.region: layout.part(forecast) for forecast in forecasts}
-    log(dict.fromkeys(message for _, messages in parts.values() for message in messages))
+    log(message for _, messages in parts.values() for message in messages)
     write_joined(out, (part for part, _ in parts.values()))
     return batch.finish(parts)

@@ -66,7 +66,7 @@ def reference_of(paths: Paths) -> Reference:
         np.log(paths.transmission).mean(axis=-1),
         logs.mean(axis=-1),
         logs.std(axis=-1),
-        np.zeros(len(paths.transmission)) if paths.shifts is None else paths.shifts,
+        paths.shifts,
     )
 
 
@@ -160,7 +160,5 @@ def _over_reporting_states(
     cases, transition = np.nan_to_num(counts[:, 0]), statistical.reporting_chain.transition
     nodes = zip(expected.T, np.exp(log_usual.T), strict=True)
     masses = np.array([state_masses(periods.emissions, cases, *node) for node in nodes])
-    mean = np.tensordot(weights, masses, 1)
-    _, predicted = hidden_markov.forward(mean, transition)
-    given_others = hidden_markov.forward_adjoint(mean, transition, predicted, np.ones(len(mean)))
+    _, given_others = hidden_markov.forward_backward(np.tensordot(weights, masses, 1), transition)
     return np.log(np.maximum((masses * given_others).sum(axis=-1), 1e-300)).T
