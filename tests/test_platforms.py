@@ -18,9 +18,13 @@ CALLS = [
     "alerts one.csv",
     "backtest one.csv --start 2018-03-01",
     "filter one.csv --draws 20 --out filter.nc",
+    "calibrate one.csv --draws 10 --tune 10 --chains 2 --out posterior.nc",
     "scenario filter.nc --intervention reduce_bites=0.5 --horizon 2",
     "compare filter.nc filter.nc",
     "run many.csv --check none --workers 1 --out results",
+    "run one.csv --no-mcmc --no-notebook --out place",
+    "report place --lang pt --no-notebook",
+    "demo --draws 10 --lang es --out demo",
     "simulate own.toml --times 1",
     "analyze own.toml",
     "sweep own.toml --over gamma_h=0.1,0.2",
@@ -31,9 +35,8 @@ CALLS = [
     "chap train chap.csv model/trained",
     "chap predict model/trained chap.csv future.csv samples.csv",
 ]
-# tests/workflow/test_job.py runs `run` in this locale, which covers all that the first three write.
-# `fetch` needs a service, and writes as `read` does.
-LEFT_OUT = {"calibrate", "demo", "report", "fetch"}
+# It needs a service, so tests/data/test_fetch.py runs it in this locale.
+LEFT_OUT = {"fetch"}
 PROGRAM = """
 import json, sys
 from denguecast.cli.main import main
@@ -62,6 +65,7 @@ def test_the_commands_work_in_a_legacy_locale(legacy_locale, simulated, write_ca
     assert done.returncode == 0, done.stderr.decode("cp1252")
     assert done.stdout.decode().count(NAME) > 11 + 4 * 23
     assert len(list(tmp_path.glob("results/*/report.html"))) == 2
+    assert NAME in (tmp_path / "place/report.html").read_text(encoding="utf-8")
     assert NAME in (tmp_path / "samples.csv").read_text(encoding="utf-8")
     assert done.stderr.splitlines()[-1].isascii()  # CHAP's warning, which names the place
 

@@ -3,6 +3,8 @@
 import io
 import os
 import re
+import subprocess
+import sys
 import threading
 import time
 import zipfile
@@ -189,3 +191,14 @@ def test_bad_requests_are_refused_before_any_download(server, cli, rio):
     assert "--since" in rio("--since", 3000).stderr
     assert "not a web address" in rio("--url", "rio.csv").stderr
     assert server.asked == []
+
+
+def test_a_name_survives_a_legacy_locale(server, legacy_locale):
+    server.answers = [zipped(OPENDENGUE.replace("PERU,NA", "VIET NAM,Đà Nẵng"))]
+    call = ["fetch", "opendengue", "Đà Nẵng", "--url", server.url]
+    program = f"from denguecast.cli.main import main; main({call!a})"
+    done = subprocess.run(
+        [sys.executable, "-c", program], env=os.environ | legacy_locale, capture_output=True
+    )
+    assert done.returncode == 0, done.stderr.decode("cp1252")
+    assert done.stdout.decode().count("Đà Nẵng") == 2

@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 import sympy
+from scipy.integrate import solve_ivp
 
 import denguecast as dc
 from denguecast.kernels.compiled import DEFAULT_CONTROL, kernels_for
@@ -153,6 +154,38 @@ def test_equal_ages_reproduce_the_unstratified_model(repository):
     stems = [f"{state}_[^v]" for state in "SEIR"] + ["S_v", "E_v", "I_v"]
     strata = summed(repository / "models/ages.toml", equal, stems)
     np.testing.assert_allclose(strata, summed("seir_sei_endemic", {}, stems), rtol=1e-6)
+
+
+def solved(rates, start):
+    times = [30, 150, 365]
+    return solve_ivp(rates, (0, 365), start, "DOP853", times, rtol=1e-11, atol=1e-11).y
+
+
+def test_equal_patches_reproduce_one_place(repository):
+    def rates(t, y):
+        s, i, r, u, v = y
+        infected, bitten, waned = (0.02 * v / 1e6 + 1e-7) * s, 0.06 * u * i / 1e6, r / 1460
+        people = [waned - infected, infected - i / 10, i / 10 - waned]
+        return [*people, (9e6 - u) / 14 - bitten, bitten - v / 14]
+
+    equal = {f"density_{p}": 9 for p in ("city", "town", "villages")}
+    strata = summed(repository / "models/patches.toml", equal, "SIRUV")
+    np.testing.assert_allclose(strata, solved(rates, [799_990, 10, 2e5, 9e6 - 90, 90]), rtol=1e-6)
+
+
+def test_equal_serotypes_reproduce_the_model_of_their_totals(repository):
+    def rates(t, y):
+        s, i, c, p, j, r, u, v = y
+        force, mu = 0.025 * v / 1e6, 1 / (70 * 365)
+        first, second, bitten = (force + 4e-7) * s, 0.75 * force * p, 0.06 * u * (i + j) / 1e6
+        once = [first - i / 10, i / 10 - (1 / 730 + mu) * c, c / 730 - second - mu * p]
+        twice = [second - j / 10, j / 10 - mu * r]
+        return [mu * (c + p + r) - first, *once, *twice, v / 14 - bitten, bitten - v / 14]
+
+    equal = {f"P_{s}": 5e4 for s in range(1, 5)}
+    strata = summed(repository / "models/four_serotypes.toml", equal, "SICPJRUV")
+    start = [679_976, 20, 2e4, 2e5, 4, 1e5, 1e7 - 40, 40]
+    np.testing.assert_allclose(strata, solved(rates, start), rtol=1e-6)
 
 
 def test_a_model_too_large_to_unroll_has_the_solution_and_gradient_of_its_one_stratum(load):
