@@ -10,7 +10,7 @@ import denguecast as dc
 from denguecast.inference.filter import smoother
 from denguecast.inference.filter.forward import forward
 from denguecast.inference.filter.linear import Marginals
-from denguecast.inference.filter.linearisation import linearise
+from denguecast.inference.filter.linearisation import _JITTER, linearise
 from denguecast.inference.filter.sites import cavities, site_between, tilted
 from denguecast.inference.filter.steps import Filter
 from denguecast.results.datatree import warnings_of
@@ -32,10 +32,10 @@ def test_a_quadratic_maps_regression_and_tilt_are_exact(weekly):
 
     model.move, covariance = move, root @ root.T / size
     found = linearise(model, None, np.zeros(2), mean[None], covariance[None], leverage[None], 1)
-    x, spread = mean[:carried], covariance[:carried, :carried]
+    x, spread = mean[:carried], covariance[:carried, :carried] * (1 + _JITTER * np.eye(carried))
     expectation = slope @ x + np.einsum("aij,ij->a", hessian, spread + np.outer(x, x)) / 2
     np.testing.assert_allclose(found.slope[0, :, :carried], slope + hessian @ x, atol=1e-8)
-    np.testing.assert_allclose(found.intercept[0] + found.slope[0] @ mean, expectation, atol=0.01)
+    np.testing.assert_allclose(found.intercept[0] + found.slope[0] @ mean, expectation, atol=1e-8)
     tilt = -np.einsum("aij,aj->i", hessian, leverage[:, :carried])
     np.testing.assert_allclose(found.tilt[0, :carried], tilt, atol=1e-7)
 

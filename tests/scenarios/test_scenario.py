@@ -86,7 +86,9 @@ def test_the_effort_needed_is_that_of_the_formula_for_rt(result):
 
 
 def test_too_short_a_campaign_is_out_of_reach(result):
-    found = scenario(certain(result)[0], "remove_breeding_sites", days=1, horizon=2)
+    growing = certain(result)[0]
+    growing["posterior"]["transmission_level"].values[:] = 1  # or Rt may be under 1 already
+    found = scenario(growing, "remove_breeding_sites", days=1, horizon=2)
     assert np.isinf(found.effort_needed["median"]).all()
     assert json.loads(found.to_json())["effort_needed"][0]["median"] is None
     assert "out of reach" in str(found)
