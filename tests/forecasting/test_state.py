@@ -107,7 +107,7 @@ def test_another_algorithm_or_other_weights_are_noticed(cases, saved, monkeypatc
 
 def test_a_damaged_or_foreign_state_is_set_aside(cases, saved):
     flipped = saved[:5000] + bytes([saved[5000] ^ 1]) + saved[5001:]
-    for bad in (saved[:-3], saved[:200], flipped, saved.replace(b"state 1", b"state 9", 1)):
+    for bad in (saved[:-3], saved[:200], flipped, saved.replace(b"state 2", b"state 9", 1)):
         assert "not used" in resume(cases, WEATHER, bad)[0]
 
 

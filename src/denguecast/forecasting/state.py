@@ -1,8 +1,8 @@
 """A place's filter, saved as bytes between one week and the next.
 
-After the line `denguecast forecast state VERSION` comes one zlib stream: a line of JSON with the
-algorithm's version, the fingerprint and each array's shape, then the arrays as little-endian
-doubles.
+After the line `denguecast forecast state VERSION` come a line of JSON, the arrays' bytes as one LZ4
+frame, and a CRC-32 of both. The JSON has the algorithm's version, the fingerprint, and each array's
+shape and type.
 """
 
 import hashlib
@@ -15,7 +15,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import sympy
+from numpy.typing import NDArray
 
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, check_writable
@@ -23,14 +25,18 @@ from denguecast.forecasting.postprocess.conformal import ConformalWidths
 from denguecast.forecasting.tracking import Checkpoint, Track
 from denguecast.inference.filter.innovations import INNOVATIONS, Innovation
 from denguecast.inference.filter.steps import FilterState
+from denguecast.statespace.priors import AnyPrior
 from denguecast.statespace.statistical_model import StatisticalModel
 
-VERSION = 1
+VERSION = 2
 # Raise this whenever the same data and shipped numbers give another state: then every saved state
 # is refiltered. tests/release/test_algorithm_version.py fails until it is raised.
 ALGORITHM = 2
 _KIND = b"denguecast forecast state "
-_MOST_BYTES = 64_000_000
+_FIRST_LINE = b"%s%d\n" % (_KIND, VERSION)
+_MOST_BYTES, _CHECKSUM_BYTES = 64_000_000, 4
+_LZ4 = pa.Codec("lz4")  # as small as with zlib, in a tenth of the time
+_SCORES = np.linspace(-4, 4, 9)
 _AGES = ("oldest", "latest")
 
 
@@ -41,7 +47,6 @@ class UnusableStateError(Exception):
 def fingerprint(statistical: StatisticalModel, frequency: str) -> str:
     """It changes with the model, its values, the priors, the likelihood and the shipped numbers."""
     model = statistical.model
-    priors = statistical.priors.items()
     parts = (
         (shipped_numbers(), frequency, statistical.likelihood, statistical.transmission),
         (model.time_unit, model.reporting, model.infected, list(model.states), model.covariates),
@@ -49,7 +54,7 @@ def fingerprint(statistical: StatisticalModel, frequency: str) -> str:
         (_texts(model.parameters), _texts(model.states), statistical.seeding is None),
         [(observed.column, _text(observed.expression)) for observed in statistical.observed],
         [(n, f.source, f.target, f.infects, _text(f.rate)) for n, f in model.flows.items()],
-        [(name, prior.at_scores(np.linspace(-4, 4, 9)).tolist()) for name, prior in priors],
+        [(name, _prior_text(prior)) for name, prior in statistical.priors.items()],
     )
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
@@ -62,27 +67,12 @@ def to_bytes(track: Track, mark: str) -> bytes:
     ):
         fields = state._asdict() | widths._asdict()
         arrays |= {f"{age}.{name}": np.asarray(value) for name, value in fields.items()}
-    shapes = {name: [array.shape, array.dtype.kind] for name, array in arrays.items()}
-    about = {"algorithm": ALGORITHM, "fingerprint": mark, "arrays": shapes}
-    header = json.dumps(about).encode() + b"\n"
-    body = b"".join(array.astype("<f8").tobytes() for array in arrays.values())
-    stream = zlib.compressobj(1, strategy=zlib.Z_RLE)  # only the runs of zeros compress
-    return b"%s%d\n" % (_KIND, VERSION) + stream.compress(header + body) + stream.flush()
+    return _packed(arrays, mark)
 
 
 def from_bytes(saved: bytes, mark: str) -> Track:
-    first_line, _, packed = saved.partition(b"\n")
-    if first_line != b"%s%d" % (_KIND, VERSION):
-        raise UnusableStateError("it is in another version's format")
     try:
-        stream = zlib.decompressobj()
-        line, _, body = stream.decompress(packed, _MOST_BYTES).partition(b"\n")
-        header = json.loads(line if stream.eof else b"")
-        if header.get("algorithm", 1) != ALGORITHM:
-            raise UnusableStateError("it is from another version of the filter")
-        if header["fingerprint"] != mark:
-            raise UnusableStateError("it is of another place, model, prior or set of weights")
-        arrays = _unpack(header["arrays"], np.frombuffer(body, "<f8"))
+        arrays = _unpacked(saved, mark)
         innovations = np.empty(len(arrays["value"]), INNOVATIONS)
         for name in Innovation._fields:
             innovations[name] = arrays[name]
@@ -94,7 +84,7 @@ def from_bytes(saved: bytes, mark: str) -> Track:
             for age in _AGES
         ]
         return Track(arrays["inputs"].T, innovations, checkpoints)
-    except (zlib.error, ValueError, KeyError, TypeError, AttributeError):
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         raise UnusableStateError("it is damaged") from None
 
 
@@ -116,13 +106,42 @@ def read_state(path: PathLike) -> bytes | None:
         raise InputError(f"Cannot read {path}: {error.strerror}. Give another name.") from None
 
 
-def _unpack(shapes: dict[str, Any], values: Any) -> dict[str, Any]:
-    arrays = {}
-    for name, (shape, kind) in shapes.items():
-        size = math.prod(shape)
-        array = values[:size].reshape(shape).astype({"f": float, "i": np.int64, "b": bool}[kind])
-        arrays[name], values = array if shape else array.item(), values[size:]
+def _packed(arrays: Mapping[str, NDArray[Any]], mark: str) -> bytes:
+    layout = {name: [array.shape, array.dtype.str] for name, array in arrays.items()}
+    header = json.dumps({"algorithm": ALGORITHM, "fingerprint": mark, "arrays": layout})
+    body = _LZ4.compress(b"".join(array.tobytes() for array in arrays.values()), asbytes=True)
+    content = header.encode() + b"\n" + body
+    return _FIRST_LINE + content + _checksum(content)
+
+
+def _unpacked(saved: bytes, mark: str) -> dict[str, Any]:
+    if not saved.startswith(_FIRST_LINE):
+        raise UnusableStateError("it is from another version of the filter")
+    content = saved[len(_FIRST_LINE) : -_CHECKSUM_BYTES]
+    if not saved.endswith(_checksum(content)):
+        raise UnusableStateError("it is damaged")
+    line, _, packed = content.partition(b"\n")
+    header = json.loads(line)
+    if header["algorithm"] != ALGORITHM:
+        raise UnusableStateError("it is from another version of the filter")
+    if header["fingerprint"] != mark:
+        raise UnusableStateError("it is of another place, model, prior or set of weights")
+    layout = [(name, shape, np.dtype(kind)) for name, (shape, kind) in header["arrays"].items()]
+    size = sum(math.prod(shape) * kind.itemsize for _, shape, kind in layout)
+    body, arrays, start = _LZ4.decompress(packed, min(size, _MOST_BYTES)), {}, 0
+    for name, shape, kind in layout:
+        array = np.frombuffer(body, kind, math.prod(shape), start).reshape(shape)
+        arrays[name], start = array.copy() if shape else array.item(), start + array.nbytes
     return arrays
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(_CHECKSUM_BYTES)
+
+
+@lru_cache(maxsize=4096)
+def _prior_text(prior: AnyPrior) -> str:
+    return repr(prior.at_scores(_SCORES).tolist())
 
 
 def _texts(expressions: Mapping[str, sympy.Expr]) -> list[tuple[str, str]]:
