@@ -2,6 +2,8 @@
 
 import csv
 import io
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,20 @@ def to_csv(table: pd.DataFrame) -> str:
         parts = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns)
         writer.writerows(zip(*parts, strict=True))
     return text.getvalue()
+
+
+def rows_to_csv(rows: Sequence[Mapping[str, Any]]) -> str:
+    """The same for rows of plain Python values, all with the same keys."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_as_text, rows[0]))
+    for row in rows:
+        writer.writerow(["" if _is_nan(cell) else _as_text(cell) for cell in row.values()])
+    return text.getvalue()
+
+
+def _is_nan(cell: object) -> bool:
+    return isinstance(cell, float) and math.isnan(cell)
 
 
 def _cells(column: pd.Series) -> np.ndarray:

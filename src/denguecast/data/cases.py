@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast._util.display import figure_of, html_view, short_repr
@@ -107,11 +108,14 @@ class Cases:
 
     def next_dates(self, periods: int) -> pd.DatetimeIndex:
         """The first days of the periods that follow the last one."""
-        last, ahead = self.dates.to_numpy()[-1], np.arange(1, periods + 1)
+        return pd.DatetimeIndex(self.next_days(periods))
+
+    def next_days(self, periods: int) -> NDArray[np.datetime64]:
+        """`next_dates` as a plain array."""
+        last, ahead = self.dates.values[-1], np.arange(1, periods + 1)
         if self.frequency == "monthly":
-            months = last.astype("M8[M]") + ahead.astype("m8[M]")
-            return pd.DatetimeIndex(months.astype(last.dtype))
-        return pd.DatetimeIndex(last + (7 * ahead).astype("m8[D]"))
+            return (last.astype("M8[M]") + ahead.astype("m8[M]")).astype(last.dtype)
+        return last + (7 * ahead).astype("m8[D]")
 
     def plot(self, **options: Any) -> "Figure":
         return figure_of(self, "forecast.plot_cases", **options)

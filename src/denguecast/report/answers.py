@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from denguecast.forecasting.alerts.alert import Alert
+from denguecast.forecasting.alerts.alert import INTERVAL_LEVELS, Assessment
 from denguecast.forecasting.alerts.levels import about_channel
+from denguecast.forecasting.export.hubverse import quantiles_of
 from denguecast.forecasting.forecast import Forecast
 from denguecast.forecasting.scoring.backtesting import OWN
 from denguecast.model.description import Model
 from denguecast.report.estimates import FAILURES, rt_form
 from denguecast.report.language import Words
 
-LEVELS = (0.05, 0.5, 0.95)
 _PROBABLY, _VERY_LIKELY = 0.7, 0.9
 _ALERT_TONES = {"normal": "good", "watch": "care", "warning": "bad", "epidemic": "bad"}
 # Past forecasts count against this one if enough were scored and they were clearly poor.
@@ -85,25 +85,27 @@ def first_screen(evidence: Evidence, words: Words, simulated: bool = False) -> F
     return FirstScreen(answers, failures, cautions, parts["trust"], label)
 
 
-def summarise(forecast: Forecast, alert: Alert) -> dict[str, Any]:
+def summarise(forecast: Forecast, alert: Assessment) -> dict[str, Any]:
     """What the first screen says. `total` and `Rt` are the 5%, 50% and 95% quantiles."""
     cases, horizon = forecast.cases, len(forecast.dates)
     before, doubts = forecast.trusted[-horizon:], forecast.doubts
     is_known = len(before) == horizon and np.isfinite(before).all()
+    rt, doubted = forecast.reproduction, np.flatnonzero(doubts.kind != "")
+    rt = rt if np.isnan(rt).all() else rt[~np.isnan(rt)]
     return {
-        "total": np.quantile(forecast.paths.sum(axis=0), LEVELS).tolist(),
+        "total": alert.total.tolist(),
         "previous_total": float(before.sum()) if is_known else None,
-        "Rt": np.nanquantile(forecast.reproduction, LEVELS).tolist(),
+        "Rt": quantiles_of(rt, INTERVAL_LEVELS).tolist(),
         "p_growth": alert.p_growth,
         "p_rise": forecast.p_rise,
         "doubts": [
             {
-                "date": f"{cases.dates[t]:%Y-%m-%d}",
+                "date": str(cases.dates.values[t].astype("M8[D]")),
                 "cases": float(forecast.completed[t]),
                 "kind": str(doubts.kind[t]),
                 "probability": float(doubts.p_fault[t] + doubts.p_level_shift[t]),
             }
-            for t in np.flatnonzero(doubts.kind != "")
+            for t in doubted
         ],
         "level": alert.level.code,
         "reason": alert.reason.as_stored(),

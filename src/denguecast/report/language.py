@@ -1,5 +1,6 @@
 """Sentences, numbers and dates in the reader's language, from the files in `languages/`."""
 
+import datetime
 import math
 import re
 import tomllib
@@ -7,8 +8,6 @@ from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from denguecast._util.errors import InputError, suggest
 
@@ -32,6 +31,7 @@ class Words:
         self.lang, self.frequency = lang, frequency
         self._catalogue = catalogue(lang)
         self._format = self._catalogue["format"]
+        self._marks = str.maketrans({",": self._format["thousands"], ".": self._format["decimal"]})
 
     def __call__(self, key: str, **fields: object) -> str:
         section, _, name = key.partition(".")
@@ -48,7 +48,7 @@ class Words:
         """A warning or reason with a `code` and `details`, or else its own English `text`."""
         details = {name: self._detail(value) for name, value in message["details"].items()}
         text = self.get(f"{section}.{message['code']}", message["text"], **details)
-        return _ISO_DATE.sub(lambda match: self.period(pd.Timestamp(match[0])), text)
+        return _ISO_DATE.sub(lambda match: self.period(datetime.date.fromisoformat(match[0])), text)
 
     def meaning(self, description: str) -> str:
         """A parameter's description, translated if it is one of the default model's."""
@@ -66,8 +66,7 @@ class Words:
     def number(self, value: float, decimals: int = 0) -> str:
         if not math.isfinite(value):
             return _NO_VALUE
-        marks = {",": self._format["thousands"], ".": self._format["decimal"]}
-        return f"{value:z,.{decimals}f}".translate(str.maketrans(marks))
+        return f"{value:z,.{decimals}f}".translate(self._marks)
 
     def rounded(self, value: float, digits: int = 3) -> str:
         """With so many significant digits, and no trailing zeros."""
@@ -89,13 +88,13 @@ class Words:
             return "> " + self.percent(0.99)
         return "< " + self.percent(0.01) if probability < 0.01 else self.percent(probability)
 
-    def month(self, date: pd.Timestamp) -> str:
+    def month(self, date: datetime.date) -> str:
         return self._format["months"][date.month - 1]
 
-    def date(self, date: pd.Timestamp) -> str:
+    def date(self, date: datetime.date) -> str:
         return f"{date.day}\N{NO-BREAK SPACE}{self.month(date)} {date.year}"
 
-    def period(self, date: pd.Timestamp) -> str:
+    def period(self, date: datetime.date) -> str:
         """A week by its first day, or a month by its name."""
         return f"{self.month(date)} {date.year}" if self.frequency == "monthly" else self.date(date)
 

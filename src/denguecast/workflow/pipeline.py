@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from denguecast._util.arrays import Array
 from denguecast._util.dates import Day
 from denguecast._util.messages import Message, Noted
 from denguecast.data.cases import Cases
-from denguecast.forecasting.alerts.alert import Alert, noted_alert
+from denguecast.forecasting.alerts.alert import Assessment, noted_assessment
 from denguecast.forecasting.alerts.channel import channel_table
 from denguecast.forecasting.forecast import Forecast, Forecaster, ForecastOptions
 from denguecast.model.loading import load_model
@@ -60,12 +61,13 @@ class Place:
         return self.take(self.forecaster.resume(self.cases, self._saved))
 
     @cached_property
-    def alert(self) -> Alert:
-        return self.take(noted_alert(self.forecast, self.settings.epidemic_years))
+    def assessment(self) -> Assessment:
+        return self.take(noted_assessment(self.forecast, self.settings.epidemic_years))
 
-    @cached_property
-    def channel(self) -> pd.DataFrame:
-        return self.take(channel_table(self.cases, epidemic_years=self.settings.epidemic_years))
+    def channel(self, trusted: Array | None = None) -> pd.DataFrame:
+        """From the `trusted` counts, by default all."""
+        years = self.settings.epidemic_years
+        return self.take(channel_table(self.cases, epidemic_years=years, trusted=trusted))
 
     def backtest(self, start: Day | None) -> "Backtest":
         """Ask for it before the forecast, which then only carries its filter on."""

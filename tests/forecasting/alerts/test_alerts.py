@@ -6,11 +6,12 @@ import pandas as pd
 import pytest
 
 import denguecast as dc
-from denguecast.forecasting.alerts.alert import alerts, alerts_from
+from denguecast.forecasting.alerts.alert import alerts, alerts_from, assess
 from denguecast.forecasting.alerts.levels import AlertLevel
 from denguecast.forecasting.forecast import Forecast, forecast_cases
 from denguecast.forecasting.late_reports import completed
 from denguecast.results.concerns import Concern
+from denguecast.workflow.storage.tables import alert_part, as_part
 
 # Five years of these give a centre of 26 and a threshold of 56, and the present is in March.
 HISTORY = [*np.repeat([10, 20, 30, 40], 52), *[50] * 53, *[25] * 8]
@@ -94,6 +95,26 @@ def test_growth_raises_both_probabilities_before_the_count_crosses():
     assert rising.p_growth > flat.p_growth
     assert (rising.table["p_crossing"] > flat.table["p_crossing"]).all()
     assert rising.to_frame().equals(alerts_from(forecast_cases(cases, seed=3)).to_frame())
+
+
+def test_past_reporting_faults_do_not_move_the_threshold():
+    counts = np.random.default_rng(0).poisson(300, len(HISTORY)).astype(float)
+    next_week_in_2012 = len(HISTORY) - 3 * 52 - 1
+    faulty, blank = counts.copy(), counts.copy()
+    faulty[next_week_in_2012 : next_week_in_2012 + 2] = 0, 600
+    blank[next_week_in_2012 : next_week_in_2012 + 2] = np.nan
+    expected = dc.endemic_channel(series(blank, 1e6))["threshold"][-4:].to_numpy()
+    assert dc.endemic_channel(series(faulty, 1e6))["threshold"].iloc[-4] > 2 * expected[0]
+    np.testing.assert_allclose(alerts(series(faulty, 1e6)).table["threshold"], expected)
+    trusting = alerts(series(faulty, 1e6), dc.Assumptions(trust="all"))
+    assert trusting.table["threshold"][0] > 2 * expected[0]
+
+
+@pytest.mark.parametrize("counts", [HISTORY, [3, 4]])
+def test_a_batch_writes_the_alerts_own_table(counts):
+    made = forecast(counts, crossing=0.4)
+    made = replace(made, cases=replace(made.cases, region='=a, "b"'))
+    assert alert_part(assess(made)) == as_part(alerts_from(made).to_frame())
 
 
 def test_the_command(cli, tmp_path):

@@ -1,18 +1,23 @@
 """One place's alert, from its forecast and its endemic channel."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from denguecast._util.arrays import Array
 from denguecast._util.display import html_view, short_repr
 from denguecast._util.files import PathLike
 from denguecast._util.messages import Noted, logged, warnings_from
+from denguecast.data.cases import PERIODS_PER_YEAR
 from denguecast.data.conversion import CasesLike, as_cases
 from denguecast.forecasting.alerts import channel
 from denguecast.forecasting.alerts.levels import AlertLevel, Reason, Signs, about_channel, decide
+from denguecast.forecasting.export.hubverse import quantiles_of
 from denguecast.forecasting.forecast import Forecast, forecast_cases
 from denguecast.inference.doubts import LEVEL_SHIFT, SURGE
 from denguecast.results.concerns import Concern
@@ -22,6 +27,8 @@ from denguecast.statespace.specification import Assumptions
 # Ordinary weeks cross the threshold often, so it takes two in a row. A month is long enough alone.
 _LASTING = {"weekly": 2, "monthly": 1}
 _LONGEST_SILENCE = {"weekly": 4, "monthly": 2}
+INTERVAL_LEVELS = np.array([0.05, 0.5, 0.95])
+YEARS_SHOWN = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,9 +63,40 @@ class Alert:
 
     def to_frame(self) -> pd.DataFrame:
         """`table`, with what holds for the whole place repeated in every row."""
-        about = {"region": self.region, "level": self.level.code, "p_growth": self.p_growth}
-        why = {"reason": str(self.reason), "warnings": " ".join(map(str, self.concerns))}
-        return pd.DataFrame({**about, **dict(self.table.items()), **why})
+        return pd.DataFrame(_with_place(self, dict(self.table.items())))
+
+
+class Assessment(NamedTuple):
+    """An `Alert` in plain arrays. For a country, pandas would take longer than the forecasts.
+
+    `columns` are those of its table. `quantiles` has the forecast's rows at `INTERVAL_LEVELS`, and
+    `total` the same for its sum. `threshold` goes back `YEARS_SHOWN` or to the first period.
+    """
+
+    region: str
+    level: AlertLevel
+    reason: Reason
+    p_growth: float
+    columns: dict[str, NDArray[Any]]
+    concerns: tuple[Concern, ...]
+    quantiles: Array
+    total: Array
+    threshold: Array
+
+    @property
+    def p_crossing(self) -> float:
+        """The highest of the coming periods'."""
+        return float(np.fmax.reduce(self.columns["p_crossing"]))
+
+    def to_alert(self) -> Alert:
+        table = pd.DataFrame(self.columns)
+        return Alert(self.region, self.level, self.reason, self.p_growth, table, self.concerns)
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """Those of `Alert.to_frame`."""
+        columns = self.columns | {"date": self.columns["date"].astype("M8[D]")}
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        return [_with_place(self, dict(zip(columns, row, strict=True))) for row in rows]
 
 
 def alerts(
@@ -78,50 +116,74 @@ def alerts(
     channel.check_years(epidemic_years)
     cases = as_cases(cases, population)
     forecast = forecast_cases(cases, assumptions, incomplete=incomplete, state=state, seed=seed)
-    return logged(noted_alert(forecast, epidemic_years))
-
-
-def noted_alert(forecast: Forecast, epidemic_years: Collection[int] | None = None) -> Noted[Alert]:
-    """The forecast's alert, with a warning for each concern that it adds to the forecast's."""
-    alert = alerts_from(forecast, epidemic_years=epidemic_years)
-    return alert, warnings_from(alert.concerns[len(forecast.concerns) :])
+    return logged(noted_assessment(forecast, epidemic_years)).to_alert()
 
 
 def alerts_from(forecast: Forecast, *, epidemic_years: Collection[int] | None = None) -> Alert:
-    """What `alerts` gives, from a forecast already made. The level looks four periods ahead."""
-    recent = _recent(forecast, epidemic_years)
-    band = channel.limits(forecast.cases, forecast.dates, epidemic_years)
-    is_above = np.rint(forecast.paths) > band.threshold[:, None]
-    crossing = np.where(np.isnan(band.threshold), np.nan, is_above.mean(axis=1))
-    median = np.median(forecast.paths, axis=1)
-    likeliest = int(np.argmax(np.nan_to_num(crossing[:HORIZON], nan=-1)))
-    cases, last = forecast.cases, recent[-1]
+    """What `alerts` gives, from a forecast already made."""
+    return assess(forecast, epidemic_years).to_alert()
+
+
+def noted_assessment(
+    forecast: Forecast, epidemic_years: Collection[int] | None = None
+) -> Noted[Assessment]:
+    """With a warning for each concern that it adds to the forecast's."""
+    assessment = assess(forecast, epidemic_years)
+    return assessment, warnings_from(assessment.concerns[len(forecast.concerns) :])
+
+
+def assess(forecast: Forecast, epidemic_years: Collection[int] | None = None) -> Assessment:
+    """The level looks four periods ahead. The channel rests on the counts that are trusted."""
+    cases, paths, trusted = forecast.cases, forecast.paths, forecast.trusted
+    lasting = _LASTING[cases.frequency]
+    complete = np.flatnonzero(np.isfinite(trusted))
+    if not len(complete):
+        complete = np.flatnonzero(np.isfinite(forecast.completed))
+    complete = complete[-lasting:].tolist()
+    shown = max(len(cases) - YEARS_SHOWN * PERIODS_PER_YEAR[cases.frequency], 0)
+    start = min(complete[0], shown)
+    band = channel.limits(cases, trusted, start, len(paths), epidemic_years)
+    recent = _recent(forecast, complete, band, start)[-lasting:]
+
+    ahead, last = slice(-len(paths), None), recent[-1]
+    dates, threshold = forecast.dates.values, band.threshold[ahead]
+    is_above = np.rint(paths) > threshold[:, None]
+    crossing = np.where(np.isnan(threshold), np.nan, is_above.mean(axis=1))
+    likeliest = np.fmax(crossing[:HORIZON], -1).argmax()
+    quantiles = quantiles_of(np.vstack([paths, paths.sum(axis=0)]), INTERVAL_LEVELS)
+    median = quantiles[:-1, 1]
     signs = Signs(
         is_stale=len(cases) - 1 - last.place > _LONGEST_SILENCE[cases.frequency],
         seems_late=_seems_late(forecast),
         has_surged=_has_surged(forecast, [period.place for period in recent]),
-        has_stayed_above=sum(p.cases > p.threshold for p in recent) == _LASTING[cases.frequency],
+        has_stayed_above=sum(period.cases > period.threshold for period in recent) == lasting,
         cases=last.cases,
         centre=last.centre,
         threshold=last.threshold,
-        p_growth=float(np.mean(forecast.reproduction > 1)),
+        p_growth=np.count_nonzero(forecast.reproduction > 1) / len(forecast.reproduction),
         p_crossing=crossing[likeliest],
         highest_median=median[:HORIZON].max(),
     )
     level, code = decide(signs)
-    reason = Reason(code, _details(signs, cases.dates[last.place], forecast.dates[likeliest]))
-    table = pd.DataFrame(
-        {
-            "date": forecast.dates,
-            "median": median,
-            "centre": band.centre,
-            "threshold": band.threshold,
-            "years": band.years,
-            "p_crossing": crossing,
-        }
+    columns = {
+        "date": dates,
+        "median": median,
+        "centre": band.centre[ahead],
+        "threshold": threshold,
+        "years": band.years[ahead],
+        "p_crossing": crossing,
+    }
+    return Assessment(
+        cases.region,
+        level,
+        Reason(code, _details(signs, cases.dates.values[last.place], dates[likeliest])),
+        float(signs.p_growth),
+        columns,
+        (*forecast.concerns, *about_channel(int(band.years[ahead][0]))),
+        quantiles[:-1].T,
+        quantiles[-1],
+        band.threshold[shown - start :],
     )
-    concerns = (*forecast.concerns, *about_channel(int(band.years[0])))
-    return Alert(cases.region, level, reason, signs.p_growth, table, concerns)
 
 
 class _Period(NamedTuple):
@@ -131,18 +193,20 @@ class _Period(NamedTuple):
     threshold: float
 
 
-def _recent(forecast: Forecast, epidemic_years: Collection[int] | None) -> list[_Period]:
-    """The last periods with a trusted count. An incomplete one tells only if already above."""
-    cases, is_complete = forecast.cases, np.isfinite(forecast.trusted)
-    if not is_complete.any():
-        is_complete = np.isfinite(forecast.completed)
-    lasting = _LASTING[cases.frequency]
-    places = np.arange(np.flatnonzero(is_complete)[-lasting:][0], len(cases))
-    counts = np.rint(np.fmax(forecast.completed, cases.counts)[places])
-    counts[(forecast.doubts.is_fault & ~is_complete)[places]] = np.nan
-    band = channel.limits(cases, cases.dates[places], epidemic_years)
-    periods = map(_Period, places, counts, band.centre, band.threshold)
-    return [p for p in periods if is_complete[p.place] or p.cases > p.threshold][-lasting:]
+def _recent(
+    forecast: Forecast, complete: list[int], band: channel.Limits, start: int
+) -> list[_Period]:
+    """The `complete` periods, and any incomplete one since that is already above the threshold.
+
+    `band` begins at period `start`.
+    """
+    periods = []
+    for t in range(complete[0], len(forecast.cases)):
+        count = np.rint(np.fmax(forecast.completed[t], forecast.cases.counts[t]))
+        period = _Period(t, count, band.centre[t - start], band.threshold[t - start])
+        if t in complete or (count > period.threshold and not forecast.doubts.is_fault[t]):
+            periods.append(period)
+    return periods
 
 
 def _seems_late(forecast: Forecast) -> bool:
@@ -160,13 +224,22 @@ def _has_surged(forecast: Forecast, places: list[int]) -> bool:
     )
 
 
-def _details(signs: Signs, date: pd.Timestamp, ahead: pd.Timestamp) -> dict[str, object]:
-    numbers = {
-        "cases": np.rint(signs.cases),
-        "threshold": np.floor(signs.threshold),
-        # A share of a finite number of draws is never a certainty.
-        "growth": np.clip(np.rint(100 * signs.p_growth), 1, 99),
-        "crossing": np.clip(np.rint(100 * signs.p_crossing), 1, 99),
+def _details(signs: Signs, date: np.datetime64, ahead: np.datetime64) -> dict[str, object]:
+    details: dict[str, object] = {
+        "date": str(date.astype("M8[D]")),
+        "ahead": str(ahead.astype("M8[D]")),
+        "cases": round(signs.cases),
     }
-    known = {name: int(value) for name, value in numbers.items() if np.isfinite(value)}
-    return {"date": f"{date:%Y-%m-%d}", "ahead": f"{ahead:%Y-%m-%d}", **known}
+    if math.isfinite(signs.threshold):
+        details["threshold"] = math.floor(signs.threshold)
+    for name, chance in (("growth", signs.p_growth), ("crossing", signs.p_crossing)):
+        if math.isfinite(chance):
+            # A share of a finite number of draws is never a certainty.
+            details[name] = min(max(round(100 * chance), 1), 99)
+    return details
+
+
+def _with_place(alert: Alert | Assessment, columns: dict[Any, Any]) -> dict[str, Any]:
+    about = {"region": alert.region, "level": alert.level.code, "p_growth": alert.p_growth}
+    why = {"reason": str(alert.reason), "warnings": " ".join(map(str, alert.concerns))}
+    return about | columns | why

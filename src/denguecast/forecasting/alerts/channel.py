@@ -1,6 +1,8 @@
 """Bortman's endemic channel: what is usual for the time of year, from earlier years alone."""
 
+import statistics
 from collections.abc import Collection
+from functools import lru_cache
 from numbers import Integral
 from typing import NamedTuple
 
@@ -24,6 +26,8 @@ ZONES = ("success", "safety", "alert", "epidemic")
 _MOST_AHEAD = 520
 # A year with this many times the median year's cases was epidemic.
 _EPIDEMIC_RATIO = 3.0
+# Student's 97.5% quantile, for the mean of each number of years.
+_STUDENT = stdtrit(np.arange(MOST_YEARS + 1) - 1, 0.975)
 _NO_CHANNEL = (
     "{} has no endemic channel for {:%Y-%m-%d}: it needs counts from {} earlier years, and has {}."
 )
@@ -54,20 +58,25 @@ def endemic_channel(
     They are NaN with fewer than three years. `zone` says where the period's `cases` lie.
 
     `epidemic_years` are left out. By default these are the years with over three times the median
-    year's cases, as far as five others remain; `()` keeps every year.
+    year's cases, as far as five others remain; `()` keeps every year. Every count is taken as it
+    stands, whereas an alert's channel leaves out those that its forecast takes for faults.
     """
     return logged(channel_table(as_cases(cases, population), horizon, epidemic_years))
 
 
 def channel_table(
-    cases: Cases, horizon: int = 4, epidemic_years: Collection[int] | None = None
+    cases: Cases,
+    horizon: int = 4,
+    epidemic_years: Collection[int] | None = None,
+    trusted: Array | None = None,
 ) -> Noted[pd.DataFrame]:
+    """The limits rest on the `trusted` counts, by default all."""
     if not isinstance(horizon, Integral) or not 0 <= horizon <= _MOST_AHEAD:
         raise InputError(f"The horizon is {horizon!r}. Give 0 to {_MOST_AHEAD} periods.")
     if not len(cases):
         raise InputError(f"{cases.region} has no periods. Give at least one.")
     dates = cases.dates.append(cases.next_dates(horizon))
-    band = limits(cases, dates, epidemic_years)
+    band = limits(cases, cases.counts if trusted is None else trusted, 0, horizon, epidemic_years)
     messages = []
     if band.years[-1] < FEWEST_YEARS:
         messages.append(warning(_NO_CHANNEL, cases.region, dates[-1], FEWEST_YEARS, band.years[-1]))
@@ -81,28 +90,33 @@ def channel_table(
 
 
 def limits(
-    cases: Cases, dates: pd.DatetimeIndex, epidemic_years: Collection[int] | None = None
+    cases: Cases, trusted: Array, start: int, ahead: int, epidemic_years: Collection[int] | None
 ) -> Limits:
-    """The channel on `dates`, each from the years of `cases` before its own."""
+    """The channel from period `start` until `ahead` after the last, from the `trusted` counts."""
     check_years(epidemic_years)
-    first, history = _by_year(cases)
+    dates = np.append(cases.dates.values, cases.next_days(ahead)).astype("M8[D]")
+    first_year, rows, slots = _calendar(dates.tobytes(), cases.frequency)
+    # A row per year, and a last one that stays empty. Week 53 has no column: it is judged as 52.
+    by_year = np.full((rows[-1] + 2, 53), np.nan)
+    by_year[rows[: len(cases)], slots[: len(cases)]] = trusted
+    by_year = by_year[:, : PERIODS_PER_YEAR[cases.frequency]]
+    rows, slots = rows[start:], np.minimum(slots[start:], by_year.shape[1] - 1)
+
+    means = _yearly_means(by_year)
+    earlier = np.full((MOST_YEARS, len(by_year)), -1)
+    for row in range(rows[0], rows[-1] + 1):
+        ordinary = _ordinary_years(means, row, first_year, epidemic_years)
+        earlier[: len(ordinary), row] = ordinary
     # Without a population the counts stand in for the rates, as in the epiCo package.
     per_case = 100_000 / cases.population if cases.population else 1.0
-    years, slots = _calendar_place(dates, cases.frequency)
-    slots = np.minimum(slots, history.shape[1] - 1)  # week 53 is judged as week 52
-    logs = np.full((MOST_YEARS, len(dates)), np.nan)
-    for year in np.unique(years):
-        earlier = history[: max(year - first, 0)]
-        rows = _ordinary_years(earlier, first, epidemic_years)
-        logs[: len(rows), years == year] = np.log1p(
-            per_case * earlier[rows][:, slots[years == year]]
-        )
+    logs = np.log1p(per_case * by_year[earlier[:, rows], slots])
 
-    used = np.isfinite(logs).sum(axis=0)
+    is_known = np.isfinite(logs)
+    used = is_known.sum(axis=0)
     n = np.where(used >= FEWEST_YEARS, used, np.nan)
-    mean = np.nansum(logs, axis=0) / n
-    error = np.sqrt(np.nansum((logs - mean) ** 2, axis=0) / (n - 1) / n)
-    half = stdtrit(n - 1, 0.975) * error
+    mean = logs.sum(axis=0, where=is_known) / n
+    error = np.sqrt(((logs - mean) ** 2).sum(axis=0, where=is_known) / (n - 1) / n)
+    half = _STUDENT[used] * error
     band = np.expm1([mean - half, mean, mean + half]) / per_case
     # Rounded, so that a count that was the same every year is not above itself.
     lower, centre, upper = np.clip(band, 0, cases.population).round(9)
@@ -117,33 +131,39 @@ def check_years(years: Collection[int] | None) -> None:
         raise InputError(f"The epidemic years are {years!r}. Give a list such as [2019, 2024].")
 
 
-def _calendar_place(dates: pd.DatetimeIndex, frequency: str) -> tuple[Ints, Ints]:
-    """Each date's year, and its week or month from 0. A week goes by its middle day."""
-    middles = dates.values.astype("M8[D]") + days(3)
-    new_year = middles.astype("M8[Y]")
+@lru_cache(maxsize=8)
+def _calendar(dates: bytes, frequency: str) -> tuple[int, Ints, Ints]:
+    """The first year, and each date's year from that and its week or month from 0.
+
+    A week goes by its middle day. The regions of a country mostly share one calendar.
+    """
+    middles = np.frombuffer(dates, "M8[D]") + days(3)
+    years, new_year = year_of(middles), middles.astype("M8[Y]")
     if frequency == "monthly":
-        return year_of(middles), (middles.astype("M8[M]") - new_year).astype(np.int64)
-    return year_of(middles), (middles - new_year).astype(np.int64) // 7
+        slots = (middles.astype("M8[M]") - new_year).astype(np.int64)
+    else:
+        slots = (middles - new_year).astype(np.int64) // 7
+    return int(years[0]), years - years[0], slots
 
 
-def _by_year(cases: Cases) -> tuple[int, Array]:
-    """The first year, and the counts with a row per year. Week 53 has no column."""
-    years, slots = _calendar_place(cases.dates, cases.frequency)
-    history = np.full((years[-1] - years[0] + 1, 53), np.nan)
-    history[years - years[0], slots] = cases.counts
-    return int(years[0]), history[:, : PERIODS_PER_YEAR[cases.frequency]]
+def _yearly_means(by_year: Array) -> dict[int, float]:
+    """Of the rows that have a count."""
+    is_known = np.isfinite(by_year)
+    totals, periods = by_year.sum(axis=1, where=is_known).tolist(), is_known.sum(axis=1).tolist()
+    return {row: totals[row] / n for row, n in enumerate(periods) if n}
 
 
 def _ordinary_years(
-    earlier: Array, first: int, epidemic_years: Collection[int] | None
-) -> NDArray[np.int64]:
-    """The rows that make the next year's channel."""
-    rows = np.flatnonzero(np.isfinite(earlier).any(axis=1))
+    means: dict[int, float], row: int, first_year: int, epidemic_years: Collection[int] | None
+) -> list[int]:
+    """The earlier rows that make the channel of this one."""
+    earlier = [other for other in means if other < row]
     if epidemic_years is not None:
-        return rows[~np.isin(first + rows, list(epidemic_years))][-MOST_YEARS:]
-    rows = rows[-MOST_YEARS:]
-    if len(rows) <= ADVISED_YEARS:
-        return rows
-    means = np.nanmean(earlier[rows], axis=1)
-    highest = max(_EPIDEMIC_RATIO * np.median(means), np.sort(means)[ADVISED_YEARS - 1])
-    return rows[means <= highest]
+        named = {year - first_year for year in epidemic_years}
+        return [other for other in earlier if other not in named][-MOST_YEARS:]
+    earlier = earlier[-MOST_YEARS:]
+    if len(earlier) <= ADVISED_YEARS:
+        return earlier
+    ordered = sorted(means[other] for other in earlier)
+    highest = max(_EPIDEMIC_RATIO * statistics.median(ordered), ordered[ADVISED_YEARS - 1])
+    return [other for other in earlier if means[other] <= highest]

@@ -26,9 +26,9 @@ def quantile_table(cases: Cases, paths: Array) -> pd.DataFrame:
     return origins_table(cases, [len(cases) - 1], quantiles_of(paths)[None])
 
 
-def quantiles_of(paths: Array) -> Array:
+def quantiles_of(paths: Array, levels: Array = LEVELS) -> Array:
     """A row per period and a column per level."""
-    return quantiles_of_sorted(np.sort(paths))
+    return quantiles_of_sorted(np.sort(paths), levels)
 
 
 def quantiles_of_sorted(ordered: Array, levels: Array = LEVELS) -> Array:

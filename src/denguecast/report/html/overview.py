@@ -1,6 +1,7 @@
 """The overview and a region's short page, as self-contained HTML."""
 
 import base64
+import datetime
 import hashlib
 import math
 from collections import Counter
@@ -9,9 +10,9 @@ from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
-import pandas as pd
 
 from denguecast._util.version import __version__
+from denguecast.forecasting.alerts.alert import YEARS_SHOWN
 from denguecast.forecasting.alerts.levels import AlertLevel
 from denguecast.report.answers import tone_of
 from denguecast.report.html.embedding import TEMPLATES, Table
@@ -39,9 +40,7 @@ def render_overview(
     return TEMPLATES.get_template("overview.html").render(
         words=words,
         title=words("overview.title"),
-        lead=words(
-            "overview.lead", count=words.number(len(rows)), last=words.period(pd.Timestamp(last))
-        ),
+        lead=words("overview.lead", count=words.number(len(rows)), last=words.period(last)),
         levels={
             level.code: (words(f"level.{level}"), tone_of(level.code), counts[level.code])
             for level in reversed(AlertLevel)
@@ -56,9 +55,10 @@ def render_overview(
 
 
 def render_region(situation: Situation) -> str:
-    cases, words, plot = situation.cases, situation.words, situation.plot(years=2)
-    first, last = words.period(cases.dates[0]), words.period(cases.dates[-1])
+    cases, words, plot = situation.cases, situation.words, situation.plot(YEARS_SHOWN)
+    first, last = map(words.period, cases.dates.values[[0, -1]].astype("M8[D]").tolist())
     doubts = situation.forecast.doubts.earlier(cases)
+    ticks = situation.dates[[0, len(situation.dates) // 2, -1]].tolist()
     population = words.number(cases.population or math.nan)
     return TEMPLATES.get_template("region.html").render(
         words=words,
@@ -70,16 +70,16 @@ def render_region(situation: Situation) -> str:
         plot=plot,
         doubts=[words.stored("warning", doubt.as_stored()) for doubt in doubts],
         counts=[words.rounded(plot.top * share) for share in (1, 0.5, 0)],
-        dates=[words.period(situation.dates[at]) for at in (0, len(situation.dates) // 2, -1)],
+        dates=[words.period(day) for day in ticks],
         forecast=_forecast_table(situation),
         version=__version__,
     )
 
 
-def _shown(region: str, row: Row, folder: str, last: str, lang: str) -> dict[str, object]:
+def _shown(region: str, row: Row, folder: str, last: datetime.date, lang: str) -> dict[str, object]:
     keys = (AlertLevel[row.level.upper()], *row.numbers, _DOUBTS.index(row.verdict.tone))
     # A region whose series ends early must not pass for news of the latest period.
-    ends = row.last != last and Words(lang, row.frequency).period(pd.Timestamp(row.last))
+    ends = row.last != last and Words(lang, row.frequency).period(row.last)
     return row._asdict() | {
         "region": region,
         "link": f"{quote(folder)}/report.html",
@@ -89,19 +89,19 @@ def _shown(region: str, row: Row, folder: str, last: str, lang: str) -> dict[str
 
 
 def _forecast_table(situation: Situation) -> Table:
-    words, table = situation.words, situation.alert.table
+    words, table = situation.words, situation.alert.columns
     columns = (
-        situation.forecast.dates,
-        *situation.quantiles,
-        table["threshold"],
-        table["p_crossing"],
+        table["date"].astype("M8[D]").tolist(),
+        *situation.alert.quantiles.tolist(),
+        np.floor(table["threshold"]).tolist(),
+        table["p_crossing"].tolist(),
     )
     rows = [
         (
             words.period(date),
             words.number(median),
             words.span(low, high),
-            words.number(np.floor(threshold)),
+            words.number(threshold),
             words.chance(crossing),
         )
         for date, low, median, high, threshold, crossing in zip(*columns, strict=True)

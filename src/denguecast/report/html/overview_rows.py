@@ -1,16 +1,15 @@
 """What the overview says of one region."""
 
+import datetime
 from typing import NamedTuple
 
 import numpy as np
 
 from denguecast.data.cases import PERIODS_PER_YEAR
-from denguecast.forecasting.alerts import channel
-from denguecast.forecasting.alerts.alert import Alert
+from denguecast.forecasting.alerts.alert import YEARS_SHOWN, Assessment
 from denguecast.forecasting.forecast import Forecast
 from denguecast.model.description import Model
 from denguecast.report.answers import (
-    LEVELS,
     Evidence,
     FirstScreen,
     Verdict,
@@ -27,7 +26,7 @@ class Row(NamedTuple):
 
     level: str
     frequency: str
-    last: str
+    last: datetime.date
     numbers: list[float]
     texts: list[str]
     interval: str
@@ -38,22 +37,21 @@ class Row(NamedTuple):
 class Situation:
     """A region's forecast and alert, with what both its page and its row need of them."""
 
-    def __init__(self, forecast: Forecast, alert: Alert, model: Model, lang: str) -> None:
+    def __init__(self, forecast: Forecast, alert: Assessment, model: Model, lang: str) -> None:
         self.forecast, self.alert, self.cases = forecast, alert, forecast.cases
         self.words, self.summary = Words(lang, self.cases.frequency), summarise(forecast, alert)
-        self.quantiles = np.quantile(forecast.paths, LEVELS, axis=1)
         self.year = PERIODS_PER_YEAR[self.cases.frequency]
-        self.dates = self.cases.dates[-2 * self.year :].append(forecast.dates)
-        self.threshold = channel.limits(self.cases, self.dates).threshold
+        shown = self.cases.dates.values[-YEARS_SHOWN * self.year :]
+        self.dates = np.append(shown, forecast.dates.values).astype("M8[D]")
         warnings = [concern.as_stored() for concern in alert.concerns]
-        self.evidence = Evidence(self.summary, model, alert.table["years"].min(), warnings)
+        self.evidence = Evidence(self.summary, model, alert.columns["years"].min(), warnings)
         self.first_screen = first_screen(self.evidence, self.words)
 
     def plot(self, years: int) -> Plot:
         counts = self.cases.counts[-years * self.year :]
         shown = len(counts) + len(self.forecast.dates)
-        doubted = np.flatnonzero(self.forecast.doubts.kind[-len(counts) :] != "")
-        return plot(counts, self.threshold[-shown:], self.quantiles, doubted)
+        doubted = np.flatnonzero(self.forecast.doubts.kind[-len(counts) :] != "").tolist()
+        return plot(counts, self.alert.threshold[-shown:], self.alert.quantiles, doubted)
 
 
 def _in_a_row(first: FirstScreen, words: Words) -> Verdict:
@@ -69,14 +67,13 @@ def row_of(situation: Situation) -> Row:
     low, median, high = situation.summary["total"]
     growth = np.nan if rests_on_prior(situation.summary) else situation.forecast.p_rise
     latest, rate = float(cases.counts[-1]), 1e5 * median / (cases.population or np.nan)
-    crossing = float(np.fmax.reduce(alert.table["p_crossing"].to_numpy()))
     shown = (words.number(latest), words.number(median), words.number(rate, 1))
     return Row(
         alert.level.code,
         cases.frequency,
-        f"{cases.dates[-1]:%Y-%m-%d}",
-        [latest, median, rate, crossing, growth],
-        [*shown, words.chance(crossing), words.chance(growth)],
+        cases.dates.values[-1].astype("M8[D]").item(),
+        [latest, median, rate, alert.p_crossing, growth],
+        [*shown, words.chance(alert.p_crossing), words.chance(growth)],
         words.span(low, high),
         situation.plot(years=1),
         _in_a_row(situation.first_screen, words),

@@ -1,9 +1,10 @@
 """Plots as SVG path data. Matplotlib would take longer over one than the forecast does."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from denguecast._util.arrays import Array
 
@@ -23,42 +24,45 @@ class Plot(NamedTuple):
     doubted: str = ""
 
 
-def plot(counts: Array, threshold: Array, quantiles: Array, doubted: ArrayLike = ()) -> Plot:
+def plot(counts: Array, threshold: Array, quantiles: Array, doubted: Sequence[int] = ()) -> Plot:
     """`quantiles` has the lower, median and upper forecast, and `threshold` runs on beside them.
 
     `doubted` are the places of the counts to mark.
     """
-    x = np.linspace(0, WIDTH, len(threshold))
+    x = np.rint(np.arange(len(threshold)) * (WIDTH / (len(threshold) - 1))).astype(int).tolist()
     past, ahead = x[: len(counts)], x[len(counts) :]
     # A threshold from few years can be vast, and would flatten all the rest.
-    highest = np.nanmax([*counts, *quantiles[-1], 2])
-    top = _round_up(max(highest, min(np.nanmax([*threshold, 0]), 2 * highest)))
-    low, median, high = quantiles / top
+    highest = max(np.fmax.reduce(counts, initial=2), quantiles[-1].max())
+    top = _round_up(max(highest, min(np.fmax.reduce(threshold, initial=0), 2 * highest)))
+    cases, limit, (low, median, high) = (
+        np.rint(HEIGHT * (1 - values / top)).tolist()
+        for values in (counts, np.minimum(threshold, 2 * top), quantiles)
+    )
     return Plot(
-        _line(past, counts / top),
-        _line(x, np.minimum(threshold / top, 2)),
-        _line(np.r_[ahead, ahead[::-1]], np.r_[low, high[::-1]]),
+        _line(past, cases),
+        _line(x, limit),
+        _line(ahead + ahead[::-1], low + high[::-1]),
         _line(ahead, median),
-        round(past[-1]),
+        past[-1],
         top,
-        "".join(_line(past[[at]], counts[[at]] / top) for at in np.asarray(doubted, int)),
+        "".join(_line([past[at]], [cases[at]]) for at in doubted),
     )
 
 
 def _round_up(value: float) -> float:
     """To a number whose half is round too."""
-    power = 10.0 ** np.floor(np.log10(value))
+    power = 10.0 ** math.floor(math.log10(value))
     return float(next(s * power for s in (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10) if s * power >= value))
 
 
-def _line(x: Array, share: Array) -> str:
+def _line(xs: Sequence[int], ys: Sequence[float]) -> str:
     """A gap breaks the line, and a count between two gaps is a dot."""
-    is_known = np.isfinite(share)
-    starts = (is_known & ~np.r_[False, is_known[:-1]])[is_known].tolist()
-    points = np.rint([x, HEIGHT * (1 - share)])[:, is_known].astype(int).tolist()
-    return "".join(
-        [
-            f"M{a} {b}L{a} {b}" if new else f" {a} {b}"
-            for a, b, new in zip(*points, starts, strict=True)
-        ]
-    )
+    steps, is_broken = [], True
+    for x, y in zip(xs, ys, strict=True):
+        if math.isnan(y):
+            is_broken = True
+            continue
+        point = f"{x} {int(y)}"
+        steps.append(f"M{point}L{point}" if is_broken else f" {point}")
+        is_broken = False
+    return "".join(steps)

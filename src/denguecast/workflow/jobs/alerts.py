@@ -1,8 +1,8 @@
 """Every region's alert, and their ranking."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from denguecast.statespace.specification import Assumptions
 from denguecast.workflow.executors.executor import Cost
 from denguecast.workflow.map_regions import Batch, Out, Places, RegionMap
 from denguecast.workflow.pipeline import Place, Settings
-from denguecast.workflow.storage.tables import as_part, write_joined
+from denguecast.workflow.storage.tables import alert_part, as_part, write_joined
 
 type Standing = dict[str, Any]
 
@@ -53,7 +53,7 @@ def alert_regions(
     with RegionMap(regions, out, settings, population, state, scheduler, workers) as batch:
         results: Mapping[str, Any]
         if channel:
-            work = attrgetter("channel") if out is None else partial(_channel, batch.is_alone)
+            work = Place.channel if out is None else partial(_channel, batch.is_alone)
             results, ranked = batch.map(work, "Drawing the channels", _CHANNELS), None
         else:
             found = batch.map(partial(_alert, out is None), "Setting alert levels")
@@ -66,26 +66,27 @@ def alert_regions(
 
 
 def _channel(is_alone: bool, place: Place) -> bytes:
-    return as_part(place.channel, None if is_alone else place.cases.region)
+    return as_part(place.channel(), None if is_alone else place.cases.region)
 
 
 def _alert(is_returned: bool, place: Place) -> tuple[Alert | bytes, Standing]:
-    return place.alert if is_returned else as_part(place.alert.to_frame()), standing_of(place)
+    alert = place.assessment
+    return alert.to_alert() if is_returned else alert_part(alert), standing_of(place)
 
 
 def standing_of(place: Place) -> Standing:
     """The region's row of the ranking. Cases are totals over the four periods ahead."""
-    paths, alert = place.forecast.paths, place.alert
-    low, median, high = np.quantile(paths.sum(axis=0), [0.05, 0.5, 0.95])
-    above = paths - alert.table["threshold"].to_numpy()[:, None]
+    alert = place.assessment
+    low, median, high = alert.total.tolist()
+    above = place.forecast.paths - alert.columns["threshold"][:, None]
     return {
         "region": alert.region,
         "level": alert.level.code,
         "median": median,
         "lower_90": low,
         "upper_90": high,
-        "excess": np.maximum(above, 0).sum(axis=0).mean(),
-        "p_crossing": np.fmax.reduce(alert.table["p_crossing"].to_numpy()),
+        "excess": float(np.maximum(above, 0).sum() / above.shape[1]),
+        "p_crossing": alert.p_crossing,
         "p_growth": alert.p_growth,
         "p_rise": place.forecast.p_rise,
         "reason": str(alert.reason),
@@ -99,7 +100,8 @@ def ranking(standings: Iterable[Standing]) -> pd.DataFrame:
 
 
 def _urgency(row: Mapping[str, Any]) -> tuple[float, ...]:
-    return -AlertLevel[row["level"].upper()], -np.nan_to_num(row["excess"]), -row["median"]
+    excess = 0 if math.isnan(row["excess"]) else row["excess"]
+    return -AlertLevel[row["level"].upper()], -excess, -row["median"]
 
 
 def log_levels(ranked: pd.DataFrame) -> None:

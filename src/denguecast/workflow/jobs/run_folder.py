@@ -37,7 +37,7 @@ from denguecast.statespace.specification import specify
 from denguecast.workflow.pipeline import Place
 from denguecast.workflow.precompile import compiling_sampler
 from denguecast.workflow.storage.names import file_names
-from denguecast.workflow.storage.tables import as_part, quantile_part
+from denguecast.workflow.storage.tables import alert_part, quantile_part
 
 FORECAST, ALERTS = "forecast.csv", "alerts.csv"
 # Past skill is scored over the last years, leaving out forecasts made from the first few counts.
@@ -74,7 +74,7 @@ def short_folder(lang: str, place: Place) -> Folder:
     situation = _situation(place, lang)
     files = {
         FORECAST: quantile_part(place.forecast),
-        ALERTS: as_part(place.alert.to_frame()),
+        ALERTS: alert_part(place.assessment),
         PAGE: render_region(situation).encode(),
     }
     return Folder(files, row_of(situation))
@@ -140,8 +140,8 @@ def _forecast_tables(
     season, _ = noted_season(place.forecaster, place.cases)  # the report shows its warnings
     tables = {
         "forecast": place.forecast.to_hubverse(),
-        "alerts": place.alert.to_frame(),
-        "channel": place.channel,
+        "alerts": place.assessment.to_alert().to_frame(),
+        "channel": place.channel(place.forecast.trusted),
         "season": season.to_hubverse(),
         "season_periods": season_periods(season),
     }
@@ -155,7 +155,8 @@ def _forecast_tables(
 
 
 def _situation(place: Place, lang: str) -> Situation:
-    return Situation(place.forecast, place.alert, place.forecaster.enkf.statistical.model, lang)
+    forecast, model = place.forecast, place.forecaster.enkf.statistical.model
+    return Situation(forecast, place.assessment, model, lang)
 
 
 def _skill_start(cases: Cases, incomplete: int) -> str | None:

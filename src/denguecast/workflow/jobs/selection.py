@@ -37,7 +37,9 @@ class Screening(NamedTuple):
 def screen(place: Place) -> Screening:
     year = place.forecast.innovations[-PERIODS_PER_YEAR[place.cases.frequency] :]
     warnings = sum(concern.code in _DIAGNOSTICS for concern in place.forecast.concerns)
-    return Screening(standing_of(place), (warnings, float(np.nanmean(year**2))))
+    misses = year[np.isfinite(year)]
+    mean_square = float(misses @ misses / len(misses)) if len(misses) else 0.0
+    return Screening(standing_of(place), (warnings, mean_square))
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from denguecast._util.files import PathLike, replacing
-from denguecast._util.tables import to_csv
+from denguecast._util.tables import rows_to_csv, to_csv
 from denguecast.data.cases import Cases, Frequency
+from denguecast.forecasting.alerts.alert import Assessment
 from denguecast.forecasting.export.hubverse import origins_table, quantiles_of
 from denguecast.forecasting.forecast import Forecast
 
@@ -25,17 +26,21 @@ def as_part(table: pd.DataFrame, region: str | None = None) -> bytes:
     return to_csv(table).encode()
 
 
+def alert_part(assessment: Assessment) -> bytes:
+    return rows_to_csv(assessment.to_rows()).encode()
+
+
 def quantile_part(forecast: Forecast) -> bytes:
     """`as_part` of the hubverse table. pandas would take a fifth of a weekly update over it."""
     cases, quantiles = forecast.cases, quantiles_of(forecast.paths)
     if not (_NEEDS_NO_ESCAPE.fullmatch(cases.region) and np.isfinite(quantiles).all()):
         return as_part(forecast.to_hubverse())
-    layout = _quantile_layout(cases.frequency, cases.dates[-1], quantiles.shape)
+    layout = _quantile_layout(cases.frequency, cases.dates.values[-1], quantiles.shape)
     return layout.format(*quantiles.ravel().tolist(), region=cases.region).encode()
 
 
 @lru_cache(maxsize=64)
-def _quantile_layout(frequency: Frequency, last: pd.Timestamp, shape: tuple[int, ...]) -> str:
+def _quantile_layout(frequency: Frequency, last: np.datetime64, shape: tuple[int, ...]) -> str:
     blank = Cases(pd.DatetimeIndex([last]), np.zeros(1), frequency, "{region}")
     return to_csv(origins_table(blank, [0], np.zeros((1, *shape))).assign(value="{}"))
 
