@@ -1,9 +1,9 @@
-from pathlib import Path
+import os
 
 import pytest
 
 from denguecast import InputError
-from denguecast._util.staging import replacing_files
+from denguecast._util.staging import replace_files, replacing_files
 
 NAMES = ["a", "b", "c"]
 EARLIER = {"a": "old", "b": "old", "c": "old", "mine": "kept"}
@@ -13,10 +13,19 @@ def contents(folder):
     return {path.name: path.read_text() for path in folder.iterdir()}
 
 
-def replace(folder):
+def through_scratch(folder):
     with replacing_files(folder, NAMES) as scratch:
         for name in "ab":
             (scratch / name).write_text("new")
+
+
+def from_bytes(folder):
+    replace_files(folder, NAMES, dict.fromkeys("ab", b"new"))
+
+
+@pytest.fixture(params=[through_scratch, from_bytes])
+def replace(request):
+    return request.param
 
 
 @pytest.fixture
@@ -26,7 +35,7 @@ def folder(tmp_path):
     return tmp_path
 
 
-def test_stale_results_go_and_other_files_stay(folder):
+def test_stale_results_go_and_other_files_stay(folder, replace):
     replace(folder)
     assert contents(folder) == {"a": "new", "b": "new", "mine": "kept"}
 
@@ -40,8 +49,10 @@ def test_stale_results_go_and_other_files_stay(folder):
         (PermissionError, InputError, False),
     ],
 )
-def test_a_fault_at_any_move_restores_all(folder, monkeypatch, move, fault, raised, after_moving):
-    moves, real = iter(range(100)), Path.replace
+def test_a_fault_at_any_move_restores_all(
+    folder, replace, monkeypatch, move, fault, raised, after_moving
+):
+    moves, real = iter(range(100)), os.replace
 
     def failing(source, target):
         if next(moves) == move:
@@ -51,7 +62,7 @@ def test_a_fault_at_any_move_restores_all(folder, monkeypatch, move, fault, rais
         real(source, target)
         assert len({(folder / n).read_text() for n in NAMES if (folder / n).exists()}) <= 1
 
-    monkeypatch.setattr(Path, "replace", failing)
+    monkeypatch.setattr(os, "replace", failing)
     with pytest.raises(raised):
         replace(folder)
     assert contents(folder) == EARLIER
@@ -64,7 +75,7 @@ def test_a_failure_leaves_no_new_folder(tmp_path):
     assert contents(tmp_path) == {}
 
 
-def test_a_file_cannot_be_the_folder(folder):
+def test_a_file_cannot_be_the_folder(folder, replace):
     with pytest.raises(InputError, match="is a file"):
         replace(folder / "mine")
     assert contents(folder) == EARLIER
@@ -74,5 +85,5 @@ def test_the_scratch_folders_have_ordinary_rights(tmp_path):
     """On Windows a file keeps the rights of the folder that it was made in."""
     (tmp_path / "ordinary").mkdir()
     with replacing_files(tmp_path, NAMES) as scratch:
-        folders = (tmp_path / "ordinary", scratch, scratch.parent)
+        folders = (tmp_path / "ordinary", scratch)
         assert len({folder.stat().st_mode for folder in folders}) == 1

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -149,7 +150,15 @@ def _calendar(given: Any, frequency: str) -> pd.DatetimeIndex:
     except (TypeError, ValueError) as error:
         raise InputError(f"The dates cannot be read ({error}). Write them as YYYY-MM-DD.") from None
     dates = dates if dates.tz is None else dates.tz_localize(None)
-    days = dates.values.astype("M8[D]")
+    values = dates.values
+    _check_steps(values.tobytes(), values.dtype, frequency)
+    return dates
+
+
+@lru_cache(maxsize=8)
+def _check_steps(dates: bytes, dtype: np.dtype[Any], frequency: str) -> None:
+    """The regions of a country mostly share one calendar, so it is checked once."""
+    days = np.frombuffer(dates, dtype).astype("M8[D]")
     if np.isnat(days).any():
         raise InputError("A date is empty. Give the first day of every period.")
     steps = (days[1:] - days[:-1]).view(np.int64)
@@ -162,7 +171,6 @@ def _calendar(given: Any, frequency: str) -> pd.DatetimeIndex:
         )
     if frequency == "monthly" and (days != days.astype("M8[M]")).any():
         raise InputError("A monthly date is not the 1st. Give the first day of every month.")
-    return dates
 
 
 def _series(name: str, given: Any, length: int) -> Array:

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from denguecast._util.dates import Day
+from denguecast._util.errors import InputError, suggest
 from denguecast._util.messages import Noted, logged, note
 from denguecast.data.weeks import FIRST_WEEKDAY, days, start_of_week
 from denguecast.forecasting.export.hubverse import TARGETS, for_hub, last_days
 from denguecast.forecasting.forecast import Forecast
 from denguecast.forecasting.seasons.outcome import Season
 
+_FORMATS = ("quantiles", "samples", "mosqlimate")
 _HUB_SAMPLES = 100
 _MOSQLIMATE_LEVELS = {
     "lower_95": 0.025,
@@ -24,6 +26,11 @@ _MOSQLIMATE_LEVELS = {
     "upper_90": 0.95,
     "upper_95": 0.975,
 }
+
+
+def check_format(format: str) -> None:
+    if format not in _FORMATS:
+        raise InputError(f"Unknown format {format!r}. {suggest(format, _FORMATS)}")
 
 
 def hubverse_samples(

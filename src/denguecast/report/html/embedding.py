@@ -1,11 +1,9 @@
-"""Figures and tables in the form that a self-contained page takes them."""
+"""Figures in the form that a self-contained page takes them."""
 
 import base64
 import io
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jinja2
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
@@ -14,15 +12,6 @@ from denguecast.report.figures import style
 # Text stays text, which is smaller and sharper, and the same figure gives the same bytes.
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "denguecast"}
 _MOST_POINTS, _DPI = 12_000, 170
-
-TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("denguecast.report.html"),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    auto_reload=False,
-)
 
 
 class Picture(NamedTuple):
@@ -33,14 +22,6 @@ class Picture(NamedTuple):
     caption: str
     narrow: str
     wide: str | None
-
-
-class Table(NamedTuple):
-    name: str
-    head: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    note: str = ""
-    is_text: bool = False
 
 
 def picture(name: str, figure: Figure, title: str, caption: str) -> Picture:

@@ -15,8 +15,8 @@ from denguecast._util.version import __version__
 from denguecast.forecasting.alerts.alert import YEARS_SHOWN
 from denguecast.forecasting.alerts.levels import AlertLevel
 from denguecast.report.answers import tone_of
-from denguecast.report.html.embedding import TEMPLATES, Table
 from denguecast.report.html.overview_rows import Row, Situation
+from denguecast.report.html.templating import TEMPLATES, Table
 from denguecast.report.language import Words
 
 _SCRIPT = Path(__file__).parent / "templates" / "overview.js"

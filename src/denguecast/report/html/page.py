@@ -12,7 +12,8 @@ from denguecast.report.figures.forecast import plot_forecast, skill_figure
 from denguecast.report.figures.season import season_figure
 from denguecast.report.folder import Run, first_screen_of
 from denguecast.report.html import tables
-from denguecast.report.html.embedding import TEMPLATES, Picture, Table, picture
+from denguecast.report.html.embedding import Picture, picture
+from denguecast.report.html.templating import TEMPLATES, Table
 from denguecast.report.language import Words
 from denguecast.report.season import season_sentence
 from denguecast.results.datatree import cases_of, warnings_of

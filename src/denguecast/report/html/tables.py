@@ -11,7 +11,7 @@ from denguecast.report.answers import overall_skill
 from denguecast.report.estimates import method_of, model_of, quantiles, settings_of
 from denguecast.report.figures.forecast import forecast_quantiles
 from denguecast.report.folder import Run
-from denguecast.report.html.embedding import Table
+from denguecast.report.html.templating import Table
 from denguecast.report.language import Words
 from denguecast.results.comparison import measure
 from denguecast.results.datatree import cases_of

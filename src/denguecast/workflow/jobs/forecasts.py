@@ -5,11 +5,15 @@ from functools import partial
 from operator import attrgetter
 
 from denguecast._util.dates import Day
-from denguecast._util.errors import InputError, suggest
+from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike
 from denguecast._util.messages import Noted, log
 from denguecast.data.cases import Cases
-from denguecast.forecasting.export.hubs import hubverse_samples, noted_mosqlimate_table
+from denguecast.forecasting.export.hubs import (
+    check_format,
+    hubverse_samples,
+    noted_mosqlimate_table,
+)
 from denguecast.forecasting.export.hubverse import for_hub, periods_until
 from denguecast.forecasting.forecast import Forecast, Forecaster
 from denguecast.forecasting.together.forecasts import Joint
@@ -20,8 +24,6 @@ from denguecast.workflow.jobs.joint import align, joint_forecasts
 from denguecast.workflow.map_regions import Batch, Out, Places, RegionMap
 from denguecast.workflow.pipeline import Place, Settings
 from denguecast.workflow.storage.tables import as_part, quantile_part, write_joined
-
-FORMATS = ("quantiles", "samples", "mosqlimate")
 
 
 def forecast_regions(
@@ -56,8 +58,7 @@ def forecast_regions(
     default one a core. A region that fails is in the batch's `failed`, and an interrupted call with
     an `out` resumes when it is made again.
     """
-    if format not in FORMATS:
-        raise InputError(f"Unknown format {format!r}. {suggest(format, FORMATS)}")
+    check_format(format)
     if (target or reference_date) and (out is None or format == "mosqlimate"):
         raise InputError("Only a hubverse table has a target and a reference date. Leave them out.")
     if trend and format == "mosqlimate":

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from denguecast._util.messages import note
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
 from denguecast.forecasting.export.hubverse import quantile_table
 from denguecast.forecasting.late_reports import completed
+from denguecast.forecasting.seasons.outcome import Season
 from denguecast.forecasting.seasons.season import noted_season
 from denguecast.inference.filter.filtering import (
     DRAWS,
@@ -70,6 +71,11 @@ class Folder(NamedTuple):
     answers: str = ""
 
 
+class Stored(NamedTuple):
+    run: Run
+    situation: Situation
+
+
 def short_folder(lang: str, place: Place) -> Folder:
     situation = _situation(place, lang)
     files = {
@@ -86,15 +92,15 @@ def full_folder(options: ReportOptions, place: Place) -> Folder:
     with tempfile.TemporaryDirectory(prefix="denguecast-") as name:
         folder = Path(name)
         # The report is made from the stored files, just as `write_report` makes it again.
-        run = stored_run(options, place, folder)
+        run, situation = stored_run(options, place, folder)
         place.say(*write_pages(run, folder, folder, options.lang, options.notebook))
         files = {path.name: path.read_bytes() for path in folder.iterdir()}
     answers = first_screen_of(run, options.lang)
-    row = row_of(_situation(place, options.lang))._replace(verdict=answers.verdict)
+    row = row_of(situation)._replace(verdict=answers.verdict)
     return Folder(files, row, str(answers))
 
 
-def stored_run(options: ReportOptions, place: Place, folder: Path) -> Run:
+def stored_run(options: ReportOptions, place: Place, folder: Path) -> Stored:
     """Every result, from one forward pass. What is quick, and may refuse the input, comes first."""
     cases, settings = place.cases, place.settings.without_preset()
     known, seed = completed(cases, settings.incomplete), settings.seed
@@ -104,7 +110,13 @@ def stored_run(options: ReportOptions, place: Place, folder: Path) -> Run:
     is_watched = options.mcmc and place.listen
     with compiling_sampler(known, settings.assumptions) if is_watched else nullcontext():
         compile_filter(Filter(statistical), known)
-        tables, record = _forecast_tables(options, place)
+        start = _skill_start(cases, settings.incomplete)
+        skill = {"skill": place.backtest(start).scores} if start else {}
+        situation = _situation(place, options.lang)
+        if is_watched:
+            _say_early(place, situation, options.simulated)
+        season, _ = noted_season(place.forecaster, cases)  # the report shows its warnings
+        tables = _forecast_tables(place, season) | skill
         passed = place.forecaster.forward_pass(known)
         filtered, smoothed = smoothed_result(place.forecaster.enkf, known, passed, DRAWS, seed)
         results = results or [filtered]
@@ -122,36 +134,31 @@ def stored_run(options: ReportOptions, place: Place, folder: Path) -> Run:
         filtered["prior"] = prior["prior"].dataset[["expected_cases"]]
     for result in results:
         result.attrs |= {"simulated": 1} if options.simulated else {}
-    save_run(folder, results, tables, record)
-    return open_run(folder)
+    record = {
+        "lang": options.lang,
+        "command": _command(options, cases),
+        "skill_start": start,
+        "season": season_summary(season),
+    }
+    save_run(folder, results, tables, record | situation.summary)
+    return Stored(open_run(folder), situation)
 
 
-def _forecast_tables(
-    options: ReportOptions, place: Place
-) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-    """All that the forward pass gives by itself, and the run's record."""
-    start = _skill_start(place.cases, place.settings.incomplete)
-    skill = {"skill": place.backtest(start).scores} if start else {}
-    situation = _situation(place, options.lang)
-    if options.mcmc and place.listen:
-        early = first_screen(situation.evidence, situation.words, options.simulated)
-        early = early._replace(answers=early.answers[:-1], failures=[], cautions=[])
+def _say_early(place: Place, situation: Situation, simulated: bool) -> None:
+    early = first_screen(situation.evidence, situation.words, simulated)
+    early = early._replace(answers=early.answers[:-1], failures=[], cautions=[])
+    if place.listen:
         place.listen([note("\nThe filter's answer, which the MCMC will now check:\n{}\n", early)])
-    season, _ = noted_season(place.forecaster, place.cases)  # the report shows its warnings
-    tables = {
+
+
+def _forecast_tables(place: Place, season: Season) -> dict[str, pd.DataFrame]:
+    return {
         "forecast": place.forecast.to_hubverse(),
         "alerts": place.assessment.to_alert().to_frame(),
         "channel": place.channel(place.forecast.trusted),
         "season": season.to_hubverse(),
         "season_periods": season_periods(season),
     }
-    record = {
-        "lang": options.lang,
-        "command": _command(options, place.cases),
-        "skill_start": start,
-        "season": season_summary(season),
-    }
-    return tables | skill, record | situation.summary
 
 
 def _situation(place: Place, lang: str) -> Situation:

@@ -14,7 +14,7 @@ import pandas as pd
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike
 from denguecast._util.progress import progress
-from denguecast._util.staging import check_folder, replacing_files
+from denguecast._util.staging import check_folder, replace_files, replacing_files
 from denguecast.data.conversion import CasesLike, as_cases
 from denguecast.inference.filter.filtering import check_preset
 from denguecast.inference.mcmc.settings import SamplerSettings
@@ -70,10 +70,18 @@ def run(
 
     Earlier results in `out` are replaced all together, once the new ones are whole.
     """
-    words = ["cases", repr(str(out)), *(["assumptions"] if assumptions else [])]
-    given, defaults = locals(), run.__kwdefaults__ or {}
-    words += [f"{n}={given[n]!r}" for n in defaults if given[n] != defaults[n] and n != "state"]
-    call = f"denguecast.run({', '.join(words)})"
+    call = _call_of_run(
+        out,
+        assumptions,
+        lang=lang,
+        preset=preset,
+        incomplete=incomplete,
+        mcmc=mcmc,
+        notebook=notebook,
+        draws=draws,
+        seed=seed,
+        population=population,
+    )
     options = ReportOptions(lang, mcmc, notebook, draws, command or call)
     settings = Settings(
         assumptions or Assumptions(), incomplete=incomplete, seed=seed, preset=preset
@@ -163,14 +171,23 @@ def write_run(
         if batch.is_alone:
             logger.info("\n%s\n", folder.answers)
         else:
-            _write_overview(out, names, kept, ranked, batch.failed, options.lang)
+            with progress("Writing the overview"):
+                _write_overview(out, names, kept, ranked, batch.failed, options.lang)
             log_levels(ranked)
         return batch.finish(kept, ranked)
 
 
+def _call_of_run(out: PathLike, assumptions: Assumptions | None, **options: object) -> str:
+    """The Python that gives the same results again. It leaves out the defaults."""
+    words, defaults = ["cases", repr(str(out))], run.__kwdefaults__ or {}
+    words += ["assumptions"] if assumptions else []
+    words += [f"{name}={value!r}" for name, value in options.items() if value != defaults[name]]
+    return f"denguecast.run({', '.join(words)})"
+
+
 def _unwritten(options: ReportOptions, place: Place) -> Run:
     with tempfile.TemporaryDirectory(prefix="denguecast-") as folder:
-        return stored_run(options, place, Path(folder))
+        return stored_run(options, place, Path(folder)).run
 
 
 def _cost(options: ReportOptions) -> Cost:
@@ -198,13 +215,16 @@ def _leaving_no_empty(folder: Path) -> Iterator[None]:
 
 def _write_folder(folder: Path, files: Mapping[str, bytes], others: Sequence[str] = ()) -> None:
     """What an earlier run left goes too, so that no old posterior lies beside a new forecast."""
-    with replacing_files(folder, [*FILES, *others]) as scratch:
+    names = (*FILES, *others)
+    if not (folder / NOTEBOOK).exists():
+        replace_files(folder, names, files)
+        return
+    from denguecast.report.writing import keep_edited_notebook  # slow to import
+
+    with replacing_files(folder, names) as scratch:
         for name, content in files.items():
             (scratch / name).write_bytes(content)
-        if (folder / NOTEBOOK).exists():
-            from denguecast.report.writing import keep_edited_notebook  # slow to import
-
-            keep_edited_notebook(folder, scratch)
+        keep_edited_notebook(folder, scratch)
 
 
 def _write_overview(

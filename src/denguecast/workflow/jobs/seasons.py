@@ -3,9 +3,8 @@
 from functools import partial
 
 from denguecast._util.dates import Day
-from denguecast._util.errors import InputError, suggest
 from denguecast._util.messages import note
-from denguecast.forecasting.export.hubs import noted_mosqlimate_table
+from denguecast.forecasting.export.hubs import check_format, noted_mosqlimate_table
 from denguecast.forecasting.paths import DRAWS
 from denguecast.forecasting.seasons.outcome import Season
 from denguecast.forecasting.seasons.season import check_samples, noted_season
@@ -14,8 +13,6 @@ from denguecast.statespace.specification import Assumptions
 from denguecast.workflow.map_regions import Batch, Out, Places, RegionMap
 from denguecast.workflow.pipeline import Place, Settings
 from denguecast.workflow.storage.tables import as_part, write_joined
-
-FORMATS = ("quantiles", "samples", "mosqlimate")
 
 
 def season_regions(
@@ -38,8 +35,7 @@ def season_regions(
     `format` is the "quantiles" or the "samples" of the peak and the total, or "mosqlimate" for the
     intervals of each of the season's periods.
     """
-    if format not in FORMATS:
-        raise InputError(f"Unknown format {format!r}. {suggest(format, FORMATS)}")
+    check_format(format)
     check_samples(samples)
     first_and_last_day(start, end)  # bad dates are no one region's failure
     settings = Settings(assumptions or Assumptions(), incomplete=incomplete, seed=seed)
