@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from enum import IntEnum
+from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +18,13 @@ from denguecast.forecasting.postprocess.filter_forecast import LEADS
 from denguecast.forecasting.tracking import Branch
 from denguecast.forecasting.trend import TREND_PERIODS, rises
 from denguecast.inference.filter.steps import Filter, allocate
-from denguecast.statespace.dynamics import reproduction_number
 from denguecast.statespace.periods import Periods
-from denguecast.statespace.projection import HORIZON, project
+from denguecast.statespace.projection import HORIZON, reproduction_after, steps
 
 DRAWS = 1000
+# A chance case leads to further ones, which the equations leave out. So this share of Poisson's sd,
+# up to that of so many cases, is common to a path's periods.
+_CHAINS, _CHAINS_UP_TO = 0.5, 10
 
 
 class Drawn(NamedTuple):
@@ -34,6 +39,25 @@ class Drawn(NamedTuple):
     rises: NDArray[np.bool_]
 
 
+class _Scores(NamedTuple):
+    """Random numbers with a column per path.
+
+    `start` is normal, with a row per coordinate of the filter. `transmission` is normal too, with a
+    row per period, and so is the one row of `chains`. `ties` is uniform around 0.
+    """
+
+    start: Array
+    transmission: Array
+    chains: Array
+    ties: Array
+
+
+class _Stream(IntEnum):
+    """Each use has its own, so that no period's draws depend on how many come after it."""
+
+    START, TRANSMISSION, CHAINS, TIES, COUNTS, COPULA = range(6)
+
+
 def draw_paths(
     enkf: Filter,
     cases: Cases,
@@ -44,11 +68,11 @@ def draw_paths(
 ) -> Drawn:
     """The paths of at least `horizon` periods after `cases`, whose faulty counts are NaN."""
     weights = np.array([branch.weight for branch in branches])
-    draws = np.bincount(allocate(weights / weights.sum(), DRAWS)).tolist()
-    seeds = np.random.SeedSequence([seed, len(cases)]).spawn(len(draws))
+    ends = np.bincount(allocate(weights / weights.sum(), DRAWS)).cumsum().tolist()
+    horizon = max(horizon, TREND_PERIODS)
     parts = [
-        _draw(enkf, cases, periods, branch, max(horizon, TREND_PERIODS), count, own)
-        for branch, count, own in zip(branches, draws, seeds, strict=True)
+        _draw(enkf, cases, periods, branch, horizon, slice(*columns), seed)
+        for branch, columns in zip(branches, pairwise([0, *ends]), strict=True)
     ]
     return Drawn(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
 
@@ -59,29 +83,46 @@ def _draw(
     periods: Periods,
     branch: Branch,
     horizon: int,
-    draws: int,
-    seeds: np.random.SeedSequence,
+    columns: slice,
+    seed: int,
 ) -> Drawn:
     """The paths set out from the last count, so they first cross any periods without one."""
-    # A stream each, so that no period's draws depend on how many come after it.
-    for_model, for_ties, for_copula = map(np.random.default_rng, seeds.spawn(3))
-    known, statistical = branch.state.periods, enkf.statistical
-    members, silence = enkf.draw(branch.state, draws, for_model), len(cases) - known
-    ahead = project(enkf.dynamics, members, periods.between(known, len(cases) + horizon), for_model)
-    if silence:
-        reproduction = ahead.reproduction[silence - 1]
-    else:
-        values = enkf.dynamics.parameters(members.unknowns, members.deviation, periods, known - 1)
-        end = periods.edges[known]
-        reproduction = reproduction_number(statistical, values, members.states, end)
-    raw = ahead.counts[0]
-    paths = corrected(raw[:LEADS], branch.knots, statistical.population, for_ties)
+    known, population = branch.state.periods, enkf.statistical.population
+    silence, seeds = len(cases) - known, (seed, len(cases))
+    shared = _scores(seeds, enkf.coordinates.size, silence + horizon)
+    scores = _Scores(*(rows[:, columns] for rows in shared))
+    for_counts = np.random.default_rng([*seeds, _Stream.COUNTS, columns.start])
+
+    members = enkf.draw(branch.state, scores.start.shape[1], for_counts)
+    future, raw = periods.between(known, len(cases) + horizon), np.empty(scores.transmission.shape)
+    ahead = steps(enkf.dynamics, members, future, scores.transmission, for_counts)
+    for k, step in enumerate(ahead):
+        raw[k] = step.counts[0]
+        if k < silence:
+            members = step.members
+    reproduction = reproduction_after(enkf.dynamics, members, periods, len(cases) - 1)
+
+    first = raw[:LEADS]
+    chains = _CHAINS * np.sqrt(np.minimum(first.mean(axis=1, keepdims=True), _CHAINS_UP_TO))
+    paths = corrected(first + chains * scores.chains + scores.ties, branch.knots, population)
     if len(raw) > HORIZON:
-        counts = branch.innovations["taken"]
-        past = replace(cases[:known], counts=counts, population=statistical.population)
+        past = replace(cases[:known], counts=branch.innovations["taken"], population=population)
+        for_copula = np.random.default_rng([*seeds, _Stream.COPULA, columns.start])
         paths = extended(past, paths, len(raw), for_copula)
     rose = _rises(cases.counts, branch, paths[: silence + TREND_PERIODS])
     return Drawn(paths[silence:], raw[silence:], reproduction, rose)
+
+
+@lru_cache(maxsize=8)
+def _scores(seeds: tuple[int, int], coordinates: int, periods: int) -> _Scores:
+    """Regions with as many periods share these, so a batch draws them once."""
+    rngs = {stream: np.random.default_rng([*seeds, stream]) for stream in _Stream}
+    return _Scores(
+        rngs[_Stream.START].standard_normal((coordinates, DRAWS)),
+        rngs[_Stream.TRANSMISSION].standard_normal((periods, DRAWS)),
+        rngs[_Stream.CHAINS].standard_normal((1, DRAWS)),
+        rngs[_Stream.TIES].uniform(-0.5, 0.5, (min(periods, LEADS), DRAWS)),
+    )
 
 
 def _rises(counts: Array, branch: Branch, paths: Array) -> NDArray[np.bool_]:

@@ -12,15 +12,16 @@ from denguecast.forecasting.postprocess.network import KNOT_SCORES
 _WHOLE_BELOW = 10
 
 
-def corrected(raw: Array, knots: Array, population: float, rng: np.random.Generator) -> Array:
+def corrected(raw: Array, knots: Array, population: float) -> Array:
     """Each path keeps its rank in every period, and so the filter's dependence between periods.
 
-    `raw` has a row of counts per period, and `knots` a row for each of those at least.
+    `raw` has a row of counts per period, with their ties broken, and `knots` at least as many rows.
     """
-    logs = np.log1p(raw + rng.uniform(-0.5, 0.5, raw.shape))  # this breaks the ties, too
-    wanted = (knots @ _interpolation(raw.shape[1]))[: len(raw)]
-    np.put_along_axis(logs, np.argsort(logs), wanted, axis=1)
-    return to_counts(logs, population)
+    ordered = to_counts((knots @ _interpolation(raw.shape[1]))[: len(raw)], population)
+    paths = np.empty_like(ordered)
+    for row, order in enumerate(np.argsort(raw)):
+        paths[row, order] = ordered[row]
+    return paths
 
 
 def to_counts(logs: Array, population: float) -> Array:
