@@ -150,11 +150,15 @@ class RegionMap:
         if kept := len(regions) - len(left):
             logger.info("Resuming: %d of %d regions were already done.", kept, len(regions))
 
-        failures, bar = {}, progress(label, len(regions) if len(regions) > 1 else None)
+        failures: dict[str, str] = {}
+        said = {name: self._journal[k].messages for name, k in keys.items() if k in self._journal}
+        bar = progress(label, len(regions) if len(regions) > 1 else None)
         with bar as advance, closing(self._outcomes(task, left, cost)) as outcomes:
+            advance(kept)
             for count, outcome in enumerate(outcomes, kept + 1):
                 if outcome.failure is None:
                     self._journal[keys[outcome.region]] = outcome
+                    said[outcome.region] = outcome.messages
                 else:
                     failures[outcome.region] = outcome.failure
                 advance(count)
@@ -166,8 +170,10 @@ class RegionMap:
             name = next(name for name in regions if name in failures)
             subject = "" if self.is_alone else f"Every region failed. {name}: "
             raise InputError(subject + failures[name])
-        said = [(name, self._journal[key].messages) for name, key in keys.items()]
-        log([m for _, messages in said for m in messages] if self.is_alone else summarised(said))
+        if self.is_alone:
+            log(message for messages in said.values() for message in messages)
+        else:
+            log(summarised((name, said[name]) for name in keys))
         return Results(self._journal, keys)
 
     def finish(self, results: Mapping[str, Any], summary: pd.DataFrame | None = None) -> Batch:

@@ -13,6 +13,7 @@ import pandas as pd
 from denguecast._util.dates import Day
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, check_writable
+from denguecast._util.progress import progress
 from denguecast.forecasting.scoring.backtesting import OWN, Backtest
 from denguecast.forecasting.together.forecasts import Joint
 from denguecast.statespace.projection import HORIZON
@@ -113,7 +114,8 @@ def _with_pooled(
     batch: Batch, results: Mapping[str, Backtest | _Tables], total: str | None
 ) -> Batch:
     regions = (each for name, each in results.items() if name != total)
-    scores, reliability = zip(*((r.scores, r.reliability) for r in regions), strict=True)
+    with progress("Pooling the scores"):
+        scores, reliability = zip(*((r.scores, r.reliability) for r in regions), strict=True)
     fifths = pd.concat(reliability).astype({"probability": str}).sort_values("probability")
     pooled = _weighted_means(fifths, ["probability"], "forecasts").reset_index()
     summary = _pooled_scores(pd.concat(scores))

@@ -16,6 +16,7 @@ import xarray as xr
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, check_writable, replacing
+from denguecast._util.progress import progress
 from denguecast._util.staging import replacing_files
 from denguecast._util.version import __version__
 from denguecast.data.cases import Cases
@@ -142,13 +143,15 @@ def _fit(
     _check_room(folder.parent, bytes_per_period * sum(len(batch.regions[n]) for n in chosen))
     results = batch.map(partial(_stored, work), "Fitting", cost, chosen)
     files = {region: f"{names[region]}.nc" for region in results}
-    summary = _summary(results, batch.regions)
-    summary["file"] = "region", [f"{folder.name}/{name}" for name in files.values()]
-    summary.attrs = _provenance(batch.settings, work.keywords)
-    with replacing(out) as scratch, replacing_files(folder, list(files.values())) as staged:
-        summary.to_netcdf(scratch, engine="h5netcdf")
-        for region, stored in results.items():
-            (staged / files[region]).write_bytes(stored.content)
+    with progress("Writing the regions' results", len(results)) as advance:
+        summary = _summary(results, batch.regions)
+        summary["file"] = "region", [f"{folder.name}/{name}" for name in files.values()]
+        summary.attrs = _provenance(batch.settings, work.keywords)
+        with replacing(out) as scratch, replacing_files(folder, list(files.values())) as staged:
+            summary.to_netcdf(scratch, engine="h5netcdf")
+            for done, (region, stored) in enumerate(results.items(), 1):
+                (staged / files[region]).write_bytes(stored.content)
+                advance(done)
     logger.info("Each region's result is in %s, and their quantiles are in %s.", folder, out)
     return batch.finish(results)
 

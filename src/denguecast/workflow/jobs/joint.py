@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 from denguecast._util.errors import InputError
+from denguecast._util.progress import progress
 from denguecast.data.cases import Cases
 from denguecast.forecasting.forecast import Forecast, Forecaster
 from denguecast.forecasting.together.alignment import aligned, total_cases
@@ -40,11 +41,13 @@ def total_of(batch: RegionMap, joint: Joint) -> Cases | None:
 def joint_forecasts(batch: RegionMap, joint: Joint, horizon: int) -> Iterator[Forecast]:
     """The regions' forecasts one at a time, since a country's are large, and then the total's."""
     alone, seed = batch.map(partial(_alone, horizon), "Forecasting"), batch.settings.seed
-    panel = joint.applied(joined([row for _, row in alone.values()]))
-    for row, (forecast, _) in enumerate(alone.values()):
-        yield shortened(
-            moved(forecast, panel, row, seed) if joint.moves(panel) else forecast, horizon
-        )
+    with progress("Joining the regions", len(alone)) as advance:
+        panel = joint.applied(joined([row for _, row in alone.values()]))
+        for row, (forecast, _) in enumerate(alone.values()):
+            yield shortened(
+                moved(forecast, panel, row, seed) if joint.moves(panel) else forecast, horizon
+            )
+            advance(row + 1)
     if (total := total_of(batch, joint)) is not None:
         yield shortened(total_forecast(total, panel, batch.settings.incomplete, seed), horizon)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from denguecast._util.dates import Day
+from denguecast._util.progress import progress
 from denguecast.forecasting.scoring.backtesting import Backtest
 from denguecast.forecasting.together.backtests import (
     ALONE,
@@ -40,13 +41,15 @@ def joint_backtests(
     results = batch.map(partial(_alone, start, days), "Backtesting", cost)
     total = total_of(batch, joint)
     changed = issued_jointly({n: each.rows for n, each in results.items()}, joint, total, options)
-    for name, (backtest, alone, _) in results.items():
-        if joint.together:
-            issued = {day: changed.get(name, {}).get(day, own) for day, own in alone.items()}
-            table = backtest.forecasts.query("output_type == 'quantile'")
-            rivals = {ALONE: table, **backtest.baselines}
-            backtest = backtest_of(batch.regions[name], issued, rivals, options)
-        yield name, backtest
+    with progress("Scoring the regions", len(results)) as advance:
+        for done, (name, (backtest, alone, _)) in enumerate(results.items(), 1):
+            if joint.together:
+                issued = {day: changed.get(name, {}).get(day, own) for day, own in alone.items()}
+                table = backtest.forecasts.query("output_type == 'quantile'")
+                rivals = {ALONE: table, **backtest.baselines}
+                backtest = backtest_of(batch.regions[name], issued, rivals, options)
+            yield name, backtest
+            advance(done)
     if total is not None:
         yield total.region, backtest_of(total, changed[total.region], {}, options)
 

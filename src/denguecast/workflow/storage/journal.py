@@ -23,6 +23,7 @@ from filelock import FileLock, Timeout
 
 from denguecast._util.errors import InputError
 from denguecast._util.files import cache_folder
+from denguecast._util.progress import progress
 from denguecast.workflow.executors.worker import Outcome
 from denguecast.workflow.storage import digests
 
@@ -85,7 +86,8 @@ def journal_for(out: Path | None, about: Iterable[str]) -> Iterator[Journal]:
         folder = _beside(out, stack) if out else _cached(digests.of_text(repr(about)), stack)
         file = (folder / "journal").open("a+b")
         stack.callback(_close, file)
-        journal, is_needed = Journal(file), False
+        with progress("Looking for finished regions", shown=file.tell() > 0):
+            journal, is_needed = Journal(file), False
         try:
             yield journal
         except BaseException:

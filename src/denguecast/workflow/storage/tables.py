@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from denguecast._util.files import PathLike, replacing
+from denguecast._util.progress import progress
 from denguecast._util.tables import rows_to_csv, to_csv
 from denguecast.data.cases import Cases, Frequency
 from denguecast.forecasting.alerts.alert import Assessment
@@ -48,7 +49,7 @@ def _quantile_layout(frequency: Frequency, last: np.datetime64, shape: tuple[int
 def write_joined(out: PathLike | BinaryIO, parts: Iterable[bytes]) -> None:
     """One table with one header. A country's backtest is far too large to hold in memory."""
     if isinstance(out, str | os.PathLike):
-        with replacing(out) as scratch, scratch.open("wb") as file:
+        with progress("Writing the table"), replacing(out) as scratch, scratch.open("wb") as file:
             write_joined(file, parts)
         return
     out.writelines(joined(parts))
