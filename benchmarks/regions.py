@@ -1,9 +1,10 @@
 """Many regions from scratch and a week later: time, CPU and the memory of all processes together.
 
-    python benchmarks/regions.py 153 1530 5570 --workers 2
+    python benchmarks/regions.py 5570 --peer ../release  # forecast and run, beside another checkout
+    python benchmarks/regions.py 153 1530 --command alerts
     python benchmarks/regions.py 1530 --workers 1 2      # the gain from a second core
-    python benchmarks/regions.py 1530 --command run
-    python benchmarks/regions.py 306 --peer ../release   # as a ratio to another checkout
+
+The last two columns say how many times faster a job is than in the first row that has it.
 
 Beyond the 153 Colombian municipalities, each copy has its own population and resampled counts, so
 that no cache can flatter it.
@@ -45,6 +46,8 @@ def write_panel(size, before, after):
 
 def measure(checkout, *arguments):
     """Wall seconds, CPU seconds and peak resident gigabytes, of a command with its workers."""
+    if hasattr(os, "sync"):  # or this job would wait for what the last one wrote
+        os.sync()
     started, before, peak = time.perf_counter(), os.times(), 0
     with tempfile.TemporaryFile() as notes:
         command = [sys.executable, "-m", "denguecast", *map(str, arguments)]
@@ -62,20 +65,18 @@ def measure(checkout, *arguments):
     return time.perf_counter() - started, cpu, peak / 1e9
 
 
-def benchmark(command, size, worker_counts, checkouts, folder):
-    before, after = folder / "before.csv", folder / "after.csv"
-    write_panel(size, before, after)
+def benchmark(command, size, worker_counts, checkouts, files, folder):
     first = {}
     for run, (checkout, workers) in enumerate(product(checkouts, worker_counts)):
-        options = ["--workers", workers, "--state", folder / f"{run}.state"]
-        options += ["--out", folder / f"out{run}"]
-        for job, cases in (("from scratch", before), ("weekly update", after)):
+        options = ["--workers", workers, "--state", folder / f"{command}{run}.state"]
+        options += ["--out", folder / f"{command}{run}"]
+        for job, cases in zip(("from scratch", "weekly update"), files, strict=True):
             wall, cpu, memory = measure(checkout, command, cases, *options)
             first_wall, first_cpu = first.setdefault(job, (wall, cpu))
             print(
-                f"{checkout.name:>10} {size:7} {workers:7} {job:>14} {wall:8.1f} {cpu:8.1f} "
-                f"{1000 * cpu / size:14.1f} {memory:8.2f} {wall / first_wall:11.2f} "
-                f"{cpu / first_cpu:10.2f}",
+                f"{checkout.resolve().name:>10} {size:7} {workers:7} {command:>8} {job:>14} "
+                f"{wall:8.1f} {cpu:8.1f} {1000 * cpu / size:14.1f} {memory:8.2f} "
+                f"{first_wall / wall:10.2f} {first_cpu / cpu:9.2f}",
                 flush=True,
             )
 
@@ -84,19 +85,24 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("sizes", type=int, nargs="*", default=[153, 1530, 5570])
     parser.add_argument("--workers", type=int, nargs="+", default=[2])
-    parser.add_argument("--command", choices=["forecast", "alerts", "run"], default="forecast")
+    parser.add_argument(
+        "--command", nargs="+", choices=["forecast", "alerts", "run"], default=["forecast", "run"]
+    )
     parser.add_argument("--peer", type=Path, help="a checkout to run first; ratios are to it")
     options = parser.parse_args()
     checkouts = [options.peer, ROOT] if options.peer else [ROOT]
     for checkout in checkouts:  # so that compiling is left out
         measure(checkout, "forecast", PANEL, "--region", "Acacias - Meta")
     print(
-        "  checkout regions workers            job   wall s    CPU s  CPU ms/region  peak GB"
-        "  wall ratio  CPU ratio"
+        "  checkout regions workers  command            job   wall s    CPU s  CPU ms/region"
+        "  peak GB  wall gain  CPU gain"
     )
     for size in options.sizes:
-        with tempfile.TemporaryDirectory() as folder:
-            benchmark(options.command, size, options.workers, checkouts, Path(folder))
+        with tempfile.TemporaryDirectory() as name:
+            files = Path(name, "before.csv"), Path(name, "after.csv")
+            write_panel(size, *files)
+            for command in options.command:
+                benchmark(command, size, options.workers, checkouts, files, Path(name))
 
 
 if __name__ == "__main__":
