@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+import time
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -43,6 +44,8 @@ def total(folder, place, factor=1):
             plan.unlink()
             os._exit(1)
         case "die":
+            while (folder / "a").exists():  # or that one might die for the first time when alone
+                time.sleep(0.05)
             os._exit(1)
     place.say(warning("It has {:.0f} cases.", cases.counts.sum()))
     warnings.simplefilter("always")
