@@ -5,7 +5,7 @@ They are in its square-root form.
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -48,7 +48,7 @@ class NextGeneration:
             if not self.is_simple:
                 return _largest_modulus(self.matrix_at(values))
             radii = [_spectral_radius(block, values) for block in self.blocks]
-        return np.max(np.broadcast_arrays(*radii), axis=0)
+        return reduce(np.maximum, radii)
 
     @cached_property
     def is_simple(self) -> bool:

@@ -92,6 +92,7 @@ class Reading:
             )
             self.used = self.table.counts.usable | self.table.counts.bad
         self.wanted = self._wanted(default)
+        self._columns_read = summary.columns_read(self.records)
         self._calendars: dict[bytes, pd.DatetimeIndex] = {}
 
     def _wanted(self, default: str) -> dict[str, list[int]]:
@@ -170,7 +171,7 @@ class Reading:
         given, found = self.options.population, self.populations.of(name, rows, notes)
         population = (given or found) if len(self.wanted) == 1 else (found or given)
         summary.remark(series, population, notes)
-        headline = summary.headline(name, series, population, self.records)
+        headline = summary.headline(name, series, population, self._columns_read)
         cases = Cases(
             self._calendar(series.dates),
             series.counts,

@@ -13,21 +13,22 @@ from denguecast.data.notes import Notes, listing, several
 _FAILURES_EXPLAINED = 5
 
 
-def headline(name: str, series: Series, population: float | None, records: Records) -> str:
+def headline(name: str, series: Series, population: float | None, columns: str) -> str:
+    """`columns` is what `columns_read` says."""
     dates, missing = series.dates, np.isnan(series.counts)
     periods = several(len(dates), "month" if series.frequency == "monthly" else "week")
-    first, last = weeks.weekday(dates[[0, -1]])
-    if series.frequency == "weekly" and first == last:
-        periods += f" starting on {weeks.WEEKDAYS[first]}"
+    first, last = dates[0].item(), dates[-1].item()
+    if series.frequency == "weekly" and first.weekday() == last.weekday():
+        periods += f" starting on {weeks.WEEKDAYS[first.weekday()]}"
     gaps = f"{missing.sum():,} missing ({listing(dates[missing], 3)})" if missing.any() else ""
     people = f"; population {population:,.0f}" if population else ""
     return (
-        f"{name}: {several(np.nansum(series.counts), 'case')}, {_columns_read(records)}; "
-        f"{periods}, {dates[0]} to {dates[-1]}, {gaps or 'none missing'}{people}."
+        f"{name}: {several(series.counts[~missing].sum(), 'case')}, {columns}; "
+        f"{periods}, {first} to {last}, {gaps or 'none missing'}{people}."
     )
 
 
-def _columns_read(records: Records) -> str:
+def columns_read(records: Records) -> str:
     if records.melted:
         return f"from a column for each {records.melted}"
     times = records.times()[: 1 if "date" in records.columns else None]
@@ -46,9 +47,10 @@ def remark(series: Series, population: float | None, notes: Notes) -> None:
             "Are they rates? See --cases-column and --decimal.",
             "fraction",
         )
-    if population and counts.max() > population:
+    highest = counts.max()
+    if population and highest > population:
         notes.warn("A count is larger than the population. Check --population.")
-    if 2 * counts.max() == counts.sum() > 200 and np.count_nonzero(counts) > 8:
+    if 2 * highest == counts.sum() > 200 and np.count_nonzero(counts) > 8:
         notes.warn(
             f"The count of {dates[counts.argmax()]} is the sum of all the others. "
             "If it is a total, delete its row.",
@@ -87,7 +89,7 @@ def to_tell(
         told.update(shared)
         told.update(own[name])
     else:
-        told.add(f"{source}: {_overview(list(regions.values()))}; {_columns_read(records)}.")
+        told.add(f"{source}: {_overview(list(regions.values()))}; {columns_read(records)}.")
         told.update(shared)
         told.update(_by_topic(own))
     for name in list(failed)[:_FAILURES_EXPLAINED]:

@@ -1,5 +1,6 @@
 """The symbolic description of a model, from which every solver and analysis is derived."""
 
+import math
 import textwrap
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -114,10 +115,11 @@ class Model:
             priors={name: prior for name, prior in self.priors.items() if name not in values},
             covariates={name: col for name, col in self.covariates.items() if name not in values},
         )
-        if not any(self._uses[name] or names_in(changed._definitions[name]) for name in values):
-            # Numbers in the place of numbers leave the structure as it was.
+        if any(self._uses[name] or names_in(changed._definitions[name]) for name in values):
+            changed.check()
+        else:  # numbers in the place of numbers leave the structure as it was
             vars(changed).update({name: getattr(self, name) for name in _STRUCTURE})
-        changed.check()
+            changed._check_values()
         return changed
 
     def check_settable(self, names: Collection[str]) -> None:
@@ -135,8 +137,11 @@ class Model:
             terms[name] = sum(terms.get(node, 1) for node in _nodes(self._definitions[name]))
             if terms[name] > MAX_TERMS:
                 raise self.error(name, f"written out, it has over {MAX_TERMS} terms. Simplify it.")
+        self._check_values()
+
+    def _check_values(self) -> None:
         for name, value in self.values.items():
-            if not np.isfinite(value):
+            if not math.isfinite(value):
                 raise self.error(
                     name,
                     f"its value at the start is {value}. Look for a division by zero, an "

@@ -124,6 +124,9 @@ def _as_function(expression: sympy.Expr) -> Callable[[Mapping[str, Any], Any], A
         return lambda values, library: number
     parts, kind = [_as_function(part) for part in expression.args], expression.func
     if combine := _COMBINATIONS.get(kind):
+        if len(parts) == 2:
+            left, right = parts
+            return lambda values, library: combine(left(values, library), right(values, library))
         return lambda *given: reduce(combine, [part(*given) for part in parts])
     if isinstance(expression, Switch):
         return lambda values, library: kind._imp_(*(p(values, library) for p in parts), library)

@@ -14,6 +14,7 @@ from denguecast.model.expression import evaluate
 
 _MOST_INFECTED = 0.25
 _GENERATIONS = 12
+_FACTORS = np.logspace(-9, 9, 181)
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Seeding:
 
 def threshold(model: Model, parameter: str, values: Mapping[str, Any]) -> float:
     """The value of `parameter` at which Rt is 1 at the start."""
-    candidates = (abs(model.values[parameter]) or 1.0) * np.logspace(-9, 9, 181)
+    candidates = (abs(model.values[parameter]) or 1.0) * _FACTORS
     numbers = next_generation(model).number(model.evaluate({**values, parameter: candidates}))
     if not (numbers.ndim and numbers[0] < 1 < numbers[-1]):
         raise InputError(

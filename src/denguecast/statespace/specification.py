@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -140,8 +141,8 @@ def check_counts(cases: Cases, population: float) -> None:
         )
     if np.isnan(cases.counts).all():
         raise InputError(f"{cases.region} has no reported count. Check the file and the region.")
-    year = PERIODS_PER_YEAR[cases.frequency]
-    totals = np.convolve(np.nan_to_num(cases.counts), np.ones(year))[: len(cases)]
+    year, totals = PERIODS_PER_YEAR[cases.frequency], np.fmax(cases.counts, 0).cumsum()
+    totals[year:] = totals[year:] - totals[:-year]
     if totals.max() > population:
         last = int(np.argmax(totals > population))
         raise InputError(
@@ -259,13 +260,18 @@ def _with_own_priors(
             _check_estimable(name, model, priors)
         priors[name] = prior
     for name, prior in priors.items():
-        low, high = prior.at_scores(np.array([-4.0, 4.0]))
+        low, high = _extremes(prior)
         is_positive = name.startswith(("rho", "observation_sd", "transmission_sd", "initial_cases"))
         if is_positive and low < 0:
             raise InputError(f"The prior of {name} allows values below 0. Truncate it at 0.")
         if name == "transmission_memory" and not -1 <= low <= high <= 1:
             raise InputError(f"The prior of {name} must lie between -1 and 1. Try a Beta.")
     return priors
+
+
+@lru_cache(maxsize=256)
+def _extremes(prior: defaults.AnyPrior) -> list[float]:
+    return prior.at_scores(np.array([-4.0, 4.0])).tolist()
 
 
 def _check_estimable(name: str, model: Model, taken: Mapping[str, Any]) -> None:

@@ -15,7 +15,6 @@ _RUN = 3  # Dates in a row that show a change of period.
 def units_of(timing: Timing, rows: Ints, usual: Unit | None) -> Ints:
     """As the file says, or as a row's last day or the other dates show, or else the `usual`."""
     dates, units = timing.date[rows], timing.unit[rows]
-    stated = units[(units == Unit.WEEK) | (units == Unit.MONTH)]
     if timing.end is not None:
         units = np.maximum(units, _by_end_dates(dates, timing.end[rows]))
     if units.all():
@@ -25,6 +24,8 @@ def units_of(timing: Timing, rows: Ints, usual: Unit | None) -> Ints:
     units[units == Unit.DATE] = _by_steps(dates[units == Unit.DATE])
     if not units.all():
         # Sheets with different headers can have dated rows beside numbered ones.
+        stated = timing.unit[rows]
+        stated = stated[(stated == Unit.WEEK) | (stated == Unit.MONTH)]
         usual = Unit(stated[0]) if stated.size else usual
         units[units == Unit.DATE] = _spacing(np.unique(dates[units == Unit.DATE]), usual)
     return units

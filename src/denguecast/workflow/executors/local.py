@@ -4,6 +4,7 @@ The pool is loky's. Unlike the standard one, it needs no `if __name__` in the us
 unlike a local Dask cluster it opens no port.
 """
 
+import gc
 import os
 import signal
 import threading
@@ -69,6 +70,7 @@ class LocalPool:
 
 def _serve(client: int) -> None:
     """Leave Ctrl-C to the client, and do not outlive it if it is killed."""
+    gc.set_threshold(100_000)  # sweeping often takes a tenth of importing and of compiling
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(psutil.Process(client),), daemon=True).start()
 
