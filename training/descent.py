@@ -28,8 +28,8 @@ class Settings(NamedTuple):
     steps: int
     decay: float
     noise: float
-    width: int = 64
-    members: int = 6
+    width: int = 32
+    members: int = 3
 
 
 def fit_ensemble(

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from denguecast.data.cases import Cases
-from denguecast.forecasting.export.hubverse import LEVELS, quantiles_of
+from denguecast.forecasting.export.hubverse import quantiles_of
 from denguecast.forecasting.forecast import forecast_cases
+from denguecast.forecasting.paths import DRAWS
 from denguecast.forecasting.postprocess import network
 from denguecast.forecasting.postprocess.correction import between_knots, to_counts
 from denguecast.forecasting.postprocess.filter_forecast import LEADS
@@ -27,16 +28,18 @@ def place_of(cases):
 
 @pytest.mark.parametrize("frequency", ["weekly", "monthly"])
 def test_the_networks_are_trained_and_scored_on_what_a_forecast_sees(simulated, frequency):
-    """Training reads whole series at once, so any glimpse of the future would show here."""
-    cases = simulated(120, level=300, frequency=frequency)
-    past = hindcast("reported", place_of(cases), Assumptions())
+    """Training reads whole series at once, so any glimpse of the future would show here.
+
+    Every count is trusted, since a forecast takes back a recent doubt and training does not.
+    """
+    cases, trusting = simulated(120, level=300, frequency=frequency), Assumptions(trust="all")
+    past = hindcast("reported", place_of(cases), trusting)
     knots = past.issued(network.shipped_postprocessor(frequency))
+    ranks = (np.arange(DRAWS) + 0.5) / DRAWS
     for row in (0, 20, 52, 53, 110):
-        forecast = quantiles_of(forecast_cases(cases[: past.origins[row] + 1]).paths)
-        learned = to_counts(knots[row, :4] @ between_knots(LEVELS), cases.population)
-        # The outermost levels fall between draws that lie far apart.
-        assert forecast[:, 3:-3] == pytest.approx(learned[:, 3:-3], 0.01)
-        assert forecast[:, 11] == pytest.approx(learned[:, 11], 1e-3)
+        paths = forecast_cases(cases[: past.origins[row] + 1], trusting).paths
+        learned = to_counts(knots[row, :4] @ between_knots(ranks), cases.population)
+        assert quantiles_of(paths) == pytest.approx(quantiles_of(learned), 1e-3)
 
 
 def test_nothing_is_learned_from_after_the_cutoff(simulated):

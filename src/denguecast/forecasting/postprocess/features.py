@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from denguecast._util.arrays import Array
-from denguecast.forecasting.postprocess import past_years
+from denguecast.forecasting.postprocess.autoregression import expected_changes
 from denguecast.forecasting.postprocess.filter_forecast import FilterForecast
-from denguecast.forecasting.postprocess.history import History, Origins, change, delayed
+from denguecast.forecasting.postprocess.history import History, Origins, change
+from denguecast.forecasting.postprocess.past_years import past_years
 from denguecast.statespace.projection import HORIZON
 
-_MEMORIES = {52: (3, 10, 40, 200), 12: (2, 5, 14, 60)}
+_MEMORIES = {52: np.array([3, 10, 40, 200]), 12: np.array([2, 5, 14, 60])}
 _LAGS = np.arange(8)
 _MOST_YEARS = 6
+_LARGEST = 7.0
 _BURDEN_YEARS = np.array([0.25, 0.5, 1, 3, 10])
 
 
@@ -35,7 +37,7 @@ def features_of(history: History, origins: Origins, filtered: FilterForecast) ->
     """A row per origin, from nothing after it. Extremes are squashed."""
     logs, scale = filtered.logs, filtered.scale
     level, unit = logs[:, :1], scale[:, 1:2]
-    regressed = history.logs[origins, None] + past_years.regression(history, origins, HORIZON)
+    regressed = history.logs[origins, None] + expected_changes(history, origins, HORIZON)
     year = history.lagged(history.logs, origins, np.arange(history.per_year))
     record = np.maximum.accumulate(history.logs)[origins, None]
     columns = [
@@ -52,19 +54,17 @@ def features_of(history: History, origins: Origins, filtered: FilterForecast) ->
         level - year.max(axis=1, keepdims=True),
         level - year.min(axis=1, keepdims=True),
         level - record,
-        (regressed - logs[:, :HORIZON]) / unit,
         *_averages(history, origins, level, unit),
-        *past_years.past_years(history, origins, unit),
-        *past_years.place_in_season(history, origins, level),
+        *past_years(history, origins, level, unit),
         *_burden(history, origins, level),
     ]
     years = np.cumsum(history.reported)[origins, None] / history.per_year
-    return Features(squashed(np.hstack(columns)), regressed, years, record)
+    return Features(_squashed(np.concatenate(columns, axis=1)), regressed, years, record)
 
 
-def squashed(values: Array) -> Array:
-    """Nearly unchanged within a few units of zero, and logarithmic beyond."""
-    return 3 * np.arcsinh(values / 3)
+def _squashed(values: Array) -> Array:
+    """Nearly unchanged within a few units of zero, and never beyond `_LARGEST`."""
+    return values / np.sqrt(1 + (values / _LARGEST) ** 2)
 
 
 def _burden(history: History, origins: Origins, level: Array) -> list[Array]:
@@ -78,32 +78,13 @@ def _burden(history: History, origins: Origins, level: Array) -> list[Array]:
 
 def _averages(history: History, origins: Origins, level: Array, unit: Array) -> list[Array]:
     """Over memories from weeks to years: the level, the volatility and the filter's errors."""
-    misses = np.clip(history.errors / history.sds, -4, 4)
-    steps = np.abs(change(history.logs, 1))
-    recent = delayed(misses, 1) + delayed(misses, 2) + delayed(misses, 3)
-    series = np.column_stack(
-        [
-            np.ones(len(steps)),
-            history.logs,
-            steps,
-            np.abs(change(history.logs, 4)),
-            misses,
-            np.abs(misses),
-            np.tanh(misses) * np.tanh(delayed(misses, 1)),
-            np.tanh(misses) * np.tanh(recent / 2),
-            misses * np.abs(misses),
-        ]
-    )
-    features = []
-    for memory in _MEMORIES[history.per_year]:
-        sums = history.fading(origins, memory) @ series
-        total, logs, step, stride, bias, size = np.hsplit(sums[:, :6], 6)
-        features += [
-            level - logs / total,
-            np.log((step / unit + 0.5) / (total + 1)),
-            bias / (total + 2),
-            np.log((size + 1.6) / (total + 2)),
-        ]
-        if memory > history.per_year / 2:
-            features += [np.log((stride + unit) / (step + unit)), sums[:, 6:] / (total + 10)]
-    return features
+    misses, steps = (history.errors / history.sds).clip(-4, 4), np.abs(change(history.logs, 1))
+    series = np.array([np.ones(len(steps)), history.logs, steps, misses, np.abs(misses)]).T
+    sums = history.fading_sums(series, origins, _MEMORIES[history.per_year])
+    total, logs, step, bias, size = sums.transpose(2, 0, 1)
+    return [
+        level - logs / total,
+        np.log((step / unit + 0.5) / (total + 1)),
+        bias / (total + 2),
+        np.log((size + 1.6) / (total + 2)),
+    ]

@@ -1,6 +1,5 @@
 """A place's past, as the post-processing reads it."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,15 +27,22 @@ class History(NamedTuple):
     errors: Array
     sds: Array
 
-    def lagged(self, values: np.ndarray, origins: Origins, lags: Sequence[int] | Origins) -> Array:
+    def lagged(self, values: np.ndarray, origins: Origins, lags: Origins) -> Array:
         """A column per lag. Before the series began, its first value stands in."""
-        return values[np.maximum(origins[:, None] - np.asarray(lags), 0)]
+        return values.take(origins[:, None] - lags, mode="clip")
 
-    def fading(self, origins: Origins, memory: float) -> Array:
-        """A row of weights per origin, which fall by e every `memory` periods back from it."""
-        ages = np.arange(len(self.days))
-        by_age = np.append(np.exp(-ages / memory), 0.0)
-        return by_age[np.maximum(origins[:, None] - ages, -1)] * self.reported
+    def fading_sums(self, values: Array, origins: Origins, memories: Array) -> Array:
+        """Of the reported rows, with weights that fall by e every so many periods back.
+
+        It is indexed by origin, memory and column. The `origins` are in order.
+        """
+        first, values = origins[0], values * self.reported[:, None]
+        sums = values[first : origins[-1] + 1, None].repeat(len(memories), axis=1)
+        sums[0] = np.exp(np.arange(-first, 1) / memories[:, None]) @ values[: first + 1]
+        # A prefix scan: each round doubles the number of periods that a sum holds.
+        for step in 2 ** np.arange((len(sums) - 1).bit_length()):
+            sums[step:] += np.exp(-step / memories[:, None]) * sums[:-step]
+        return sums[origins - first]
 
 
 def history_of(cases: Cases, innovations: Innovations) -> History:
@@ -53,4 +59,5 @@ def change(values: Array, lag: int) -> Array:
 
 
 def delayed(values: Array, lag: int) -> Array:
-    return values[np.maximum(np.arange(len(values)) - lag, 0)]
+    """Before the series began, its first value stands in."""
+    return values.take(np.arange(-lag, len(values) - lag), axis=0, mode="clip")

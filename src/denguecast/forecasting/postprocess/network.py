@@ -53,7 +53,10 @@ class Ensemble(NamedTuple):
     members: Network
 
     def outputs(self, inputs: Array) -> Array:
-        return np.mean(forward(self.members, (inputs - self.mean) / self.sd), axis=0)
+        """The members' mean. Their direct paths are linear, so they are averaged beforehand."""
+        members, standard = self.members, (inputs - self.mean) / self.sd
+        total = _through_layers(members, standard).sum(0) + standard @ members.direct.sum(0)
+        return total / len(members.direct)
 
 
 class PostProcessor(NamedTuple):
@@ -64,8 +67,10 @@ class PostProcessor(NamedTuple):
         scores = knot_scores(self.ensemble.outputs(features.inputs))
         knots = filtered.logs[..., None] + filtered.scale[..., None] * scores
         knots += _hedge(knots[:, :HORIZON, MIDDLE], features)[..., None]
-        excess = np.maximum(knots - features.record[..., None], 0)
-        return knots - excess + np.log1p(_TEMPERING * excess) / _TEMPERING
+        excess = knots - features.record[..., None]
+        is_above = excess > 0
+        knots[is_above] += np.log1p(_TEMPERING * excess[is_above]) / _TEMPERING - excess[is_above]
+        return knots
 
 
 def _hedge(medians: Array, features: Features) -> Array:
@@ -75,10 +80,14 @@ def _hedge(medians: Array, features: Features) -> Array:
 
 
 def forward(network: Network, inputs: Any) -> Any:
+    return _through_layers(network, inputs) + inputs @ network.direct
+
+
+def _through_layers(network: Network, inputs: Any) -> Any:
     xp = inputs.__array_namespace__()
     first = xp.maximum(inputs @ network.first + network.first_bias, 0)
     second = xp.maximum(first @ network.second + network.second_bias, 0)
-    return second @ network.last + network.last_bias + inputs @ network.direct
+    return second @ network.last + network.last_bias
 
 
 def knot_scores(outputs: Any) -> Any:
