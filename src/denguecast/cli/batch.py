@@ -1,5 +1,7 @@
 """The options and the ending of the commands that take many regions."""
 
+import functools
+import importlib
 import sys
 from collections.abc import Callable
 from dataclasses import replace
@@ -63,7 +65,19 @@ workers = click.option(
 
 def case_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """What every command over regions takes: `source`, `assumed`, `seed` and where to run."""
-    return seed(scheduler(workers(assumption_options(case_file(command)))))
+    return seed(scheduler(workers(assumption_options(case_file(_with_start(command))))))
+
+
+def _with_start(command: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(command)
+    def started(**given: Any) -> Any:
+        from denguecast._util.progress import progress
+
+        with progress("Starting"):  # the libraries take a second or two to load
+            importlib.import_module("denguecast.workflow.pipeline")
+        return command(**given)
+
+    return started
 
 
 def places(source: Source) -> "Cases | dict[str, Cases]":
