@@ -16,6 +16,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+from skill import DATA, PANELS
 
 import denguecast as dc
 from denguecast.forecasting.long_range import paths, weights
@@ -23,8 +24,6 @@ from denguecast.forecasting.postprocess import network
 from denguecast.forecasting.scoring.scores import wis
 from training.__main__ import refit
 
-DATA = Path(__file__).parents[2] / "shared/data"
-PANELS = [DATA / "panels", DATA / "more_panels", DATA / "challenges/imdc_states.csv"]
 # The last week of data, and the first and last week that are forecast.
 BRAZIL_SEASONS = {
     "2022-23": ("2022-06-19", "2022-10-09", "2023-10-01"),

@@ -8,7 +8,7 @@ from unittest import mock
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from skill import DATA, fitted_without
+from skill import PANELS, fitted_without
 
 from denguecast.statespace.specification import Assumptions
 from training.hindcasts import hindcasts_of
@@ -25,7 +25,7 @@ def left_out_places(description, every=1):
     parser.add_argument("--cache", type=Path)
     options = parser.parse_args()
     logging.disable()
-    places = read_panels(DATA / "panels", DATA / "more_panels")
+    places = read_panels(*PANELS)
     weekly = [place for place in places if place.cases.frequency == "weekly"][::every]
 
     def hindcasts():  # a generator, so that networks in the cache need none

@@ -9,14 +9,16 @@ series, which are never learned from. `--cache` is that of skill.py.
 import argparse
 import functools
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from skill import DATA, fitted_without, geometric, named_hindcasts, panel_hindcasts
+from skill import PANELS, fitted_without, geometric, named_hindcasts, panel_hindcasts
 
 from denguecast.data.cases import PERIODS_PER_YEAR
 from denguecast.forecasting.export.hubverse import LEVELS
+from denguecast.forecasting.long_range.features import noise_at
 from denguecast.forecasting.long_range.paths import blended, short_range_share
 from denguecast.forecasting.long_range.regression import long_range_knots
 from denguecast.forecasting.long_range.weights import shipped_weights
@@ -47,6 +49,27 @@ BANDS = {
 # Neither divides a year, so the origins fall at all times of it.
 STRIDES = {"weekly": 7, "monthly": 5}
 FIRST_YEARS, FEWEST_ORIGINS = 3, 12
+DRAWS = 200
+TO_RANKS = between_knots((np.arange(DRAWS) + 0.5) / DRAWS)
+# Where most counts are 0 or 1, an interval of whole numbers holds more than it claims.
+LARGE_MEDIAN = 5
+
+
+def total_misses(pasts, knots, truth):
+    """How often the next year's total is below its 90% interval, and how often above."""
+    frequency, rng, misses = pasts[0].frequency, np.random.default_rng(0), []
+    year, copula = PERIODS_PER_YEAR[frequency], shipped_weights().copulas[frequency]
+    for past, own, total in zip(pasts, knots, truth[:, :year].sum(axis=1), strict=True):
+        if np.isfinite(total):
+            ordered, [noise] = (
+                np.sort(own[:year] @ TO_RANKS),
+                noise_at(past, np.array([len(past) - 1])),
+            )
+            ranks = copula.ranks(rng.permutation(DRAWS)[None], ordered, noise, rng)
+            paths = to_counts(np.take_along_axis(ordered, ranks, axis=1), past.population)
+            low, high = np.quantile(paths.sum(axis=0), [0.05, 0.95])
+            misses.append((total < low, total > high))
+    return np.mean(misses, axis=0) if misses else (np.nan, np.nan)
 
 
 def score(each, postprocessor, ensemble):
@@ -57,11 +80,14 @@ def score(each, postprocessor, ensemble):
     )
     if len(rows) < FEWEST_ORIGINS:
         return
-    pasts, truth = [cases[: t + 1] for t in origins[rows]], outcomes(cases, origins[rows], 2 * year)
+    trusted = replace(cases, counts=each.innovations["taken"])
+    pasts = [trusted[: t + 1] for t in origins[rows]]
+    truth = outcomes(cases, origins[rows], 2 * year)
     far = np.array([long_range_knots(ensemble, past, 2 * year) for past in pasts])
     knots = blended(each.issued(postprocessor)[rows], far, short_range_share(2 * year, handover))
     ours = to_counts(np.sort(knots @ between_knots(LEVELS)), cases.population)
-    theirs = np.array([baselines.climatology(past, 2 * year) for past in pasts])
+    theirs = np.array([baselines.climatology(cases[: t + 1], 2 * year) for t in origins[rows]])
+    below, above = total_misses(pasts, knots, truth)
     for band, (first, stop) in BANDS[cases.frequency].items():
         has = np.isfinite(truth) & (first <= np.arange(2 * year)) & (np.arange(2 * year) < stop)
         if truth[has].any():
@@ -74,13 +100,14 @@ def score(each, postprocessor, ensemble):
                 "weeks": band,
                 "wis": own / rival,
                 "cover_90": scores.covered(ours[has], truth[has], 0.9).mean(),
+                "total_below": below,
+                "total_above": above,
             }
 
 
 @functools.cache
 def examples():
-    states = DATA / "challenges/imdc_states.csv"
-    return examples_by_country(read_panels(DATA / "panels", DATA / "more_panels", states))
+    return examples_by_country(read_panels(*PANELS))
 
 
 def ensemble_without(fold, cache):
@@ -106,9 +133,8 @@ def cross_validate(frequency, cache):
 
 
 def report(table):
-    is_named = table["panel"] == "series"
-    # Where most counts are 0 or 1, an interval of whole numbers holds more than it claims.
-    table = table.assign(cover_90_large=table["cover_90"].where(table["median"] >= 5))
+    is_named, is_large = table["panel"] == "series", table["median"] >= LARGE_MEDIAN
+    table = table.assign(large=is_large, cover_90_large=table["cover_90"].where(is_large))
     summary = table[~is_named].groupby(["frequency", "weeks"], sort=False)
     print("WIS relative to climatology, and the coverage of 90% intervals")
     print(
@@ -125,6 +151,9 @@ def report(table):
     )
     named = table[is_named].pivot_table(["wis", "cover_90"], "place", "weeks", sort=False)
     print(named.round(2).to_string())
+    places = table[~is_named & (table["weeks"] == "1-4")].groupby(["frequency", "large"])
+    print("The share of years whose total is outside its 90% interval")
+    print(places[["total_below", "total_above"]].agg(["mean", "count"]).round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -35,6 +35,7 @@ from training.panels import AMERICAS, FOLDS, INNER_FOLDS, Place, read_panels
 from training.postprocessing import fit_postprocessor
 
 DATA = Path(__file__).parents[2] / "shared/data"
+PANELS = [DATA / "panels", DATA / "more_panels", DATA / "challenges/imdc_states.csv"]
 BEFORE_LATER_YEARS = "2019-12-31"
 # Neighbouring weeks score much alike, and the baseline is refitted at each that is scored.
 STRIDES = {"weekly": 3, "monthly": 1}
@@ -52,8 +53,7 @@ NAMED = {
 
 
 def panel_hindcasts(frequency, cache):
-    places = read_panels(DATA / "panels", DATA / "more_panels")
-    return hindcasts_of(places, frequency, Assumptions(), cache)
+    return hindcasts_of(read_panels(*PANELS), frequency, Assumptions(), cache)
 
 
 def named_hindcasts(frequency):

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
+from denguecast.forecasting.long_range import regression
 from denguecast.forecasting.long_range.climatology import climatology_quantiles
 from denguecast.forecasting.long_range.copula import Copula, normal_scores, ranks_of
 from denguecast.forecasting.long_range.features import features_at, noise_at
@@ -131,3 +132,15 @@ def test_climatologys_quantiles_are_numpys(simulated):
 def test_under_three_years_the_season_is_said_to_be_borrowed(simulated, periods, horizon, said):
     concerns = about_season(simulated(periods), horizon)
     assert [concern.code for concern in concerns] == ["borrowed_season"] * said
+
+
+def test_sparse_places_lean_most_on_their_own_climatology(monkeypatch):
+    def share_at(level):
+        """The pooled forecast is put one above the climatology of a constant series."""
+        cases = replace(seasonal(8)[0], counts=np.full(8 * 52, level))
+        pooled = np.full((1, 52, 9), np.log1p(level) + 1)
+        monkeypatch.setattr(regression, "pooled_knots", lambda *_: pooled)
+        return (pooled[0] - regression.long_range_knots(None, cases, 52))[[0, -1], 4]
+
+    assert share_at(0) == pytest.approx([0, 0.55], abs=0.005)
+    assert share_at(100_000) == pytest.approx([0, 0.25], abs=0.005)

@@ -16,28 +16,36 @@ from denguecast.forecasting.postprocess.network import KNOT_SCORES, KNOTS, MIDDL
 
 _NORMAL_GAPS = np.diff(KNOT_SCORES, prepend=KNOT_SCORES[0]).astype(np.float32)
 _MOST_LOG_GAP = 2.0
-# The share of the place's own climatology rises to this, with the lead and with its years of data.
-_CLIMATOLOGY_SHARE, _FULL_LEAD_YEARS, _FULL_DATA_YEARS = 0.25, 0.6, 4
-# Both are too narrow: a new place's errors are larger, and climatology rests on few years.
-_POOLED_WIDENING, _OWN_WIDENING = 1.04, 1.2
+# The share of the place's own climatology, where counts are large and where they are mostly zero.
+_LARGE_SHARE, _SPARSE_SHARE = 0.25, 0.55
+# It is reached at this lead, and with so many years of data.
+_FULL_LEAD_YEARS, _FULL_DATA_YEARS = 0.6, 4
+# Both forecasts are too narrow: a new place's errors are larger, and climatology has few years.
+_WIDENING = 1.06
+# Nor can a few years show the rare epidemic, so the tail above this knot is stretched so much.
+_TAIL_KNOT, _TAIL_STRETCH = MIDDLE + 2, 0.4
 
 
 def long_range_knots(ensemble: Ensemble, past: Cases, horizon: int) -> Array:
     """log1p of the count before it is rounded, a row per period ahead and a column per knot.
 
     The pooled quantiles are averaged with the place's own climatology. That costs a typical place
-    nothing, and protects one that is unlike those learned from.
+    nothing, and protects one that is unlike those learned from. Sparse places differ the most.
     """
     reported, per_year = np.flatnonzero(np.isfinite(past.counts)), PERIODS_PER_YEAR[past.frequency]
     leads = len(past) - reported[-1] + np.arange(horizon)
-    [pooled] = pooled_knots(ensemble, features_at(past, reported[-1:], leads[None]))
-    share = (
-        _CLIMATOLOGY_SHARE
-        * np.minimum(leads[:, None] / per_year / _FULL_LEAD_YEARS, 1) ** 2
-        * np.minimum(len(reported) / per_year / _FULL_DATA_YEARS, 1) ** 2
-    )
+    features = features_at(past, reported[-1:], leads[None])
+    [pooled] = pooled_knots(ensemble, features)
     own = np.log1p(climatology_quantiles(past, horizon, KNOTS))
-    return (1 - share) * _widened(pooled, _POOLED_WIDENING) + share * _widened(own, _OWN_WIDENING)
+    largeness = -np.expm1(-max(features.usual[0, 0], 0) / 2)
+    reach = (
+        np.minimum(leads[:, None] / per_year / _FULL_LEAD_YEARS, 1) ** 2
+        * min(len(reported) / per_year / _FULL_DATA_YEARS, 1) ** 2
+    )
+    share = reach * np.interp(largeness, [0, 1], [_SPARSE_SHARE, _LARGE_SHARE])
+    knots = pooled + share * (own - pooled)
+    knots += (_WIDENING - 1) * (knots - knots[:, [MIDDLE]])
+    return knots + _TAIL_STRETCH * reach * largeness * np.maximum(knots - knots[:, [_TAIL_KNOT]], 0)
 
 
 def pooled_knots(ensemble: Ensemble, features: Features) -> Array:
@@ -55,7 +63,3 @@ def above_usual(outputs: Any, signals: Any) -> Any:
     median = outputs[..., 0] + (outputs[..., knots:] * signals).sum(axis=-1)
     rising = xp.cumsum(_NORMAL_GAPS * xp.exp(xp.minimum(outputs[..., :knots], _MOST_LOG_GAP)), -1)
     return rising + (median - rising[..., MIDDLE])[..., None]
-
-
-def _widened(knots: Array, factor: float) -> Array:
-    return knots + (factor - 1) * (knots - knots[:, [MIDDLE]])
