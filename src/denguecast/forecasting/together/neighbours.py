@@ -44,8 +44,8 @@ def kriged(factors: Array, nugget: float, values: Array) -> Kriged:
 def signals(panel: Panel) -> Array:
     """A row per region: how the others have moved and are forecast to, and how it differs.
 
-    The neighbours are those by growth, those by level, and all alike. A region with none gets
-    zeros. Changes are in sds of the region's own forecast.
+    The neighbours are those whose growth has followed its own, and then all alike. A region with
+    none gets zeros. Changes are in sds of the region's own forecast.
     """
     first = np.isfinite(panel.counts).any(axis=0).argmax()
     logs, unit = np.log1p(panel.counts[:, first:]), panel.spread[:, 1:2]
@@ -58,9 +58,8 @@ def signals(panel: Panel) -> Array:
     moves, errors = -np.diff(course), panel.errors[:, first:] @ fading
 
     by_growth = _by_past(logs - month_before, moves, errors, panel.per_year)
-    by_level = _by_past(logs - usual, np.hstack([course, moves]), errors, panel.per_year)
     alike = _alike(moves, errors, 1 / (unit**2 + 0.1))
-    columns = [by_growth[0] / unit, by_growth[1], by_level[0] / unit, alike[0] / unit, alike[1]]
+    columns = [by_growth[0] / unit, by_growth[1], alike[0] / unit, alike[1]]
     return np.arcsinh(np.hstack(columns))
 
 
