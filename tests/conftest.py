@@ -90,3 +90,13 @@ def legacy_locale():
         "PYTHONCOERCECLOCALE": "0",
         "PYTHONUTF8": "0",
     }
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """A list that gets the record of each period that the default filter takes in from now on."""
+    from denguecast.inference.filter.steps import Filter
+
+    taken, original = [], Filter.steps
+    monkeypatch.setattr(Filter, "steps", lambda *given: taken.extend(given[-2]) or original(*given))
+    return taken

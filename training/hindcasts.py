@@ -12,7 +12,7 @@ from denguecast._util.arrays import Array
 from denguecast._util.files import replacing
 from denguecast._util.progress import progress
 from denguecast.data.cases import PERIODS_PER_YEAR
-from denguecast.forecasting.postprocess.conformal import UNTRIED, is_judged
+from denguecast.forecasting.postprocess.conformal import UNTRIED, judged_origins
 from denguecast.forecasting.postprocess.features import Features, features_of
 from denguecast.forecasting.postprocess.filter_forecast import (
     LEADS,
@@ -23,7 +23,7 @@ from denguecast.forecasting.postprocess.filter_forecast import (
 from denguecast.forecasting.postprocess.history import Origins, history_of
 from denguecast.forecasting.postprocess.network import PostProcessor
 from denguecast.inference.filter.forward import forward
-from denguecast.inference.filter.innovations import Innovation, Innovations
+from denguecast.inference.filter.innovations import Innovations
 from denguecast.inference.filter.steps import Filter, FilterState
 from denguecast.statespace.specification import Assumptions, specify
 from training.augmentation import augmented
@@ -58,11 +58,10 @@ class Hindcast(_Pass):
         cases, widths, issued = self.place.cases, UNTRIED, []
         learned = postprocessor.knots(self.features, self.filtered)
         knots = dict(zip(self.origins, learned, strict=True))
+        per_year = PERIODS_PER_YEAR[cases.frequency]
+        judged = set(judged_origins(cases.counts, per_year).tolist())
         for t, count in enumerate(self.innovations["taken"]):
-            judged = is_judged(self.innovations["predicted"][t], count)
-            widths = widths.after(
-                count, knots[t] if judged else None, PERIODS_PER_YEAR[cases.frequency]
-            )
+            widths = widths.after(count, knots.get(t) if t in judged else None, per_year)
             if t in knots:
                 issued.append(widths.applied(knots[t]))
         return np.array(issued)
@@ -73,12 +72,13 @@ def hindcast(kind: str, place: Place, assumptions: Assumptions) -> Hindcast:
     kalman = Filter(specify(cases, assumptions))
     periods, forecasts = kalman.statistical.periods(cases, LEADS), {}
 
-    def keep(state: FilterState, innovation: Innovation) -> None:
-        if np.isfinite(innovation.taken):
-            forecasts[state.periods - 1] = filter_forecast_from(kalman, state, periods)
+    def keep(state: FilterState) -> None:
+        forecasts[state.periods - 1] = filter_forecast_from(kalman, state, periods)
 
-    innovations = forward(kalman, periods, kalman.statistical.counts(cases), each=keep).innovations
-    return Hindcast(kind, place, innovations, np.array([*forecasts]), stacked(forecasts.values()))
+    counts, reported = kalman.statistical.counts(cases), np.flatnonzero(np.isfinite(cases.counts))
+    innovations = forward(kalman, periods, counts, stops=reported, each=keep).innovations
+    origins = np.flatnonzero(np.isfinite(innovations["taken"]))
+    return Hindcast(kind, place, innovations, origins, stacked(forecasts[t] for t in origins))
 
 
 def hindcasts_of(

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from denguecast import Cases, load_model
-from denguecast.forecasting.postprocess.conformal import UNTRIED
+from denguecast.forecasting.postprocess.conformal import UNTRIED, judged_origins
 from denguecast.forecasting.postprocess.network import KNOT_SCORES, KNOTS
 from denguecast.statespace.periods import Covariate, periods_of
 
@@ -16,8 +16,9 @@ CLAIMED = np.tile(6 + 0.2 * KNOT_SCORES, (4, 1))
 def test_intervals_that_are_too_wide_or_narrow_come_to_hold_what_they_claim(true_sd):
     logs = np.random.default_rng(0).normal(6, true_sd, 2000)
     spread, issued = UNTRIED, []
-    for count in np.expm1(logs):
-        spread = spread.after(count, CLAIMED, 52)
+    judged = set(judged_origins(np.expm1(logs), 52))
+    for t, count in enumerate(np.expm1(logs)):
+        spread = spread.after(count, CLAIMED if t in judged else None, 52)
         issued.append(spread.applied(CLAIMED)[0])
     below = dict(zip(KNOTS, (logs[1:, None] < issued[:-1]).mean(axis=0), strict=True))
     assert below[0.75] - below[0.25] == pytest.approx(0.5, abs=0.02)

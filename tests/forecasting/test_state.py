@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from denguecast._util.errors import InputError
 from denguecast.forecasting import state
 from denguecast.forecasting.forecast import Forecaster, ForecastOptions, forecast_cases
-from denguecast.inference.filter.steps import Filter
 from denguecast.model.prior import Prior
 from denguecast.statespace.specification import Assumptions
 
@@ -46,9 +45,7 @@ def changed(values, at, to):
     return np.where(np.arange(len(values)) == at, to, values)
 
 
-def test_a_weekly_update_takes_only_what_is_new_or_revised(cases, saved, monkeypatch):
-    steps, step = [], Filter.step
-    monkeypatch.setattr(Filter, "step", lambda *a, **k: steps.append(1) or step(*a, **k))
+def test_a_weekly_update_takes_only_what_is_new_or_revised(cases, saved, steps):
     update_forecast(replace(cases, counts=changed(cases.counts, 78, 99))[:81], WEATHER, saved)
     assert len(steps) == 9
     for length in (81, 82, 83):

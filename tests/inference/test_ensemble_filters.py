@@ -9,10 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import denguecast as dc
-from denguecast.inference.filter import gaussian_sum
+from denguecast.inference.filter import gaussian_sum, steps
 from denguecast.inference.filter.ensemble import StochasticFilter, TransformFilter
 from denguecast.inference.filter.ensemble_smoother import smooth_ensemble
 from denguecast.inference.filter.forward import forward
+from denguecast.inference.filter.members import MemberModel
 from denguecast.inference.filter.steps import Filter
 from denguecast.results.comparison import measure
 from denguecast.results.datatree import warnings_of
@@ -20,16 +21,20 @@ from denguecast.statespace.specification import specify
 
 METHODS = ["enkf", "etkf"]
 COUNTS, NOISE, SIZE = [2, 1, np.nan, 3, 1, 2], 0.2, 17
+DEVIATION = 7
 _rng = np.random.default_rng(0)
-MOVE, KICK = _rng.normal(size=(SIZE, SIZE)) / 4.5, _rng.normal(size=SIZE) / 2
-MOVE[:, -1] = 0  # the last row, which is observed, is not carried on
+# The dynamics leave the deviation and the static unknowns alone, and do not read the last row.
+MOVE, KICK = _rng.normal(size=(SIZE, SIZE)) / 4.5, np.eye(SIZE)[DEVIATION]
+MOVE[DEVIATION:-1], MOVE[:, -1] = np.eye(SIZE)[DEVIATION:-1], 0
+MEMORY, SD = 0.6, 0.8  # so the deviation starts as a standard normal
 
 
 def exact_posterior():
     """The means by period, and the last covariance, from the joint normal of all the states."""
     loadings = [np.eye(SIZE, SIZE + len(COUNTS))]
     for shock in np.eye(SIZE + len(COUNTS))[SIZE:]:
-        loadings.append(MOVE @ loadings[-1] + np.outer(KICK, shock))
+        opening = np.where(KICK, MEMORY, 1)[:, None] * loadings[-1] + SD * np.outer(KICK, shock)
+        loadings.append(MOVE @ opening)
     loadings, seen = np.array(loadings[1:]), np.isfinite(COUNTS)
     design = loadings[seen, -1]
     covariance = np.linalg.inv(np.eye(design.shape[1]) + design.T @ design / NOISE)
@@ -41,16 +46,17 @@ def exact_posterior():
 def on_linear_model(weekly, monkeypatch):
     """Run a kind of filter with linear dynamics, and log counts observed with normal noise."""
 
-    def move(self, rows, scales, periods, k, noise):
-        rows[:] = MOVE @ rows + np.outer(KICK, noise)
+    def move(self, rows, periods, k):
+        rows[:] = MOVE @ rows
         return False
 
-    def normal_posterior(likelihood, count, mean, variance, sd):
+    def normal_posterior(is_log1p, count, mean, variance, sd):
         gain = variance / (variance + NOISE)
-        return mean + gain * (np.log(count) - mean), (1 - gain) * variance, 0 * mean
+        return mean + gain * (np.log(count) - mean), (1 - gain) * variance, np.ones_like(mean)
 
-    monkeypatch.setattr(gaussian_sum.GaussianSumFilter, "initialise", lambda *_: None)
-    monkeypatch.setattr(gaussian_sum.GaussianSumFilter, "move", move)
+    monkeypatch.setattr(MemberModel, "initialise", lambda *_: None)
+    monkeypatch.setattr(MemberModel, "move", move)
+    monkeypatch.setattr(steps, "plain_dynamics", lambda *_: None)
     monkeypatch.setattr(gaussian_sum, "posterior_moments", normal_posterior)
     cases = weekly(COUNTS)
     statistical = specify(cases, dc.Assumptions(trust="all"))
@@ -60,6 +66,7 @@ def on_linear_model(weekly, monkeypatch):
 
     def run(kind, *arguments):
         bank = kind(statistical, *arguments)
+        bank.scales.table[:2] = [[SD], [MEMORY]]
         return bank, forward(bank, *data), *data
 
     return run
@@ -67,7 +74,9 @@ def on_linear_model(weekly, monkeypatch):
 
 def error_of(run):
     (means, covariance), state = exact_posterior(), run[1].state
-    gaps = state.mean - means[-1], state.root @ state.root.mT - covariance
+    mean, spread = state.likeliest
+    found = spread.swapaxes(0, 1) if isinstance(run[0], Filter) else spread @ spread.mT
+    gaps = mean - means[-1], found - covariance
     return max(np.abs(gap).max() for gap in gaps)
 
 
@@ -135,8 +144,8 @@ def test_steps_are_pure_and_follow_the_seed(simulated, kind):
     whole, other = (forward(kind(statistical, 30, seed), periods, counts).state for seed in (1, 2))
     half = forward(kind(statistical, 30, 1), periods, counts[:5]).state
     resumed = forward(kind(statistical, 30, 1), periods, counts, half).state
-    np.testing.assert_array_equal(resumed.roots, whole.roots)
-    assert not np.array_equal(other.mean, whole.mean)
+    np.testing.assert_array_equal(resumed.likeliest[1], whole.likeliest[1])
+    assert not np.array_equal(other.likeliest[0], whole.likeliest[0])
 
 
 @pytest.mark.parametrize(

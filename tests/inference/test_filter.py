@@ -14,9 +14,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import denguecast as dc
+from denguecast.inference.filter import gaussian_sum, steps
 from denguecast.inference.filter.forward import forward
+from denguecast.inference.filter.members import STANDARD_SCALES
+from denguecast.inference.filter.plain_dynamics import plain_dynamics
 from denguecast.inference.filter.steps import Filter
 from denguecast.results.datatree import cases_of, warnings_of
+from denguecast.statespace.likelihood import LIKELIHOODS
 from denguecast.statespace.specification import specify
 
 STEADY = np.random.default_rng(0).poisson(100, 30).tolist()
@@ -115,11 +119,53 @@ def test_steps_are_pure_and_their_state_can_be_stored(weekly):
     half, *_ = forward(Filter(statistical), periods, counts[:17])
     stored = pickle.dumps(half)
     for state in (half, half, pickle.loads(stored)):
+        assert_same(forward(Filter(statistical), periods, counts, state).state, whole)
+
+
+def assert_same(state, other):
+    np.testing.assert_equal(state._replace(beliefs=()), other._replace(beliefs=()))
+    for reading in state.readings:
+        np.testing.assert_equal(state.beliefs[reading], other.beliefs[reading])
+
+
+@pytest.fixture
+def eventful(weekly):
+    """Counts with every fault, shifts either way, and a long stretch of next to none."""
+    rng = np.random.default_rng(0)
+    levels = np.repeat([0.3, 40, 400, 60, 3000, 2], 40) * np.exp(np.sin(np.arange(240) / 6))
+    counts = rng.poisson(levels * rng.choice([1, 0, 0.3, 3], 240, p=[0.85, 0.05, 0.05, 0.05]))
+    return weekly(np.where(rng.random(240) < 0.05, NAN, counts))
+
+
+@pytest.mark.parametrize("likelihood", LIKELIHOODS)
+def test_the_compiled_steps_equal_the_interpreted_ones_to_the_bit(eventful, likelihood):
+    statistical, passes = specify(eventful, dc.Assumptions(likelihood=likelihood)), []
+    for version in (gaussian_sum.steps, steps._steps.compiled):
         enkf = Filter(statistical)
-        for row in counts[17:]:
-            state, _ = enkf.step(state, periods, row)
-        for ours, theirs in zip(state, whole, strict=True):
-            np.testing.assert_array_equal(ours, theirs)
+        enkf.steps = version
+        passes.append(forward(enkf, statistical.periods(eventful), statistical.counts(eventful)))
+    assert (passes[0].innovations["parents"] >= 0).any(axis=0).all()
+    assert passes[0].innovations.tobytes() == passes[1].innovations.tobytes()
+    assert_same(passes[0].state, passes[1].state)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"values": {"rho": 0.5}, "covariates": ["rain:1"]},
+        {"priors": {"gamma_h": dc.Prior("lognormal", 0.14, 0.3)}},
+    ],
+)
+def test_the_plain_dynamics_are_the_general_ones(weekly, options):
+    cases = replace(weekly([30, 50, 40]), columns={"rain": np.array([1.0, 5, 2])})
+    enkf = Filter(statistical := specify(cases, dc.Assumptions(**options)))
+    rows = np.random.default_rng(0).normal(size=(enkf.coordinates.size, 20))
+    enkf.initialise(rows, STANDARD_SCALES)
+    plain, periods = rows.copy(), statistical.periods(cases)
+    plain_dynamics(enkf, periods).move(plain, 2)
+    enkf.move(rows, periods, 2)
+    np.testing.assert_allclose(plain, rows, atol=1e-11)
 
 
 def test_a_steady_series_has_rt_near_one_and_growth_raises_it(weekly):

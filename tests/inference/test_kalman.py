@@ -7,16 +7,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from denguecast.inference.filter import bank
-from denguecast.inference.filter.kalman import (
-    Gaussians,
-    condition,
-    exact_scores,
-    moments,
-    sigma_points,
-    square_root,
-)
+from denguecast.inference.filter.kalman import Gaussians
 from denguecast.inference.filter.linear import Autoregression, KalmanPass, mirror
 from denguecast.inference.filter.observation import posterior_moments
+from denguecast.inference.filter.sigma_points import exact_scores
+from denguecast.inference.filter.steps import SigmaPoints
 from denguecast.statespace.likelihood import draw_counts, log_mass
 
 # The first quantity is conserved, so every covariance is singular, as the real filter's are.
@@ -42,19 +37,40 @@ def exact_posterior(periods):
     return mean + gain @ (np.take(DATA, seen) - mean[rows]), covariance - gain @ covariance[rows]
 
 
-@pytest.mark.parametrize("members", [8, 50])
-def test_the_update_is_the_kalman_filter(members):
-    scores, mean, covariance = exact_scores(4, members), START[None], SPREAD[None]
+class Moving:
+    def __init__(self, function):
+        self.function = function
+
+    def move(self, rows, k):
+        rows[:] = self.function(rows)
+        return False
+
+
+def sigma_points_of(function, weights, members=6):
+    return SigmaPoints(Moving(function), exact_scores(3, members), weights, 1, np.arange(3))
+
+
+@pytest.mark.parametrize("members", [6, 50])
+def test_the_update_is_the_kalman_filter_whatever_group_shares_the_points(members):
+    terms = sigma_points_of(MOVE.__matmul__, np.array([0.3, 0.7]), members)
+    belief = np.array([START, [2, 1, 0]]), np.stack([SPREAD, 3 * SPREAD], axis=1)
     for k, value in enumerate(DATA):
-        points = sigma_points(mean, square_root(covariance), scores[1:])
-        mean, covariance = moments(MOVE @ (points + np.outer(KICK, scores[0])), 1)
+        belief, _ = terms.predict(belief, np.array([[KICK[1], 0.1], [1, 0.5]]), k)
         if np.isfinite(value):
-            variance = 1 / (1 / covariance[:, 2, 2] + 1 / NOISE)
-            centre = variance * (mean[:, 2] / covariance[:, 2, 2] + value / NOISE)
-            mean, covariance = condition(mean, covariance, 2, centre, variance)
+            before = terms.variance(belief, 2)
+            variance = 1 / (1 / before + 1 / NOISE)
+            centre = variance * (belief[0][:, 2] / before + value / NOISE)
+            belief = terms.given(belief, 2, centre, variance, k)
         exact, at = exact_posterior(k + 1), slice(3 * k, 3 * k + 3)
-        np.testing.assert_allclose(mean[0], exact[0][at], atol=1e-10)
-        np.testing.assert_allclose(covariance[0], exact[1][at, at], atol=1e-10)
+        np.testing.assert_allclose(belief[0][0], exact[0][at], atol=1e-10)
+        np.testing.assert_allclose(belief[1][:, 0], exact[1][at, at], atol=1e-10)
+
+
+def test_each_group_gets_its_own_mean_of_a_square():
+    terms = sigma_points_of(lambda x: [x[0], x[1], x[1] ** 2], np.array([0.3, 0.7]))
+    start, sds = (np.zeros((2, 3)), np.stack([np.eye(3)] * 2, axis=1)), np.array([0.5, 2.0])
+    (mean, _), _ = terms.predict(start, np.array([sds, [0, 0]]), 0)
+    np.testing.assert_allclose(mean[:, 2], sds**2)
 
 
 class ExactNormals:
@@ -173,7 +189,8 @@ def test_a_count_updates_as_bayes_rule_says(likelihood, mean, spread, sd, surpri
     )
     centre = np.average(grid, weights=joint)
     variance = np.average((grid - centre) ** 2, weights=joint)
-    found = posterior_moments(likelihood, count, *(np.array([x]) for x in (mean, spread**2, sd)))
+    prior = (np.array([x]) for x in (mean, spread**2, sd))
+    found = posterior_moments(likelihood == "log1p", count, *prior)
     assert found[0][0] == pytest.approx(centre, abs=0.02 * np.sqrt(variance))
     assert found[1][0] == pytest.approx(variance, rel=0.03)
-    assert found[2][0] == pytest.approx(np.log(np.trapezoid(joint, grid)), abs=0.01)
+    assert found[2][0] == pytest.approx(np.trapezoid(joint, grid), rel=0.01, abs=0)

@@ -49,11 +49,11 @@ def test_the_output_changes_only_with_the_version():
 
 
 def test_a_small_change_in_the_step_is_seen(monkeypatch):
-    def step_on_more(self, filtered, periods, counts, *others, **options):
-        return step(self, filtered, periods, 1.001 * counts, *others, **options)
+    def slightly_more(self, periods, counts):
+        return observations(self, periods, 1.001 * counts)
 
-    before, step = output(), steps.Filter.step
-    monkeypatch.setattr(steps.Filter, "step", step_on_more)
+    before, observations = output(), steps.Filter.observations
+    monkeypatch.setattr(steps.Filter, "observations", slightly_more)
     assert needs_new_version(output(), before)
 
 

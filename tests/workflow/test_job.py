@@ -18,7 +18,6 @@ import pytest
 import xarray as xr
 
 import denguecast as dc
-from denguecast.inference.filter.steps import Filter
 from denguecast.report.folder import FILES, open_run
 from denguecast.report.html.page import render_page
 from denguecast.report.language import Words
@@ -116,13 +115,11 @@ def test_each_forecast_has_a_file_of_its_own(results, arguments, cli):
     np.testing.assert_allclose(medians, draws.median(["chain", "draw"]))
 
 
-def test_a_run_filters_the_series_once(simulated, tmp_path, monkeypatch):
-    step, taken = Filter.step, []
-    monkeypatch.setattr(Filter, "step", lambda *given: taken.append(1) or step(*given))
+def test_a_run_filters_the_series_once(simulated, tmp_path, monkeypatch, steps):
     monkeypatch.setattr("denguecast.report.writing.write_pages", lambda *_: [])
     cases = simulated(40)
     run = dc.run(cases, tmp_path, mcmc=False, incomplete=2)
-    assert len(taken) <= len(cases) + 4  # to compile it, and to leave the backtest and season
+    assert len(steps) <= len(cases) + 4  # to compile it, and to leave the backtest and season
     known = replace(cases, counts=np.r_[cases.counts[:-2], np.nan, np.nan])
     xr.testing.assert_equal(run.filtered["posterior"], dc.filter_cases(known)["posterior"])
     alone = dc.backtest(cases, start=run.record["skill_start"], incomplete=2).scores

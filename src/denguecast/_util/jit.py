@@ -1,12 +1,23 @@
 """Numba compilation with the package's defaults."""
 
 import hashlib
+import inspect
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
+from functools import cache, cached_property, partial, wraps
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
+from numba.extending import overload, overload_method, register_jitable
+
+from denguecast._util.files import cache_folder
+from denguecast._util.progress import progress
+
+_DEFAULTS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
+# The files of the code that is compiled only as part of other code.
+_jitable_files: set[str] = set()
 
 
 def cached_jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -16,7 +27,7 @@ def cached_jit(function: Callable[..., Any] | None = None, **options: Any) -> An
     """
     if function is None:
         return partial(cached_jit, **options)
-    options = {"error_model": "numpy", "nogil": True, **options}
+    options = _DEFAULTS | options
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:
@@ -26,3 +37,93 @@ def cached_jit(function: Callable[..., Any] | None = None, **options: Any) -> An
 def source_key(path: str, *details: object) -> str:
     """A cache key that changes with the code in the file at `path` and with `details`."""
     return hashlib.sha256(Path(path).read_bytes() + repr(details).encode()).hexdigest()
+
+
+def jitable[F: Callable[..., Any]](function: F) -> F:
+    """It stays plain Python, and is compiled along with any compiled function that calls it."""
+    _jitable_files.add(inspect.getfile(function))
+    register_jitable(error_model="numpy")(function)
+    return function
+
+
+def assign(target: Any, source: Any) -> None:
+    """In jitable code, where assigning to a slice would compile Numba's whole string library."""
+    target[...] = source
+
+
+@overload(assign)
+def _assign(target: Any, source: Any) -> Any:
+    def by_element(target: Any, source: Any) -> None:
+        for index in np.ndindex(target.shape):
+            target[index] = source[index]
+
+    return by_element
+
+
+def jitable_methods[T: type](named_tuple: T) -> T:
+    """`jitable`, for the methods of a `NamedTuple`."""
+    for name, method in vars(named_tuple).items():
+        if inspect.isfunction(method) and not name.startswith("_"):
+            _overload(named_tuple, method)
+    return named_tuple
+
+
+def _overload(named_tuple: type, method: Callable[..., Any]) -> None:
+    @wraps(method)
+    def implementation(kind: Any, *_: Any) -> Any:
+        return method if kind.instance_class is named_tuple else None
+
+    _jitable_files.add(inspect.getfile(method))
+    options = {"strict": False, "jit_options": {"error_model": "numpy"}}
+    overload_method(numba.types.BaseNamedTuple, method.__name__, **options)(implementation)
+
+
+@cache
+def function_pointer(compiled: Any) -> Any:
+    """For compiled code that is to call this function, and not be compiled anew for each such."""
+    (result,) = compiled.overloads.values()
+    return numba.types.CompileResultWAP(result)
+
+
+class CompiledWhenWorthwhile:
+    """A function that is interpreted, and compiled `after` so much `work` in one process.
+
+    Later processes load it from the cache at once.
+    """
+
+    def __init__(self, function: Callable[..., Any], after: int) -> None:
+        self._function, self._work_left = function, after
+
+    def __call__(self, *arguments: Any, work: int) -> Any:
+        self._work_left -= work
+        if self._work_left > 0 and not self._mark.exists():
+            return self._function(*arguments)
+        return self.compiled(*arguments)
+
+    def compiled(self, *arguments: Any) -> Any:
+        if self._dispatcher.signatures:
+            return self._dispatcher(*arguments)
+        with progress("Compiling for long work, once"):
+            result = self._dispatcher(*arguments)
+        self._work_left = 0
+        with suppress(OSError):
+            self._mark.parent.mkdir(parents=True, exist_ok=True)
+            self._mark.touch()
+        return result
+
+    @cached_property
+    def _digest(self) -> str:
+        """Of every file in the folders that hold jitable code. Numba itself watches only one."""
+        folders = {Path(file).parent for file in _jitable_files}
+        files = sorted(path for folder in folders for path in folder.glob("*.py"))
+        stamps = [(str(path), path.stat().st_mtime_ns) for path in files]
+        return source_key(__file__, stamps, numba.__version__)
+
+    @cached_property
+    def _mark(self) -> Path:
+        return cache_folder() / "compiled" / self._digest
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        self._function.__qualname__ += f"_{self._digest[:16]}"  # it names Numba's cache files
+        return cached_jit(self._function)

@@ -93,7 +93,7 @@ def _draw(
     scores = _Scores(*(rows[:, columns] for rows in shared))
     for_counts = np.random.default_rng([*seeds, _Stream.COUNTS, columns.start])
 
-    members = enkf.draw(branch.state, scores.start.shape[1], for_counts)
+    members = enkf.members_from(branch.state, scores.start)
     future, raw = periods.between(known, len(cases) + horizon), np.empty(scores.transmission.shape)
     ahead = steps(enkf.dynamics, members, future, scores.transmission, for_counts)
     for k, step in enumerate(ahead):

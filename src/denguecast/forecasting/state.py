@@ -23,7 +23,7 @@ from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, check_writable
 from denguecast.forecasting.postprocess.conformal import ConformalWidths
 from denguecast.forecasting.tracking import Checkpoint, Track
-from denguecast.inference.filter.innovations import INNOVATIONS, Innovation
+from denguecast.inference.filter.innovations import INNOVATIONS
 from denguecast.inference.filter.steps import FilterState
 from denguecast.statespace.priors import AnyPrior
 from denguecast.statespace.statistical_model import StatisticalModel
@@ -31,13 +31,15 @@ from denguecast.statespace.statistical_model import StatisticalModel
 VERSION = 2
 # Raise this whenever the same data and shipped numbers give another state: then every saved state
 # is refiltered. tests/release/test_algorithm_version.py fails until it is raised.
-ALGORITHM = 2
+ALGORITHM = 3
 _KIND = b"denguecast forecast state "
 _FIRST_LINE = b"%s%d\n" % (_KIND, VERSION)
 _MOST_BYTES, _CHECKSUM_BYTES = 64_000_000, 4
 _LZ4 = pa.Codec("lz4")  # as small as with zlib, in a tenth of the time
 _SCORES = np.linspace(-4, 4, 9)
 _AGES = ("oldest", "latest")
+_STATE = ("periods", "reporting", "scores", "means", "covariances")
+_FIELDS = tuple(INNOVATIONS.names or ())
 
 
 class UnusableStateError(Exception):
@@ -61,11 +63,11 @@ def fingerprint(statistical: StatisticalModel, frequency: str) -> str:
 
 def to_bytes(track: Track, mark: str) -> bytes:
     """Only the oldest and the latest checkpoint are kept: the steps between take little time."""
-    arrays = {"inputs": track.inputs.T, **{n: track.innovations[n] for n in Innovation._fields}}
+    arrays = {"inputs": track.inputs.T, **{n: track.innovations[n] for n in _FIELDS}}
     for age, (state, widths) in zip(
         _AGES, (track.checkpoints[0], track.checkpoints[-1]), strict=True
     ):
-        fields = state._asdict() | widths._asdict()
+        fields = dict(zip(_STATE, _arrays_of(state), strict=True)) | widths._asdict()
         arrays |= {f"{age}.{name}": np.asarray(value) for name, value in fields.items()}
     return _packed(arrays, mark)
 
@@ -74,11 +76,11 @@ def from_bytes(saved: bytes, mark: str) -> Track:
     try:
         arrays = _unpacked(saved, mark)
         innovations = np.empty(len(arrays["value"]), INNOVATIONS)
-        for name in Innovation._fields:
+        for name in _FIELDS:
             innovations[name] = arrays[name]
         checkpoints = [
             Checkpoint(
-                FilterState(*(arrays[f"{age}.{name}"] for name in FilterState._fields)),
+                _state_of(*(arrays[f"{age}.{name}"] for name in _STATE)),
                 ConformalWidths(*(arrays[f"{age}.{name}"] for name in ConformalWidths._fields)),
             )
             for age in _AGES
@@ -104,6 +106,29 @@ def read_state(path: PathLike) -> bytes | None:
         return None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Give another name.") from None
+
+
+def _arrays_of(state: FilterState) -> tuple[Any, ...]:
+    """Only the readings that are kept, and only one triangle of their covariances."""
+    means, covariances = zip(*(state.beliefs[reading] for reading in state.readings), strict=True)
+    rows, columns = _triangle(len(covariances[0]))
+    triangles = [covariance[rows, :, columns] for covariance in covariances]
+    return state.periods, state.reporting, state.scores, means, triangles
+
+
+def _state_of(periods: int, reporting: Any, scores: Any, means: Any, triangles: Any) -> FilterState:
+    beliefs, (groups, size) = [], means[0].shape
+    for mean, triangle in zip(means, triangles, strict=True):
+        covariance, (rows, columns) = np.empty((size, groups, size)), _triangle(size)
+        covariance[rows, :, columns] = covariance[columns, :, rows] = triangle
+        beliefs.append((mean, covariance))
+    places = reporting.any(axis=1).cumsum() - 1
+    return FilterState(periods, reporting, tuple(beliefs[place] for place in places), scores)
+
+
+@cache
+def _triangle(size: int) -> tuple[NDArray[np.intp], ...]:
+    return np.tril_indices(size)
 
 
 def _packed(arrays: Mapping[str, NDArray[Any]], mark: str) -> bytes:

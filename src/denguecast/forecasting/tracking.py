@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from denguecast._util.arrays import Array
-from denguecast.data.cases import Cases
+from denguecast.data.cases import PERIODS_PER_YEAR, Cases
 from denguecast.data.weeks import day_numbers
-from denguecast.forecasting.postprocess.conformal import UNTRIED, ConformalWidths, is_judged
+from denguecast.forecasting.postprocess.conformal import UNTRIED, ConformalWidths, judged_origins
 from denguecast.forecasting.postprocess.features import features_of
 from denguecast.forecasting.postprocess.filter_forecast import (
     FilterForecast,
@@ -21,7 +21,6 @@ from denguecast.forecasting.postprocess.network import shipped_postprocessor
 from denguecast.inference.filter.forward import forward
 from denguecast.inference.filter.innovations import (
     INNOVATIONS,
-    Innovation,
     Innovations,
     readings_of,
     revised,
@@ -78,23 +77,22 @@ def follow(
         innovations[:reusable] = track.innovations[:reusable]
         kept = [point for point in track.checkpoints if point.state.periods <= reusable]
     kept = kept or [Checkpoint(enkf.start(), UNTRIED)]
-    (start, widths), states, filter_forecasts, judged = kept[-1], {}, {}, set()
+    (start, widths), states, filter_forecasts = kept[-1], {}, {}
+    per_year, recent = PERIODS_PER_YEAR[cases.frequency], range(max(last - REVISABLE, 0), last + 1)
+    judged = set(judged_origins(counts[: last + 1, 0], per_year).tolist())
 
-    def keep(state: FilterState, innovation: Innovation) -> None:
+    def keep(state: FilterState) -> None:
         t = state.periods - 1
-        if t >= last - REVISABLE:
+        if t in recent:
             states[t] = state
-        if is_judged(innovation.predicted, innovation.value):
-            judged.add(t)
         if t in judged or t == last:
             filter_forecasts[t] = filter_forecast_from(enkf, state, periods)
 
-    passed = forward(enkf, periods, counts[: last + 1], start, each=keep)
+    passed = forward(enkf, periods, counts[: last + 1], start, stops=[*judged, *recent], each=keep)
     innovations[start.periods :] = passed.innovations
-    history, trusted = history_of(cases, innovations), innovations["taken"]
-    knots = _knots(cases.frequency, history, filter_forecasts)
-    for t in range(start.periods, last + 1):
-        widths = widths.after(trusted[t], knots[t] if t in judged else None, history.per_year)
+    knots = _knots(cases.frequency, history_of(cases, innovations), filter_forecasts)
+    for t, count in enumerate(passed.innovations["taken"].tolist(), start.periods):
+        widths = widths.after(count, knots[t] if t in judged else None, per_year)
         if t in states:
             kept.append(Checkpoint(states[t], widths))
     seconds = passed.seconds + (track.seconds if track and start.periods else 0.0)

@@ -6,7 +6,6 @@ from typing import Any
 import numba
 import numpy as np
 
-from denguecast.kernels.decorators import helper
 from denguecast.kernels.taylor import ORDER
 from denguecast.kernels.tuples import load, squared_relative, store
 
@@ -53,10 +52,11 @@ def make_lockstep(system: Any) -> Any:
     n, m = len(no_states), len(no_totals)
     # The rows of the scratch array: states and totals, their trial values, the error, parameters.
     trial, error, first_parameter = n + m, 2 * (n + m), 2 * (n + m) + 1
-    rows = first_parameter + len(no_parameters)
+    rows, failed = first_parameter + len(no_parameters), (math.nan,) * trial
 
     @system.jit
-    def attempt(block: Any, lanes: int, t: float, h: float) -> None:
+    def attempt(block: Any, lanes: int, t: float, h: float) -> float:
+        """Returns the worst squared error of the members that have not failed before."""
         for j in range(lanes):
             y = load(block, j, LANES, no_states)
             q = load(block, n * LANES + j, LANES, no_totals)
@@ -68,72 +68,53 @@ def make_lockstep(system: Any) -> Any:
             store(block, trial * LANES + j, LANES, y_end)
             store(block, (trial + n) * LANES + j, LANES, q_end)
             store(block, error * LANES + j, LANES, (squared_error,))
-
-    @system.jit
-    def worst_error(block: Any, lanes: int) -> float:
-        """Over the members that have not failed before."""
         worst = 0.0
         for j in range(lanes):
             if not block[error, j] <= worst and not math.isnan(block[0, j]):
                 worst = math.inf if math.isnan(block[error, j]) else block[error, j]
         return worst
 
-    @system.jit
-    def advance(
-        block: Any, lanes: int, t: float, end: float, limit: float, opening: float
-    ) -> float:
-        """Returns the step to open the next block with. A member that cannot be solved gets NaN."""
-        start, proposal, attempts = t, opening, 0
-        while t < end:
-            pieces = np.ceil((end - t) / min(proposal, step_cap, end - t) * (1 - 1e-12))
-            h = (end - t) / pieces
-            attempt(block, lanes, t, h)
-            worst = worst_error(block, lanes)
-            proposal = h * min(max((limit / worst) ** (0.5 / ORDER), 0.1), 4.0)
-            if worst <= limit:
-                for i in range(trial):
-                    for j in range(LANES):
-                        block[i, j] = block[trial + i, j]
-                opening = proposal if t == start else max(opening, proposal / 2)
-                t = end if pieces == 1 else t + h
-            else:
-                proposal *= 0.9
-            attempts += 1
-            if t < end and (attempts > _ATTEMPTS or proposal < 1e-13 * (end - start)):
-                for j in range(lanes):
-                    if not block[error, j] < worst:
-                        for i in range(trial):
-                            block[i, j] = math.nan
-                proposal, opening, attempts = math.inf, math.inf, 0
-        return opening
-
     @numba.njit(inline="always")
     def ensemble_step(
         states: Any, parameters: Any, start: float, end: float, tolerance: float
     ) -> Any:
-        members = states.shape[1]
-        ends, totals = np.empty((n, members)), np.empty((m, members))
-        block, opening = np.empty((rows, LANES)), math.inf
+        """A member that cannot be solved gets NaN. Each block opens with the last one's step."""
+        members, limit, opening = states.shape[1], tolerance * tolerance, math.inf
+        ends, totals, block = (
+            np.empty((n, members)),
+            np.empty((m, members)),
+            np.empty((rows, LANES)),
+        )
         for first in range(0, members, LANES):
             lanes = min(LANES, members - first)
-            _copy(states, 0, first, block, 0, 0, n, lanes)
-            _copy(parameters, 0, first, block, first_parameter, 0, len(parameters), lanes)
-            for i in range(n, trial):
-                for j in range(LANES):
-                    block[i, j] = 0.0
-            opening = advance(block, lanes, start, end, tolerance**2, opening)
-            _copy(block, 0, 0, ends, 0, first, n, lanes)
-            _copy(block, n, 0, totals, 0, first, m, lanes)
+            for j in range(lanes):
+                store(block, j, LANES, load(states, first + j, members, no_states))
+                store(block, n * LANES + j, LANES, no_totals)
+                p = load(parameters, first + j, members, no_parameters)
+                store(block, first_parameter * LANES + j, LANES, p)
+            t, proposal, attempts = start, opening, 0
+            while t < end:
+                pieces = np.ceil((end - t) / min(proposal, step_cap, end - t) * (1 - 1e-12))
+                h = (end - t) / pieces
+                worst = attempt(block, lanes, t, h)
+                proposal = h * min(max((limit / worst) ** (0.5 / ORDER), 0.1), 4.0)
+                if worst <= limit:
+                    for i in range(trial):
+                        for j in range(LANES):
+                            block[i, j] = block[trial + i, j]
+                    opening = proposal if t == start else max(opening, proposal / 2)
+                    t = end if pieces == 1 else t + h
+                else:
+                    proposal *= 0.9
+                attempts += 1
+                if t < end and (attempts > _ATTEMPTS or proposal < 1e-13 * (end - start)):
+                    for j in range(lanes):
+                        if not block[error, j] < worst:
+                            store(block, j, LANES, failed)
+                    proposal, opening, attempts = math.inf, math.inf, 0
+            for j in range(lanes):
+                store(ends, first + j, members, load(block, j, LANES, no_states))
+                store(totals, first + j, members, load(block, n * LANES + j, LANES, no_totals))
         return ends, totals
 
     return ensemble_step
-
-
-@helper(forceinline=True)
-def _copy(
-    source: Any, row: int, column: int, target: Any, to_row: int, to_column: int, rows: int, n: int
-) -> None:
-    """Several times faster than assigning slices. Unsigned indices skip the test for negatives."""
-    for i in range(rows):
-        for j in range(n):
-            target[to_row + i, np.uint64(to_column + j)] = source[row + i, np.uint64(column + j)]

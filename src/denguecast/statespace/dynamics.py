@@ -13,8 +13,8 @@ from denguecast.statespace.statistical_model import StatisticalModel
 
 TOLERANCE = 1e-4
 # Transmission e**7 times its centre infects everyone at once; more would only slow the solver.
-_MOST_LOG_SHIFT = 7.0
-_FEWEST_CASES = 1e-12
+MOST_LOG_SHIFT = 7.0
+FEWEST_CASES = 1e-12
 
 
 class Members(NamedTuple):
@@ -29,11 +29,16 @@ class Dynamics:
     def __init__(self, statistical: StatisticalModel) -> None:
         self.statistical = statistical
         system = statistical.system()
-        self._constants = np.array([[statistical.model.values[n]] for n in system.parameters])
+        self.names = system.parameters
+        self.constants = np.array([[statistical.model.values[n]] for n in system.parameters])
         self._varying = {
             name: row for row, name in enumerate(system.parameters) if name in statistical.varying
         }
-        self._kernel = kernels_for(system).ensemble_step
+        self._observes_states = not all(observed.is_flow for observed in statistical.observed)
+        self.evaluates_formulas = self._observes_states or any(
+            name in statistical.derived for name in self.names
+        )
+        self.kernel = kernels_for(system).ensemble_step
 
     def start(self, unknowns: Mapping[str, Any], scores: Array) -> Members:
         """Members just before the first period. Standard normal `scores` set their deviation."""
@@ -48,21 +53,26 @@ class Dynamics:
 
         `noise` is standard normal. A member whose equations could not be solved comes back as NaN.
         """
-        statistical, unknowns = self.statistical, members.unknowns
+        unknowns = members.unknowns
         deviation = (
             unknowns["transmission_memory"] * members.deviation
             + unknowns["transmission_sd"] * noise
         )
+        states, expected = self.solve(Members(members.states, deviation, unknowns), periods, k)
+        return Members(states, deviation, unknowns), expected
+
+    def solve(self, members: Members, periods: Periods, k: int) -> tuple[Array, Array]:
+        """The states and expected counts of members whose deviation is already period `k`'s."""
+        statistical, (states, deviation, unknowns) = self.statistical, members
         values = self.parameters(unknowns, deviation, periods, k)
-        parameters = self._constants.repeat(len(deviation), axis=1)
+        parameters = self.constants.repeat(len(deviation), axis=1)
         for name, row in self._varying.items():
             parameters[row] = values[name]
         start, end = periods.edges[k], periods.edges[k + 1]
-        states, totals = self._kernel(members.states, parameters, start, end, TOLERANCE)
-        if not all(observed.is_flow for observed in statistical.observed):
+        states, totals = self.kernel(states, parameters, start, end, TOLERANCE)
+        if self._observes_states:
             values.update(zip(statistical.model.states, states, strict=True), t=end)
-        expected = np.maximum(statistical.expected(unknowns, totals, values), _FEWEST_CASES)
-        return Members(states, deviation, unknowns), expected
+        return states, np.maximum(statistical.expected(unknowns, totals, values), FEWEST_CASES)
 
     def parameters(
         self, unknowns: Mapping[str, Any], deviation: Any, periods: Periods, k: int | slice
@@ -70,7 +80,7 @@ class Dynamics:
         """The ODE model's constants in period `k`; for a slice, with a row per period."""
         statistical = self.statistical
         coefficients = np.array([unknowns[name] for name in statistical.coefficients])
-        shift = np.minimum(periods.regressors[k] @ coefficients + deviation, _MOST_LOG_SHIFT)
+        shift = np.minimum(periods.regressors[k] @ coefficients + deviation, MOST_LOG_SHIFT)
         given = statistical.model_values(unknowns)
         given[statistical.transmission] = np.exp(statistical.log_centre + shift)
         for name, path in periods.forcing.items():

@@ -15,7 +15,8 @@ def forward(masses: Array, transition: Array) -> tuple[Array, Array]:
     """Each observation's log probability given those before it, and the states' before it."""
     periods, states = masses.shape
     log_masses, predicted = np.empty(periods), np.zeros((periods + 1, states))
-    predicted[0] = transition[0]
+    for b in range(states):  # assigning a whole row would take seconds to compile
+        predicted[0, b] = transition[0, b]
     for t in range(periods):
         total = 1e-300
         for a in range(states):

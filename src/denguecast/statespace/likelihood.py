@@ -33,6 +33,14 @@ def rounding_interval(count: Any, library: Any = np) -> Any:
 
 
 @register_jitable
+def count_interval(count: float) -> tuple[float, float]:
+    """`rounding_interval` of one count."""
+    upper = math.log(count + 1.5)
+    lower = math.log(count + 0.5) if count > 0.5 else _LOWEST
+    return (upper + lower) / 2, (upper - lower) / 2
+
+
+@register_jitable
 def interval_mass(middle: Any, half_width: Any, centre: Any, scale: Any) -> Any:
     """The Student-t probability of an interval. Operators only: Numba and PyTensor both run it."""
     # By symmetry the interval is put in the upper tail, where the difference keeps its digits.

@@ -16,7 +16,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
-from denguecast._util.jit import cached_jit
 from denguecast.data.cases import Cases
 from denguecast.statespace.likelihood import log1p_mass
 
@@ -90,14 +89,15 @@ def emissions_of(cases: Cases, overruled: Overruled, ahead: int = 0) -> Emission
     trusted = np.arange(len(cases)) if overruled.trusts_all else trusted
     exact, weight = np.zeros((len(counts), len(STATES))), np.ones((len(counts), len(STATES)))
     share = np.tile(_SHARES, (len(counts), 1))
-    zeros_before, is_repeat, share[:, BACKLOG] = _look_back(counts, _LONGEST_GAP[frequency])
-    lasts = np.where(zeros_before < _LONGEST_GAP[frequency], 1, _OUTLASTING)
+    longest = _LONGEST_GAP[frequency]
+    share[:, BACKLOG] = _backlog(counts, longest)
+    lasts = np.where(_run_lengths(_earlier(counts, 1) == 0) < longest, 1, _OUTLASTING)
     exact[:, UNREPORTED] = lasts * _EXACTLY_ZERO * (counts == 0)
     weight[:, UNREPORTED] = lasts * (1 - _EXACTLY_ZERO)
     weight[_keeps_falling(counts), UNREPORTED : PARTIAL + 1] *= _OUTLASTING**2
     # A large backlog is seldom repaid all at once.
     weight[:, BACKLOG] = np.minimum(2 / share[:, BACKLOG], 1) ** 2
-    exact[:, REPEATED], weight[:, REPEATED] = is_repeat, 0
+    exact[:, REPEATED], weight[:, REPEATED] = _is_repeat(counts), 0
     exact[trusted], weight[trusted, 1:] = 0, 0
     exact[distrusted], weight[distrusted] = np.arange(len(STATES)) == ONE_OFF, 0
     exact[np.isnan(counts)], weight[np.isnan(counts)] = 1, 0
@@ -120,22 +120,32 @@ def periods_holding(cases: Cases, days: Sequence[datetime.date]) -> NDArray[np.i
     return places[(places >= 0) & (places < len(cases))]
 
 
-@cached_jit
-def _look_back(counts: Array, longest: int) -> tuple[Array, Array, Array]:
-    """The zeros just before each count, whether it repeats one, and the size of a backlog there."""
-    zeros, is_repeat = np.zeros(len(counts)), np.zeros(len(counts))
-    backlog, same = np.full(len(counts), _LEAST_BACKLOG), 0
-    for t in range(1, len(counts)):
-        zeros[t] = zeros[t - 1] + 1 if counts[t - 1] == 0 else 0
-        same = same + 1 if counts[t] == counts[t - 1] > 0 else 0
-        is_repeat[t] = 0 < same <= _LONGEST_REPEAT and same < t
-        highest = total = 0.0
-        for length in range(1, min(longest, t - 1) + 1):
-            highest, total = max(highest, counts[t - length]), total + counts[t - length]
-            before = counts[t - length - 1]
-            if highest < _SHORTFALL * before and not np.isnan(total):
-                backlog[t] = max(1 + length - total / before, _LEAST_BACKLOG)
-    return zeros, is_repeat, backlog
+def _run_lengths(holds: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """For how many periods on end it has held, up to and with each."""
+    periods = np.arange(1, len(holds) + 1)
+    return periods - np.maximum.accumulate(np.where(holds, 0, periods))
+
+
+def _earlier(values: Array, lag: int) -> Array:
+    """NaN before the first."""
+    return np.concatenate([np.full(lag, np.nan), values])[: len(values)]
+
+
+def _is_repeat(counts: Array) -> NDArray[np.bool_]:
+    """A series that has been constant from its start repeats no row."""
+    same = _run_lengths((counts == _earlier(counts, 1)) & (counts > 0))
+    return (same > 0) & (same <= _LONGEST_REPEAT) & (same < np.arange(len(counts)))
+
+
+def _backlog(counts: Array, longest: int) -> Array:
+    """How many periods' cases each count holds, if it repays the longest shortfall before it."""
+    size, (highest, total) = np.zeros(len(counts)), np.zeros((2, len(counts)))
+    for length in range(1, longest + 1):
+        short, before = _earlier(counts, length), _earlier(counts, length + 1)
+        highest, total = np.maximum(highest, short), total + short
+        is_short = highest < _SHORTFALL * before
+        size[is_short] = 1 + length - total[is_short] / before[is_short]
+    return np.maximum(size, _LEAST_BACKLOG)
 
 
 def state_masses(emissions: Emissions, counts: Array, expected: Array, usual: Array) -> Array:

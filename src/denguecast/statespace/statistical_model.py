@@ -81,7 +81,7 @@ class StatisticalModel:
     @cached_property
     def varying(self) -> set[str]:
         """The ODE model's constants that differ from draw to draw or from period to period."""
-        return self._given.union(self._derived)
+        return self._given.union(self.derived)
 
     def system(self, steered: bool = False) -> System:
         flows = [o.expression for o in self.observed if o.is_flow] or [sympy.S.One]
@@ -122,7 +122,7 @@ class StatisticalModel:
     def parameters(self, given: Mapping[str, Any], library: Any = np) -> dict[str, Any]:
         """The ODE model's constants, with `given` in their place and those that use it redone."""
         values = {**self._constants, **given}
-        for name in self._derived:
+        for name in self.derived:
             if name not in given:
                 values[name] = evaluate(self.model.parameters[name], values, library)
         return values
@@ -156,6 +156,6 @@ class StatisticalModel:
         return {*self._estimated, self.transmission, model.reporting or "", *model.covariates}
 
     @cached_property
-    def _derived(self) -> list[str]:
+    def derived(self) -> list[str]:
         following = self.model.depending_on(self._given)
         return [name for name in following if name in self.model.constants]

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast.forecasting.postprocess.network import KNOT_SCORES, KNOTS, MIDDLE
@@ -19,6 +20,8 @@ _LOWER, _UPPER = (KNOTS.searchsorted(0.5 + side * _COVERAGES / 2 - 1e-9) for sid
 _OUTWARD = np.interp(np.abs(KNOT_SCORES), KNOT_SCORES[_UPPER], [0, 1])
 # The steps for each interval, by the periods in a year. A miss of the wider one is rare.
 _RATES = {52: np.array([0.025, 0.05]), 12: np.array([0.05, 0.1])}
+# Neighbouring weeks' forecasts miss alike, so one a month is judged.
+_ORIGINS_APART = {52: 4, 12: 1}
 _MOST_LOG = 0.7
 # Below this many cases, whether an interval holds the count is mostly a matter of rounding.
 _FEWEST_CASES = 8.0
@@ -43,26 +46,31 @@ class ConformalWidths(NamedTuple):
         return np.sort(knots[:, MIDDLE, None] + gaps)
 
     def after(self, count: float, knots: Array | None, per_year: int) -> "ConformalWidths":
-        """Take in a period's count, and the `knots` of the forecast made then if it `is_judged`."""
-        if knots is None and self.pending is UNTRIED.pending:
-            return self
-        logs, (lower, upper) = self.logs, self.pending[0].swapaxes(0, 1)
-        if np.isfinite(count):
-            hits = (lower <= np.log1p(count)) & (np.log1p(count) <= upper)
-            shortfall = ((_COVERAGES - hits) * np.isfinite(lower)).sum(axis=0) / HORIZON
-            logs = np.clip(logs + _RATES[per_year] * shortfall, -_MOST_LOG, _MOST_LOG)
-        pending = np.concatenate([self.pending[1:], UNTRIED.pending[:1]])
-        if knots is not None:
-            leads = np.arange(HORIZON)
-            pending[leads, leads] = ConformalWidths(logs, pending).applied(knots[leads])[
-                :, [_LOWER, _UPPER]
-            ]
-        return ConformalWidths(logs, UNTRIED.pending if np.isnan(pending).all() else pending)
+        """Take in a period's count, and the `knots` of the forecast made then if it is judged.
+
+        No forecast is judged from a count that was not taken.
+        """
+        is_known, logs, pending = math.isfinite(count), self.logs, self.pending
+        if pending is not UNTRIED.pending:
+            if is_known:
+                lower, upper, value = pending[0, :, 0], pending[0, :, 1], math.log1p(count)
+                hits = (lower <= value) & (value <= upper)
+                shortfall = ((_COVERAGES - hits) * (lower <= upper)).sum(axis=0)
+                rates = _RATES[per_year] * (_ORIGINS_APART[per_year] / HORIZON)
+                logs = (logs + rates * shortfall).clip(-_MOST_LOG, _MOST_LOG)
+            pending = np.concatenate([pending[1:], UNTRIED.pending[:1]])
+            pending = UNTRIED.pending if np.isnan(pending).all() else pending
+        if knots is not None and is_known:
+            issued = ConformalWidths(logs, pending).applied(knots[:HORIZON])
+            pending, leads = pending.copy(), np.arange(HORIZON)
+            pending[leads, leads] = issued[:, [_LOWER, _UPPER]]
+        return ConformalWidths(logs, pending)
 
 
 UNTRIED = ConformalWidths(np.zeros(2), np.full((HORIZON, HORIZON, 2, 2), np.nan))
 
 
-def is_judged(predicted: float, count: float) -> bool:
-    """Whether the forecast made at a period counts towards the place's record."""
-    return predicted >= _FEWEST_CASES and not math.isnan(count)
+def judged_origins(counts: Array, per_year: int) -> NDArray[np.intp]:
+    """The periods whose forecasts count towards the place's record."""
+    origins = np.arange(0, len(counts), _ORIGINS_APART[per_year])
+    return origins[counts[origins] >= _FEWEST_CASES]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denguecast._util.arrays import Array
-from denguecast.inference.filter.kalman import exact_scores
+from denguecast.inference.filter.sigma_points import cholesky, exact_scores
 from denguecast.inference.filter.steps import Filter, FilterState
 from denguecast.statespace.periods import Periods
 
@@ -41,9 +41,9 @@ def stacked(filter_forecasts: Iterable[FilterForecast]) -> FilterForecast:
 
 def filter_forecast_from(enkf: Filter, state: FilterState, periods: Periods) -> FilterForecast:
     """From a few members without sampling error, so that no seed moves a quantile."""
-    size = state.mean.shape[1]
+    (mean, covariance), size = state.likeliest, enkf.coordinates.size
     scores = exact_scores(size + LEADS, 2 * (size + LEADS))
-    rows = (enkf.weights @ state.mean)[:, None] + state.root[0] @ scores[LEADS:]
+    rows = (enkf.weights @ mean)[:, None] + cholesky(covariance[:, 0]) @ scores[LEADS:]
     members = enkf.members_at(rows, state.scores[:, :1].repeat(rows.shape[1], axis=1))
     ahead, expected = periods.foreseen(state.periods, LEADS), np.empty((LEADS, rows.shape[1]))
     for lead in range(LEADS):

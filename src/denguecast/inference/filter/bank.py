@@ -5,14 +5,15 @@ for a normal distribution over the scales' normal scores. After each count the n
 by how well they predicted it, and move to the normal distribution with the resulting moments.
 """
 
+import itertools
 import math
 from functools import cache
-from itertools import combinations, product
 
 import numpy as np
 
 from denguecast._util.arrays import Array
-from denguecast._util.jit import cached_jit
+from denguecast._util.jit import jitable
+from denguecast.inference.filter.sigma_points import product
 
 _LONGEST_STEP = 4.0
 
@@ -20,12 +21,13 @@ _LONGEST_STEP = 4.0
 @cache
 def cubature(dimensions: int) -> tuple[Array, Array]:
     """Nodes (a column each) and positive weights, exact to degree five for a standard normal."""
-    signs = list(product((-1, 1), repeat=2))
+    signs = list(itertools.product((-1, 1), repeat=2))
     if dimensions == 3:  # an icosahedron
         golden = (1 + 5**0.5) / 2
         shell = [np.roll([0, a, b * golden], turn) for a, b in signs for turn in range(3)]
     else:  # a 24-cell
-        shell = [a * x + b * y for x, y in combinations(np.eye(4), 2) for a, b in signs]
+        axes = itertools.combinations(np.eye(4), 2)
+        shell = [a * x + b * y for x, y in axes for a, b in signs]
     squared_radius = dimensions + 2
     nodes = np.transpose(shell) * np.sqrt(squared_radius) / np.linalg.norm(shell[0])
     weights = np.array([2, *[dimensions / len(shell)] * len(shell)]) / squared_radius
@@ -56,33 +58,22 @@ def refine(scores: Array, nodes: Array, weights: Array, evidence: Array) -> tupl
     return posterior / posterior.sum(), moved
 
 
-@cached_jit
+@jitable
 def reweigh(scores: Array, nodes: Array, weights: Array, evidence: Array) -> Array:
     """The groups' new scores, given the log evidence that each has just earned."""
-    size, groups = scores.shape
-    posterior, best, total = np.empty(groups), -math.inf, 0.0
-    for group in range(groups):
-        best = max(best, evidence[group])
-    for group in range(groups):
+    if not evidence.any():
+        return scores
+    posterior, best, total = np.empty((len(weights), 1)), evidence.max(), 0.0
+    for group in range(len(weights)):
         # One count may not empty the other groups, or the scales would freeze where the winner is.
-        posterior[group] = weights[group] * math.exp(max(evidence[group] - best, -3.0))
-        total += posterior[group]
-    mean, root = np.zeros(size), np.zeros((size, size))
-    for i in range(size):
-        for group in range(groups):
-            mean[i] += posterior[group] / total * scores[i, group]
+        posterior[group, 0] = weights[group] * math.exp(max(evidence[group] - best, -3.0))
+        total += posterior[group, 0]
+    mean = product(scores, posterior / total)
+    root = product(scores - mean, (scores - mean).T.copy() * (posterior / total))
+    for i in range(len(root)):  # the covariance becomes its Cholesky factor
         for j in range(i + 1):
-            entry = 0.0
-            for group in range(groups):
-                cross = (scores[i, group] - mean[i]) * (scores[j, group] - mean[j])
-                entry += posterior[group] / total * cross
+            entry, root[j, i] = root[i, j], 0.0
             for k in range(j):
                 entry -= root[i, k] * root[j, k]
-            root[i, j] = math.sqrt(entry) if i == j else entry / root[j, j]
-    moved = np.empty((size, groups))
-    for i in range(size):
-        for group in range(groups):
-            moved[i, group] = mean[i]
-            for j in range(i + 1):
-                moved[i, group] += root[i, j] * nodes[j, group]
-    return moved
+            root[i, j] = math.sqrt(abs(entry)) if i == j else entry / root[j, j]
+    return mean + product(root, nodes)

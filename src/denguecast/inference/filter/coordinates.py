@@ -6,9 +6,11 @@ update can make a state negative or change a total that the model conserves. An 
 normal score under its prior, so any prior starts as a standard normal.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast._util.jit import cached_jit
@@ -31,13 +33,14 @@ class Coordinates:
             for pool in pools(model.states, model.flows.values())
             for name in pool
         }
-        self._reference = np.array([largest[name] for name in names])
+        self.reference = np.array([largest[name] for name in names])
         self.states = slice(0, len(names))
         self.deviation = len(names)
         self.carried = self.deviation + 1 + len(statistical.statics)
         self.statics = slice(self.deviation + 1, self.carried)
         self.size = self.carried + len(statistical.observed)
         self.moving = np.r_[: self.deviation + 1, self.carried : self.size]
+        self.solved = np.delete(self.moving, self.deviation)
         self._infected = [*map(names.index, infected)]
 
     def shift_direction(self, size: float) -> Array:
@@ -46,11 +49,13 @@ class Coordinates:
         direction[self._infected], direction[self.deviation] = 1, OUTBREAK_SHOCK * (size > 0)
         return direction
 
-    def from_states(self, states: Array) -> Array:
-        return np.log(_ratios(states, self._reference))
-
     def to_states(self, rows: Array) -> Array:
-        return _amounts(np.exp(np.minimum(rows, _MOST_LOG_RATIO)), self._reference)
+        """From the leading rows."""
+        return amounts(rows, self.reference)
+
+    def store(self, states: Array, expected: Array, rows: Array) -> bool:
+        """Write these into `rows`, except in members with a NaN. Say whether there were any."""
+        return store(states, expected, self.reference, rows)
 
 
 class Quantiles:
@@ -59,50 +64,63 @@ class Quantiles:
     def __init__(self, names: Sequence[str], priors: Sequence[AnyPrior]) -> None:
         self._names = names
         knots = np.linspace(-_MOST_SCORE, _MOST_SCORE, _KNOTS)
-        self._table = np.array([prior.at_scores(knots) for prior in priors])
+        self.table = np.array([prior.at_scores(knots) for prior in priors])
         if "transmission_memory" in names:
-            row = self._table[names.index("transmission_memory")]
+            row = self.table[names.index("transmission_memory")]
             np.clip(row, -0.999, 0.999, out=row)
 
     def __call__(self, scores: Array) -> dict[str, Array]:
-        return dict(zip(self._names, _interpolate(self._table, scores), strict=True))
+        return dict(zip(self._names, self.values(scores), strict=True))
+
+    def values(self, scores: Array) -> Array:
+        return interpolate(self.table, scores)
 
 
 @cached_jit
-def _ratios(states: Array, reference: Array) -> Array:
-    """Each state over its pool's reference state, and in the reference's own row the total."""
-    ratios = np.zeros(states.shape)
-    for i, lead in enumerate(reference):
-        for j in range(states.shape[1]):
-            ratios[lead, j] += max(states[i, j], _LEAST_SHARE)
-    for i, lead in enumerate(reference):
-        if i != lead:
-            for j in range(states.shape[1]):
-                least = _LEAST_SHARE * ratios[lead, j]
-                ratios[i, j] = max(states[i, j], least) / max(states[lead, j], least)
-    return ratios
+def store(states: Array, expected: Array, reference: NDArray[np.intp], rows: Array) -> bool:
+    totals, first, any_lost = np.empty(len(states)), len(rows) - len(expected), False
+    for j in range(states.shape[1]):
+        check = states[0, j]
+        for i in range(len(expected)):
+            check += expected[i, j]
+        if not math.isfinite(check):
+            any_lost = True
+            continue
+        for i in range(len(states)):
+            totals[i] = 0.0
+        for i in range(len(states)):
+            totals[reference[i]] += max(states[i, j], _LEAST_SHARE)
+        for i in range(len(states)):
+            lead = reference[i]
+            least = _LEAST_SHARE * totals[lead]
+            ratio = max(states[i, j], least) / max(states[lead, j], least)
+            rows[i, j] = math.log(totals[i] if i == lead else ratio)
+        for i in range(len(expected)):
+            rows[first + i, j] = math.log(expected[i, j])
+    return any_lost
 
 
 @cached_jit
-def _amounts(ratios: Array, reference: Array) -> Array:
-    states = np.ones(ratios.shape)
-    for i, lead in enumerate(reference):
-        if i != lead:
-            for j in range(ratios.shape[1]):
-                states[lead, j] += ratios[i, j]
-    for i, lead in enumerate(reference):
-        if i == lead:
-            for j in range(ratios.shape[1]):
-                states[i, j] = ratios[i, j] / states[i, j]
-    for i, lead in enumerate(reference):
-        if i != lead:
-            for j in range(ratios.shape[1]):
-                states[i, j] = ratios[i, j] * states[lead, j]
+def amounts(rows: Array, reference: NDArray[np.intp]) -> Array:
+    size = len(reference)
+    states, sums = np.empty((size, rows.shape[1])), np.empty(size)
+    for j in range(rows.shape[1]):
+        for i in range(size):
+            states[i, j], sums[i] = math.exp(min(rows[i, j], _MOST_LOG_RATIO)), 1.0
+        for i in range(size):
+            if i != reference[i]:
+                sums[reference[i]] += states[i, j]
+        # A pool's reference state is its total over the sum of the ratios, and scales the rest.
+        for i in range(size):
+            states[i, j] /= sums[i]
+        for i in range(size):
+            if i != reference[i]:
+                states[i, j] *= states[reference[i], j]
     return states
 
 
 @cached_jit
-def _interpolate(table: Array, scores: Array) -> Array:
+def interpolate(table: Array, scores: Array) -> Array:
     values = np.empty(scores.shape)
     for row in range(len(table)):
         for j in range(scores.shape[1]):

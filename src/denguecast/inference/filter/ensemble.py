@@ -8,16 +8,14 @@ random numbers so that their likelihoods differ by the scales alone.
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from denguecast._util.arrays import Array
-from denguecast.inference.filter.gaussian_sum import GaussianSumFilter, Prediction
+from denguecast.inference.filter.forward import GaussianSumFilter
+from denguecast.inference.filter.gaussian_sum import TRANSMISSION_MEMORY, TRANSMISSION_SD, Belief
 from denguecast.inference.filter.kalman import square_root, whiten
-from denguecast.inference.filter.members import Scales
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.statistical_model import StatisticalModel
 
@@ -28,35 +26,47 @@ _PRIOR, _PROCESS, _SHIFT, _OBSERVATION = range(4)
 
 
 class Ensembles(NamedTuple):
-    """Each group's mean, and its members' `anomalies` from it over the root of one less than them.
+    """The `Terms`. A belief's spread is its N members' anomalies, over the root of N - 1.
 
-    `update(row, anomalies, ratio)` gives one quantity's anomalies with `ratio` of their variance.
-    `inflation` is the share of a variance that an update with a gain of 1 would lose by chance.
+    `scales` may have a last axis, with a value for each member.
     """
 
-    mean: Array
-    anomalies: Array
-    update: Callable[[int, Array, Array], Array]
-    inflation: float
+    enkf: "EnsembleFilter"
+    periods: Periods
 
-    def root(self) -> Array:
-        return self.anomalies
+    def predict(self, belief: Belief, scales: Array, k: int) -> tuple[Belief, bool]:
+        enkf = self.enkf
+        rows, scales = np.hstack([*enkf.members_of(belief)]), enkf.per_member(scales)
+        noise = enkf.draws_beside(belief[1], _PROCESS, k).ravel() * math.sqrt(enkf.members - 1)
+        deviation = rows[enkf.coordinates.deviation]
+        deviation[:] = scales[TRANSMISSION_MEMORY] * deviation + scales[TRANSMISSION_SD] * noise
+        failed = enkf.move(rows, self.periods, k)
+        return enkf.belief_of(rows), failed
 
-    def marginal(self, row: int) -> tuple[Array, Array]:
-        anomalies = self.anomalies[:, row]
-        return self.mean[:, row].copy(), np.vecdot(anomalies, anomalies)
+    def variance(self, belief: Belief, row: int) -> Array:
+        return np.vecdot(belief[1][:, row], belief[1][:, row])
 
-    def given(self, row: int, mean: Array, variance: Array) -> "Ensembles":
-        observed, (before, spread) = self.anomalies[:, row], self.marginal(row)
-        spread = np.maximum(spread, _LEAST_VARIANCE)
-        slopes = np.matvec(self.anomalies, observed) / spread[:, None]
-        ratio = (variance / spread)[:, None]
-        change = self.update(row, observed, ratio) - observed
-        anomalies = self.anomalies + slopes[:, :, None] * change[:, None, :]
-        anomalies *= np.sqrt(1 + self.inflation * np.maximum(1 - ratio, 0))[..., None]
-        return self._replace(
-            mean=self.mean + slopes * (mean - before)[:, None], anomalies=anomalies
+    def given(self, belief: Belief, row: int, mean: Array, variance: Array, k: int) -> Belief:
+        (means, anomalies), enkf = belief, self.enkf
+        observed, before = (
+            anomalies[:, row],
+            np.maximum(self.variance(belief, row), _LEAST_VARIANCE),
         )
+        slopes, ratio = (
+            np.matvec(anomalies, observed) / before[:, None],
+            (variance / before)[:, None],
+        )
+        change = enkf.update(k, row, observed, ratio) - observed
+        anomalies = anomalies + slopes[:, :, None] * change[:, None, :]
+        if not enkf.has_exact_noise:
+            # A squared sample correlation is too large by this much (Sacher and Bartello 2008).
+            anomalies *= np.sqrt(1 + np.maximum(1 - ratio, 0) / (enkf.members - 1))[..., None]
+        return means + slopes * (mean - means[:, row])[:, None], anomalies
+
+    def widened(self, belief: Belief, direction: Array, k: int) -> Belief:
+        mean, anomalies = belief
+        draws = self.enkf.draws_beside(anomalies, _SHIFT, k)
+        return mean, anomalies + direction[:, None] * draws[:, None]
 
 
 class EnsembleFilter(GaussianSumFilter):
@@ -64,7 +74,7 @@ class EnsembleFilter(GaussianSumFilter):
 
     def __init__(self, statistical: StatisticalModel, members: int, seed: int) -> None:
         super().__init__(statistical)
-        self.members = self.group_size = members
+        self.members = members
         self._seed = seed
 
     @property
@@ -78,55 +88,38 @@ class EnsembleFilter(GaussianSumFilter):
 
     @abstractmethod
     def update(self, k: int, row: int, anomalies: Array, ratio: Array) -> Array:
-        """`Ensembles.update` in period `k`."""
+        """The `anomalies` of quantity `row` in period `k`, with `ratio` of their variance."""
 
-    def prior(self, scales: Scales) -> Ensembles:
-        at, scales = self.coordinates, self._per_member(scales)
-        scores = self._normal(_PRIOR, 0, at.size)
+    def prior(self, scales: Array) -> Belief:
+        scores = self._normal(_PRIOR, 0, self.coordinates.size)
         if self.has_exact_noise:
             scores = _orthonormal(scores[None])[0]
-        groups = len(scales["transmission_sd"]) // self.members
-        rows = np.tile(scores * math.sqrt(self.members - 1), groups)
-        self.initialise(rows, scales)
-        rows[at.carried :] = 0
-        return self._ensembles(rows, 0)
+        rows = np.tile(scores * math.sqrt(self.members - 1), scales.shape[1])
+        self.initialise(
+            rows, dict(zip(self.statistical.scales, self.per_member(scales), strict=True))
+        )
+        return self.belief_of(rows)
 
-    def predict(
-        self, mean: Array, root: Array, scales: Scales, periods: Periods, k: int
-    ) -> Prediction:
-        members = self.members_of(mean, root)
-        noise = self._draws_beside(root, _PROCESS, k) * math.sqrt(self.members - 1)
-        rows = np.hstack([*members])
-        failed = self.move(rows, self._per_member(scales), periods, k, noise.ravel())
-        return Prediction(self._ensembles(rows, k), failed)
+    def terms(self, periods: Periods) -> Ensembles:
+        return Ensembles(self, periods)
 
-    def widened(self, root: Array, direction: Array, k: int) -> Array:
-        return root + direction[:, None] * self._draws_beside(root, _SHIFT, k)[:, None]
+    def members_of(self, belief: Belief) -> Array:
+        return belief[0][..., None] + math.sqrt(self.members - 1) * belief[1]
 
-    def members_of(self, mean: Array, anomalies: Array) -> Array:
-        return mean[..., None] + math.sqrt(self.members - 1) * anomalies
-
-    def _per_member(self, by_group: Scales) -> Scales:
-        """The smoother's single ensemble has a row of scales, one for each member, already."""
-        return {
-            name: values.ravel() if values.ndim == 2 else values.repeat(self.members)
-            for name, values in by_group.items()
-        }
-
-    def _ensembles(self, rows: Array, k: int) -> Ensembles:
+    def belief_of(self, rows: Array) -> Belief:
         members = rows.reshape(len(rows), -1, self.members).swapaxes(0, 1)
         mean = members.mean(axis=-1)
-        anomalies = np.subtract(members, mean[..., None], order="C") / math.sqrt(self.members - 1)
-        # A squared sample correlation is too large by about this much (Sacher and Bartello 2008).
-        inflation = 0.0 if self.has_exact_noise else 1 / (self.members - 1)
-        return Ensembles(mean, anomalies, partial(self.update, k), inflation)
+        return mean, np.subtract(members, mean[..., None], order="C") / math.sqrt(self.members - 1)
+
+    def per_member(self, scales: Array) -> Array:
+        return scales.repeat(self.members, axis=1) if scales.ndim == 2 else scales[:, 0]
 
     def _normal(self, stream: int, k: int, count: int = 1) -> Array:
         """The anomalies of so many standard normal quantities."""
         draws = np.random.default_rng([self._seed, stream, k]).normal(size=(count, self.members))
         return (draws - draws.mean(axis=1, keepdims=True)) / math.sqrt(self.members - 1)
 
-    def _draws_beside(self, anomalies: Array, stream: int, k: int) -> Array:
+    def draws_beside(self, anomalies: Array, stream: int, k: int) -> Array:
         """Those of one more standard normal quantity, for each group."""
         draws = self._normal(stream, k).repeat(len(anomalies), axis=0)
         if not self.has_exact_noise:

@@ -11,7 +11,7 @@ from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast.inference.filter.ensemble import EnsembleFilter
 from denguecast.inference.filter.forward import Pass, likeliest_history
-from denguecast.inference.filter.gaussian_sum import Belief
+from denguecast.inference.filter.gaussian_sum import FIRST_NOISE, assimilate, count_noise
 from denguecast.inference.filter.paths import paths_of
 from denguecast.inference.fitted import Paths
 from denguecast.results.concerns import Concern
@@ -45,18 +45,20 @@ def smooth_ensemble(
     at, learned = enkf.coordinates, passed.state.scores
     spread = (learned * enkf.weights) @ enkf.nodes.T
     scores = learned[:, :1] + spread @ rng.standard_normal((len(spread), enkf.members))
-    own = {name: values[None] for name, values in enkf.scales(scores).items()}
-    central = enkf.scales(learned[:, :1].copy())
+    own, central = enkf.scales.values(scores)[:, None], enkf.scales.values(learned[:, :1].copy())
+    terms, observations = enkf.terms(periods), enkf.observations(periods, counts)
 
     forecasts, analyses = np.empty((2, len(counts), at.size, enkf.members))
-    belief: Belief = enkf.prior(own)
+    belief = enkf.prior(own)
     for k, (row, further, shift) in enumerate(zip(*history, strict=True)):
-        opening = belief.mean + shift * at.shift_direction(shift)
-        belief = enkf.predict(opening, belief.root(), own, periods, k).belief
-        forecasts[k] = enkf.members_of(belief.mean, belief.root())
-        belief, _ = enkf.assimilate(belief, 0, row[0], np.hypot(central["observation_sd"], further))
-        belief, _ = enkf.assimilate_others(belief, row, central)
-        analyses[k] = enkf.members_of(belief.mean, belief.root())
+        opening = belief[0] + shift * at.shift_direction(shift), belief[1]
+        belief, _ = terms.predict(opening, own, k)
+        forecasts[k] = enkf.members_of(belief)
+        for series, noise in enumerate(
+            [count_noise(central, further), *central[FIRST_NOISE + 1 :]]
+        ):
+            belief, _ = assimilate(terms, observations, belief, series, row[series], noise, k)
+        analyses[k] = enkf.members_of(belief)
     regress_backwards(forecasts, analyses)
 
     chosen = np.arange(draws) % enkf.members

@@ -1,16 +1,72 @@
-"""The forward pass: the one loop that drives the filter's step through a series."""
+"""The forward pass: a filter's start, and the one loop that drives its step through a series."""
 
 import time
-from collections.abc import Callable
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
-from denguecast.inference.filter.gaussian_sum import FilterState, GaussianSumFilter
-from denguecast.inference.filter.innovations import INNOVATIONS, Innovation, Innovations, revised
+from denguecast.inference.filter.bank import cubature
+from denguecast.inference.filter.gaussian_sum import (
+    Belief,
+    FilterState,
+    Groups,
+    Observations,
+    Terms,
+    steps,
+)
+from denguecast.inference.filter.innovations import INNOVATIONS, Innovations, read_as_led, revised
+from denguecast.inference.filter.members import MemberModel
+from denguecast.inference.filter.readings import READINGS, TRUSTED
 from denguecast.statespace.periods import Periods
-from denguecast.statespace.reporting import BACKLOG, SCATTER
+from denguecast.statespace.reporting import BACKLOG, SCATTER, STATES, USUAL
+from denguecast.statespace.statistical_model import StatisticalModel
+
+# So many periods at once bound the memory of the states kept, and the wait after Ctrl-C.
+_PERIODS_AT_ONCE = 256
+
+
+class GaussianSumFilter(MemberModel, ABC):
+    """A result records `name` and `members`."""
+
+    name: ClassVar[str]
+    members: int
+
+    def __init__(self, statistical: StatisticalModel) -> None:
+        super().__init__(statistical)
+        self.nodes, self.weights = cubature(len(statistical.scales))
+
+    @abstractmethod
+    def prior(self, scales: Array) -> Belief:
+        """Just before the first period."""
+
+    @abstractmethod
+    def terms(self, periods: Periods) -> Terms: ...
+
+    def steps(self, terms: Any, *arguments: Any) -> list[FilterState]:
+        """As the function of this name, which a kind of filter may compile."""
+        return steps(terms, *arguments)
+
+    def start(self) -> FilterState:
+        reporting = np.zeros((READINGS, len(STATES)))
+        reporting[TRUSTED, USUAL] = 1
+        prior = self.prior(self.scales.values(self.nodes))
+        return FilterState(0, reporting, (prior,) * READINGS, self.nodes)
+
+    def observations(self, periods: Periods, counts: Array) -> Observations:
+        statistical, at = self.statistical, self.coordinates
+        return Observations(
+            np.ascontiguousarray(counts, float),
+            periods.emissions,
+            statistical.reporting_chain,
+            statistical.likelihood == "log1p",
+            at.carried,
+            at.shift_direction(-1),
+            at.shift_direction(1),
+        )
 
 
 class Pass(NamedTuple):
@@ -38,21 +94,30 @@ def forward(
     counts: Array,
     state: FilterState | None = None,
     *,
-    each: Callable[[FilterState, Innovation], object] | None = None,
+    stops: Sequence[int] | NDArray[np.intp] = (),
+    each: Callable[[FilterState], object] = lambda _: None,
 ) -> Pass:
     """Take in the rows of `counts` that `state`, by default the prior, has not seen.
 
-    `each` is called after every step.
+    `each` is called with the state after each of the periods in `stops`.
     """
-    state, innovations, seconds = bank.start() if state is None else state, [], 0.0
-    for t in range(state.periods, len(counts)):
-        started = time.perf_counter()
-        state, innovation = bank.step(state, periods, counts[t])
-        seconds += time.perf_counter() - started
-        innovations.append(innovation)
-        if each:
-            each(state, innovation)
-    return Pass(state, np.array(innovations, INNOVATIONS), seconds)
+    state = bank.start() if state is None else state
+    new, seconds = counts[state.periods :, 0], 0.0
+    innovations = np.zeros(len(new), INNOVATIONS)
+    if len(new):
+        groups = Groups(bank.nodes, bank.weights, bank.scales.table)
+        given = bank.terms(periods), bank.observations(periods, counts), groups
+        keep = np.zeros(len(counts), bool)
+        keep[np.asarray(stops, np.intp)] = True
+        for first in range(0, len(new), _PERIODS_AT_ONCE):
+            started, records = time.perf_counter(), innovations[first : first + _PERIODS_AT_ONCE]
+            *kept, state = bank.steps(*given, state, records, keep)
+            seconds += time.perf_counter() - started
+            for stop in kept:
+                each(stop)
+        innovations["cases"] = new
+        read_as_led(innovations)
+    return Pass(state, innovations, seconds)
 
 
 def likeliest_history(passed: Pass, periods: Periods, counts: Array) -> History:

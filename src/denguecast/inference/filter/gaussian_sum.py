@@ -1,49 +1,48 @@
-"""The step that all the filters share: `start` makes a state, and `step` takes in one period.
+"""The step that all the filters share: a state and one period's counts give the next state.
 
 It is a Gaussian-sum filter (Alspach and Sorenson 1972). The sum runs over the noise scales (`bank`)
-and over the readings of the latest count (`readings`). A subclass says how each term is carried
-through the dynamics: by sigma points, or as an ensemble. Both functions are pure.
+and over the readings of the latest count (`readings`). `Terms` says how each term is carried
+through the dynamics: by sigma points, or as an ensemble.
+
+This is plain Python that Numba can also compile, with the same result to the last bit. So it has
+no powers, and leaves sums, `exp` and `log` of whole arrays to functions that are always compiled.
 """
 
 import math
-from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple, Protocol, Self
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
-from denguecast.inference.filter import bank
-from denguecast.inference.filter.innovations import Innovation
-from denguecast.inference.filter.members import MemberModel, Scales
-from denguecast.inference.filter.observation import log1p_interval, posterior_moments, prediction
-from denguecast.inference.filter.readings import (
-    DISTRUSTED,
-    READINGS,
-    SHIFTED,
-    TRUSTED,
-    merge,
-    weigh,
-)
-from denguecast.statespace.periods import Periods
-from denguecast.statespace.reporting import BACKLOG, SCATTER, STATES, USUAL
-from denguecast.statespace.statistical_model import StatisticalModel
+from denguecast._util.jit import assign, jitable
+from denguecast.inference.filter.bank import reweigh
+from denguecast.inference.filter.coordinates import interpolate
+from denguecast.inference.filter.innovations import Innovations
+from denguecast.inference.filter.observation import posterior_moments, prediction
+from denguecast.inference.filter.readings import DISTRUSTED, READINGS, SHIFTED, merge, weigh
+from denguecast.statespace.reporting import BACKLOG, SCATTER, Emissions, ReportingChain
 
+# The rows of the groups' noise scales. Each series has one for its noise.
+TRANSMISSION_SD, TRANSMISSION_MEMORY, FIRST_NOISE = range(3)
 # The sd of a level shift's log size about the one that the count suggests.
 _SHIFT_SD = 0.7
+
+# The groups' means of the `Coordinates`, a row each, and their spread as a kind of filter keeps it.
+type Belief = tuple[Array, Array]
 
 
 class FilterState(NamedTuple):
     """All that the next step needs.
 
-    `reporting` has the probability of each reading of the last count, by reporting state. For each
-    reading that has any, `means` and `roots` have every group's mean and the square root of its
-    covariance. `scores` are the groups' noise scales, as normal scores.
+    `reporting` has the probability of each reading of the last count, by reporting state, and
+    `beliefs` the belief under each reading that has any. `scores` are the groups' noise scales, as
+    normal scores.
     """
 
     periods: int
     reporting: Array
-    means: Array
-    roots: Array
+    beliefs: tuple[Belief, ...]
     scores: Array
 
     @property
@@ -52,200 +51,167 @@ class FilterState(NamedTuple):
         return {k: weight for k, weight in enumerate(self.reporting.sum(axis=1).tolist()) if weight}
 
     @property
-    def mean(self) -> Array:
-        """Under the likeliest reading, as is `root`."""
-        return self.means[np.argmax([*self.readings.values()])]
-
-    @property
-    def root(self) -> Array:
-        return self.roots[np.argmax([*self.readings.values()])]
+    def likeliest(self) -> Belief:
+        return self.beliefs[self.reporting.sum(axis=1).argmax()]
 
     def given(self, reading: int) -> "FilterState":
         """The state if this reading is the right one."""
-        place, reporting = [list(self.readings).index(reading)], np.zeros_like(self.reporting)
+        reporting = np.zeros_like(self.reporting)
         reporting[reading] = self.reporting[reading] / self.reporting[reading].sum()
-        return self._replace(reporting=reporting, means=self.means[place], roots=self.roots[place])
+        return self._replace(reporting=reporting)
 
 
-class Belief(Protocol):
-    """Each group's distribution of the `Coordinates`."""
+class Terms(Protocol):
+    """What a kind of filter does to a belief, in period `k`. It changes none of its arguments."""
 
-    @property
-    def mean(self) -> Array: ...
+    def predict(self, belief: Belief, scales: Array, k: int) -> tuple[Belief, bool]:
+        """The belief after the period, and whether the solver lost any member."""
 
-    def root(self) -> Array:
-        """A matrix for each group, whose product with its own transpose is the covariance."""
+    def variance(self, belief: Belief, row: int) -> Array:
+        """Each group's variance of one quantity."""
 
-    def marginal(self, row: int) -> tuple[Array, Array]:
-        """The mean and variance of one quantity."""
-
-    def given(self, row: int, mean: Array, variance: Array) -> Self:
+    def given(self, belief: Belief, row: int, mean: Array, variance: Array, k: int) -> Belief:
         """With these moments for one quantity, and the others moved by their regression on it."""
 
-
-class Prediction(NamedTuple):
-    """The `belief` a period later, and whether the solver lost any member."""
-
-    belief: Belief
-    failed: bool
+    def widened(self, belief: Belief, direction: Array, k: int) -> Belief:
+        """With a standard normal multiple of `direction` added, as the period opens."""
 
 
-class GaussianSumFilter(MemberModel, ABC):
-    """A result records `name` and `members`. Each group has `group_size` members."""
+class Observations(NamedTuple):
+    """The `counts` by period and series, NaN where there is none, and how they come about.
 
-    name: ClassVar[str]
-    members: int
-    group_size: int
+    `first_row` is the coordinate of the first series' log expected count. `fall` and `rise` are
+    the directions of a level shift.
+    """
 
-    def __init__(self, statistical: StatisticalModel) -> None:
-        super().__init__(statistical)
-        self.nodes, self.weights = bank.cubature(len(statistical.scales))
+    counts: Array
+    emissions: Emissions
+    chain: ReportingChain
+    is_log1p: bool
+    first_row: int
+    fall: Array
+    rise: Array
 
-    @abstractmethod
-    def prior(self, scales: Scales) -> Belief:
-        """Just before the first period."""
 
-    @abstractmethod
-    def predict(
-        self, mean: Array, root: Array, scales: Scales, periods: Periods, k: int
-    ) -> Prediction:
-        """Move every group through period `k`."""
+class Groups(NamedTuple):
+    """The bank's cubature rule, and the table from its normal scores to noise scales."""
 
-    @abstractmethod
-    def widened(self, root: Array, direction: Array, k: int) -> Array:
-        """`root` with a standard normal multiple of `direction` added, as period `k` opens."""
+    nodes: Array
+    weights: Array
+    table: Array
 
-    def start(self) -> FilterState:
-        prior, reporting = self.prior(self.scales(self.nodes)), np.zeros((READINGS, len(STATES)))
-        reporting[TRUSTED, USUAL] = 1
-        return FilterState(0, reporting, prior.mean[None], prior.root()[None], self.nodes)
 
-    def step(
-        self, state: FilterState, periods: Periods, counts: Array
-    ) -> tuple[FilterState, Innovation]:
-        """Take in the next of `periods`, with a count per series; NaN is skipped."""
-        k, scales, count = state.periods, self.scales(state.scores), counts[0]
-        chain, noise = self.statistical.reporting_chain, self._count_noise(scales, periods, k)
-        before = dict(zip(state.readings, zip(state.means, state.roots, strict=True), strict=True))
-        predictions = {
-            old: self.predict(*moved, scales, periods, k) for old, moved in before.items()
-        }
+def steps(
+    terms: Terms,
+    observations: Observations,
+    groups: Groups,
+    state: FilterState,
+    records: Innovations,
+    keep: NDArray[np.bool_],
+) -> list[FilterState]:
+    """Take in a period for each of `records`, and write there what was made of its counts.
+
+    It gives the states after the periods to `keep`, and then the last. It is one function because
+    Numba would optimise all of `terms.predict` anew for each level of calls above it.
+    """
+    emissions, weights, kept = observations.emissions, groups.weights, []
+    for record in records:
+        k = state.periods
+        count, scales = observations.counts[k, 0], interpolate(groups.table, state.scores)
+        noise = count_noise(scales, emissions.nowcast_sd[k])
 
         # Under each earlier reading: the count's prediction, and what follows if it is trusted.
-        forecasts, masses = np.zeros((READINGS, 3)), np.zeros((READINGS, len(self.weights)))
-        trusting = {}
-        for old, (belief, _) in predictions.items():
-            forecasts[old] = prediction(self.weights, *self._marginal(belief, 0), noise)
-            trusting[old], evidence = self.assimilate(belief, 0, count, noise)
-            masses[old] = np.exp(evidence)
-        exact, weight, share, _ = periods.emissions
+        predicted, trusting = list(state.beliefs), list(state.beliefs)
+        forecasts, masses = np.zeros((READINGS, 3)), np.zeros((READINGS, len(weights)))
+        for old in range(READINGS):
+            if state.reporting[old].any():
+                prior, failed = terms.predict(state.beliefs[old], scales, k)
+                mean, variance = _marginal(terms, observations, prior, 0)
+                trusting[old], mass = assimilate(terms, observations, prior, 0, count, noise, k)
+                predicted[old], record["failed"] = prior, record["failed"] or failed
+                assign(forecasts[old], prediction(weights, mean, variance, noise))
+                assign(masses[old], mass)
+
         joint, evidence = weigh(
-            state.reporting,
-            chain,
-            (exact[k], weight[k], share[k]),
-            count,
-            log1p_interval(0.0 if math.isnan(count) else count),
-            forecasts,
-            masses,
-            self.weights,
+            state.reporting, observations.chain, emissions, k, count, forecasts, masses, weights
         )
-        reporting, pairs, parents = merge(joint)
+        reporting, shares = merge(joint, record)
+        is_backlog = record["fault_state"] == BACKLOG and count > 0
+        record["repaired"] = np.rint(count / emissions.share[k, BACKLOG]) if is_backlog else np.nan
+        assign(record["forecasts"], forecasts[:, :2])
 
-        faults = reporting.sum(axis=0)[USUAL + 1 :]
-        fault_state, shift = USUAL + 1 + int(faults.argmax()), 0.0
-        repaired = (
-            round(count / share[k, BACKLOG]) if fault_state == BACKLOG and count > 0 else np.nan
-        )
-
-        after = []
-        for new, old in ((new, old) for new, old in enumerate(parents.tolist()) if old >= 0):
+        # Each reading that is kept continues the likeliest of the earlier ones.
+        after = list(state.beliefs)
+        for new, old in enumerate(record["parents"]):
+            if old < 0:
+                continue
             belief = trusting[old]
             if new == DISTRUSTED:
-                scatter = np.full_like(noise, SCATTER[BACKLOG])
-                belief, _ = self.assimilate(predictions[old].belief, 0, repaired, scatter)
+                own, sd = record["repaired"], np.full(len(noise), SCATTER[BACKLOG])
+                belief, _ = assimilate(terms, observations, predicted[old], 0, own, sd, k)
             elif new == SHIFTED and not math.isnan(count):
-                guess = math.log(max(count, 0.3) / forecasts[old, 0])
-                belief, shift = self._shifted(*before[old], scales, periods, k, count, guess)
-            belief, gained = self.assimilate_others(belief, counts, scales)
-            after.append(belief)
-            evidence += pairs[:, new].sum() * gained
-        scores = state.scores
-        if evidence.any():
-            scores = bank.reweigh(scores, self.nodes, self.weights, evidence)
-        means = np.array([belief.mean for belief in after])
-        roots = np.array([belief.root() for belief in after])
+                # The infected states jump as the period opens, by about what the count suggests.
+                size = math.log(max(count, 0.3) / forecasts[old, 0])
+                along, before = (
+                    observations.rise if size > 0 else observations.fall,
+                    state.beliefs[old],
+                )
+                opening = terms.widened((before[0] + size * along, before[1]), _SHIFT_SD * along, k)
+                prior, _ = terms.predict(opening, scales, k)
+                belief, _ = assimilate(terms, observations, prior, 0, count, noise, k)
+                record["shift"] = size + _moved(weights, prior, belief, observations.first_row)
+            for series in range(1, observations.counts.shape[1]):  # these have no faults
+                other, sd = observations.counts[k, series], scales[FIRST_NOISE + series]
+                belief, mass = assimilate(terms, observations, belief, series, other, sd, k)
+                for group in range(len(weights)):
+                    evidence[group] += shares[new] * math.log(mass[group] + 1e-300)
+            after[new] = belief
 
-        leading = pairs.sum(axis=0).argmax()
-        predicted, sd, _ = forecasts[parents[leading]]
-        taken = repaired if leading == DISTRUSTED else count
-        return FilterState(k + 1, reporting, means, roots, scores), Innovation(
-            predicted=predicted,
-            taken=taken,
-            value=np.log1p(taken) - np.log1p(predicted),
-            sd=sd,
-            jumped=leading == SHIFTED and not math.isnan(count),
-            failed=any(prediction.failed for prediction in predictions.values()),
-            cases=count,
-            shift=shift,
-            repaired=repaired,
-            fault=faults.sum(),
-            fault_state=fault_state,
-            forecasts=forecasts[:, :2],
-            pairs=pairs,
-            parents=parents,
-        )
+        scores = reweigh(state.scores, groups.nodes, weights, evidence)
+        state = FilterState(k + 1, reporting, (after[0], after[1], after[2]), scores)
+        if keep[k]:
+            kept.append(state)
+    kept.append(state)
+    return kept
 
-    def assimilate(
-        self, belief: Belief, series: int, count: float, noise: Array
-    ) -> tuple[Belief, Array]:
-        """The belief given a count that is trusted, and each group's log probability of it."""
-        if math.isnan(count):
-            return belief, np.zeros(len(self.weights))
-        *posterior, evidence = posterior_moments(
-            self.statistical.likelihood, count, *self._marginal(belief, series), noise
-        )
-        row = self.coordinates.carried + series
-        return belief.given(row, *posterior), evidence
 
-    def assimilate_others(
-        self, belief: Belief, counts: Array, scales: Scales
-    ) -> tuple[Belief, Array | float]:
-        """`assimilate` for the series after the first, which have no reporting faults."""
-        evidence: Array | float = 0.0
-        for series, observed in enumerate(self.statistical.observed[1:], 1):
-            noise = scales[observed.noise]
-            belief, gained = self.assimilate(belief, series, counts[series], noise)
-            evidence += gained
-        return belief, evidence
+@jitable
+def assimilate(
+    terms: Terms,
+    observations: Observations,
+    belief: Belief,
+    series: int,
+    count: float,
+    noise: Array,
+    k: int,
+) -> tuple[Belief, Array]:
+    """The belief given a count that is trusted, and each group's probability of that count."""
+    if math.isnan(count):
+        return belief, np.ones(len(noise))
+    mean, variance = _marginal(terms, observations, belief, series)
+    found = posterior_moments(observations.is_log1p, count, mean, variance, noise)
+    return terms.given(belief, observations.first_row + series, found[0], found[1], k), found[2]
 
-    def _count_noise(self, scales: Scales, periods: Periods, k: int) -> Array:
-        """Each group's relative noise of period `k`'s count, with that of a nowcast."""
-        return np.hypot(scales["observation_sd"], periods.emissions.nowcast_sd[k])
 
-    def _shifted(
-        self,
-        mean: Array,
-        root: Array,
-        scales: Scales,
-        periods: Periods,
-        k: int,
-        count: float,
-        size: float,
-    ) -> tuple[Belief, float]:
-        """The belief if the infected states jumped as period `k` opened, and the log factor.
+@jitable
+def count_noise(scales: Array, further: float) -> Array:
+    """Each group's relative noise of the first series' count, if it is an estimate with this sd."""
+    return np.sqrt(scales[FIRST_NOISE] * scales[FIRST_NOISE] + further * further)
 
-        `size` is a first guess of it.
-        """
-        along = self.coordinates.shift_direction(size)
-        root = self.widened(root, _SHIFT_SD * along, k)
-        prior = self.predict(mean + size * along, root, scales, periods, k).belief
-        posterior, _ = self.assimilate(prior, 0, count, self._count_noise(scales, periods, k))
-        moved = self.weights @ (posterior.mean - prior.mean)[:, self.coordinates.carried]
-        return posterior, size + float(moved)
 
-    def _marginal(self, belief: Belief, series: int) -> tuple[Array, Array]:
-        """Each group's mean and variance of a series' log expected count."""
-        return belief.marginal(self.coordinates.carried + series)
+@jitable
+def _moved(weights: Array, before: Belief, after: Belief, row: int) -> float:
+    """How far one quantity's mean over the groups has moved."""
+    total = 0.0
+    for group in range(len(weights)):
+        total += weights[group] * (after[0][group, row] - before[0][group, row])
+    return total
 
-    def _per_member(self, by_group: Scales) -> Scales:
-        return {name: values.repeat(self.group_size) for name, values in by_group.items()}
+
+@jitable
+def _marginal(
+    terms: Terms, observations: Observations, belief: Belief, series: int
+) -> tuple[Array, Array]:
+    """Each group's mean and variance of a series' log expected count."""
+    row = observations.first_row + series
+    return belief[0][:, row].copy(), terms.variance(belief, row)

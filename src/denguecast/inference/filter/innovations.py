@@ -1,7 +1,5 @@
 """The filter's record of each period: what it predicted, and how it read the count."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,48 +13,24 @@ from denguecast.inference.filter.readings import (
     trace_back,
 )
 
-
-class Innovation(NamedTuple):
-    """The first five fields are under the reading that led at the time.
-
-    `taken` is the count of `cases` as the filter took it, or NaN if it took none. `value` is log1p
-    of that minus log1p of the `predicted` cases, with its `sd`. `jumped` marks a level shift.
-
-    The rest serve hindsight. `shift` is the log factor if the level shifted, and `repaired` the
-    count to take if it is faulty: a backlog's own share, or else NaN. `fault` is the probability
-    of that, and `fault_state` its likeliest kind. `forecasts` has the prediction and its sd under
-    each reading of the period before, `pairs` the probabilities of that reading and this period's,
-    and `parents` which of those each new one continues.
-    """
-
-    predicted: float
-    taken: float
-    value: float
-    sd: float
-    jumped: bool
-    failed: bool
-    cases: float
-    shift: float
-    repaired: float
-    fault: float
-    fault_state: int
-    forecasts: Array
-    pairs: Array
-    parents: NDArray[np.intp]
-
-
-# Those of many periods, as a record array with the same fields.
+# A row per period. The first five fields are under the reading that led at the time.
 type Innovations = NDArray[np.void]
 INNOVATIONS = np.dtype(
     [
-        *((name, float) for name in ("predicted", "taken", "value", "sd")),
-        *((name, bool) for name in ("jumped", "failed")),
-        *((name, float) for name in ("cases", "shift", "repaired")),
-        ("fault", np.float32),
-        ("fault_state", np.int8),
-        ("forecasts", float, (READINGS, 2)),
-        ("pairs", np.float32, (READINGS, READINGS)),
-        ("parents", np.int8, READINGS),
+        ("predicted", float),  # the expected cases, before the count was seen
+        ("taken", float),  # the count as the filter took it, or NaN if it took none
+        ("value", float),  # log1p of that minus log1p of the prediction
+        ("sd", float),  # what the filter expected of that difference
+        ("jumped", bool),  # whether the level shifted
+        ("failed", bool),  # whether the solver lost a member
+        ("cases", float),  # the count as it was reported
+        ("shift", float),  # the log factor, if the level shifted
+        ("repaired", float),  # the count to take if it is faulty: a backlog's own share, or NaN
+        ("fault", np.float32),  # the probability that it is faulty
+        ("fault_state", np.int8),  # the likeliest kind of fault
+        ("forecasts", float, (READINGS, 2)),  # prediction and sd under each earlier reading
+        ("pairs", np.float32, (READINGS, READINGS)),  # probabilities by earlier and new reading
+        ("parents", np.int8, READINGS),  # the earlier reading that each new one continues, or -1
     ]
 )
 
@@ -69,7 +43,7 @@ def misses_of(innovations: Innovations) -> Array:
 def readings_of(innovations: Innovations, last: int | None = None) -> NDArray[np.intp]:
     """Each period's reading in the history that ends in reading `last`, or in the likeliest."""
     last = innovations["pairs"][-1].sum(axis=0).argmax() if last is None else last
-    return trace_back(innovations["parents"].copy(), last)
+    return trace_back(innovations["parents"], last)
 
 
 def revised(
@@ -78,12 +52,21 @@ def revised(
     """The record as `readings_of` has it, in all its periods or in the last so many."""
     table = innovations.copy()
     rows = table[-(periods or len(table)) :]
-    readings, places = readings_of(rows, reading), np.arange(len(rows))
+    _read_as(rows, readings_of(rows, reading))
+    return table
+
+
+def read_as_led(innovations: Innovations) -> None:
+    """Fill in the first five fields from the others."""
+    _read_as(innovations, innovations["pairs"].sum(axis=1).argmax(axis=1))
+
+
+def _read_as(rows: Innovations, readings: NDArray[np.intp]) -> None:
+    places = np.arange(len(rows))
     rows["predicted"], rows["sd"] = rows["forecasts"][places, rows["parents"][places, readings]].T
     rows["taken"] = np.where(readings == DISTRUSTED, rows["repaired"], rows["cases"])
     rows["value"] = np.log1p(rows["taken"]) - np.log1p(rows["predicted"])
     rows["jumped"] = (readings == SHIFTED) & np.isfinite(rows["cases"])
-    return table
 
 
 def doubts_from(innovations: Innovations) -> Doubts:

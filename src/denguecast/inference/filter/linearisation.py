@@ -13,16 +13,13 @@ from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast.inference.filter.kalman import square_root, whiten
-from denguecast.inference.filter.members import MemberModel
+from denguecast.inference.filter.members import STANDARD_SCALES, MemberModel
 from denguecast.statespace.periods import Periods
 
 # Points this many sds out have a normal distribution's fourth moment.
 _REACH = math.sqrt(3)
 # States nearly follow from one another. So much more variance gives every direction a slope.
 _JITTER = 1e-3
-# Noise scales under which the deviation stays as it is: at the start, and through a period.
-_AS_DRAWN = {"transmission_memory": 0.0, "transmission_sd": 1.0}
-_HELD = {"transmission_memory": 1.0, "transmission_sd": 0.0}
 
 
 class Regression(NamedTuple):
@@ -62,10 +59,10 @@ def linearise(
     for place, k in enumerate(range(first, first + len(mean))):
         rows = mean[place, :, None] + root[place, :, : at.carried] @ offsets
         if k == 0:
-            model.initialise(rows, _AS_DRAWN)
+            model.initialise(rows, STANDARD_SCALES)
         if shifts[k]:
             rows[at.states] += shifts[k] * at.shift_direction(shifts[k])[at.states, None]
-        model.move(rows, _HELD, periods, k, 0.0)
+        model.move(rows, periods, k)
         axes[place] = rows[:, : axes.shape[-1]]
         if leverage is not None:
             tilt[place] = -_contracted_hessian(rows, leverage[place] @ inverse[place].T)

@@ -1,6 +1,5 @@
 """The statistical model as every filter sees it: members in `Coordinates`, started and moved."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,11 +11,12 @@ from denguecast.statespace.dynamics import Dynamics, Members
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.statistical_model import StatisticalModel
 
-type Scales = Mapping[str, Any]
+# Under these noise scales, the first deviation is the standard normal that it is drawn as.
+STANDARD_SCALES = {"transmission_memory": 0.0, "transmission_sd": 1.0}
 
 
 class MemberModel:
-    """`rows` always has a column per member, and `scales` has each member's noise scales."""
+    """`rows` always has a column per member."""
 
     def __init__(self, statistical: StatisticalModel) -> None:
         self.statistical = statistical
@@ -27,30 +27,25 @@ class MemberModel:
             for names in (statistical.statics, statistical.scales)
         )
 
-    def initialise(self, rows: Array, scales: Scales) -> None:
+    def initialise(self, rows: Array, scales: Mapping[str, Any]) -> None:
         """Turn standard normal `rows` into members of the prior, in place."""
         at = self.coordinates
         unknowns = {**self.statics(rows[at.statics]), **scales}
         members = self.dynamics.start(unknowns, rows[at.deviation])
-        rows[at.states], rows[at.deviation] = at.from_states(members.states), members.deviation
+        at.store(members.states, np.ones_like(rows[at.carried :]), rows)
+        rows[at.deviation] = members.deviation
 
-    def move(self, rows: Array, scales: Scales, periods: Periods, k: int, noise: Any) -> bool:
-        """Move `rows` through period `k`, in place, and say whether the solver lost any member."""
+    def move(self, rows: Array, periods: Periods, k: int) -> bool:
+        """Move `rows` through period `k`, in place, and say whether the solver lost any member.
+
+        Their deviation is already that period's. A member that is lost stays where it was.
+        """
         at = self.coordinates
-        unknowns = {**self.statics(rows[at.statics]), **scales}
-        before = Members(at.to_states(rows[at.states]), rows[at.deviation], unknowns)
-        after, expected = self.dynamics.advance(before, periods, k, noise)
-        failed = not math.isfinite(expected.sum() + after.states[0].sum())
-        if failed:  # such members stay where they were
-            lost = ~np.isfinite(expected.sum(axis=0) + after.states[0])
-            after.states[:, lost] = before.states[:, lost]
-            expected[:, lost] = np.exp(rows[at.carried :, lost])
-        rows[at.states], rows[at.deviation] = at.from_states(after.states), after.deviation
-        rows[at.carried :] = np.log(expected)
-        return failed
+        before = Members(at.to_states(rows), rows[at.deviation], self.statics(rows[at.statics]))
+        return at.store(*self.dynamics.solve(before, periods, k), rows)
 
     def members_at(self, rows: Array, scores: Array) -> Members:
         """The members that these coordinates and normal scores of the noise scales stand for."""
         at = self.coordinates
         unknowns = self.statics(rows[at.statics]) | self.scales(np.ascontiguousarray(scores))
-        return Members(at.to_states(rows[at.states]), rows[at.deviation], unknowns)
+        return Members(at.to_states(rows), rows[at.deviation], unknowns)

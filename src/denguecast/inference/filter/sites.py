@@ -15,7 +15,7 @@ from denguecast.statespace.periods import Periods
 from denguecast.statespace.reporting import USUAL, Emissions, state_masses
 from denguecast.statespace.statistical_model import StatisticalModel
 
-_LEAST_VARIANCE = 1e-10
+_LEAST_VARIANCE, _LEAST_MASS = 1e-10, 1e-90
 # Faulty counts scatter so widely that a short Gauss-Hermite rule integrates their likelihood.
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 _POWERS = _WEIGHTS / _WEIGHTS.sum() * _NODES ** np.arange(3)[:, None]
@@ -43,7 +43,7 @@ def tilted(
 
     `noise` is indexed as the cavities are.
     """
-    mean, variance, evidence = posterior_moments_of_many(
+    mean, variance, masses = posterior_moments_of_many(
         statistical.likelihood, counts, *cavity, noise
     )
     centre, spread = cavity.mean[:, 0], np.sqrt(cavity.variance[:, 0])
@@ -52,10 +52,11 @@ def tilted(
     integrals = _faulty_integrals(emissions, np.nan_to_num(counts[:, 0]), centre.T, spread.T)
     moved = (mean[:, 0] - centre) / spread
     usual = np.array([np.ones_like(moved), moved, moved**2 + variance[:, 0] / spread**2])
-    masses = np.exp(np.maximum(evidence[:, 0], -200)) * emissions.weight[:, USUAL, None]
-    integrals[..., USUAL] += (usual * masses).mT
+    masses = np.maximum(masses, _LEAST_MASS)
+    integrals[..., USUAL] += (usual * masses[:, 0] * emissions.weight[:, USUAL, None]).mT
 
-    total, transition = evidence[:, 1:].sum(axis=(0, 1)), statistical.reporting_chain.transition
+    total = np.log(masses[:, 1:]).sum(axis=(0, 1))
+    transition = statistical.reporting_chain.transition
     for group, own in enumerate(integrals.swapaxes(0, 1)):
         log_likelihood, odds = hidden_markov.forward_backward(own[0], transition)
         mass, first, second = np.vecdot(own, odds)

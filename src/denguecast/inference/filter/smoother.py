@@ -92,7 +92,7 @@ class _Problem(NamedTuple):
     def first_pass(self, scores: Array, history: History) -> KalmanPass:
         """Linearise about each forecast, and read the counts as the filter did."""
         counts, noise = history.counts, self._noise(scores, history.further_noise)
-        likelihood, no_site = self.model.statistical.likelihood, np.zeros(noise.shape[-1])
+        is_log1p, no_site = self.model.statistical.likelihood == "log1p", np.zeros(noise.shape[-1])
 
         def regression_at(k: int, opening: Gaussians) -> tuple[Array, ...]:
             mean, covariance = opening.mean[:1], opening.covariance[:1]
@@ -102,7 +102,7 @@ class _Problem(NamedTuple):
         def site_at(k: int, series: int, mean: Array, variance: Array) -> Sites:
             if np.isnan(count := counts[k, series]):
                 return Sites(no_site, no_site)
-            *after, _ = posterior_moments(likelihood, count, mean, variance, noise[k, series])
+            *after, _ = posterior_moments(is_log1p, count, mean, variance, noise[k, series])
             return site_between(Marginals(mean, variance), Marginals(*after))
 
         return KalmanPass(self._prior(scores), counts.shape[1], regression_at, site_at)
