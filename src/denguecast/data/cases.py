@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast._util.display import figure_of, html_view, short_repr
@@ -109,14 +108,7 @@ class Cases:
 
     def next_dates(self, periods: int) -> pd.DatetimeIndex:
         """The first days of the periods that follow the last one."""
-        return pd.DatetimeIndex(self.next_days(periods))
-
-    def next_days(self, periods: int) -> NDArray[np.datetime64]:
-        """`next_dates` as a plain array."""
-        last, ahead = self.dates.values[-1], np.arange(1, periods + 1)
-        if self.frequency == "monthly":
-            return (last.astype("M8[M]") + ahead.astype("m8[M]")).astype(last.dtype)
-        return last + (7 * ahead).astype("m8[D]")
+        return _dates_after(self.dates.values[-1], self.dates.unit, self.frequency, periods)
 
     def plot(self, **options: Any) -> "Figure":
         return figure_of(self, "forecast.plot_cases", **options)
@@ -171,6 +163,17 @@ def _check_steps(dates: bytes, dtype: np.dtype[Any], frequency: str) -> None:
         )
     if frequency == "monthly" and (days != days.astype("M8[M]")).any():
         raise InputError("A monthly date is not the 1st. Give the first day of every month.")
+
+
+@lru_cache(maxsize=16)
+def _dates_after(last: np.datetime64, unit: str, frequency: str, periods: int) -> pd.DatetimeIndex:
+    """The regions of a country ask for the same dates, which pandas is slow to make."""
+    ahead = np.arange(1, periods + 1)
+    if frequency == "monthly":
+        dates = last.astype("M8[M]") + ahead.astype("m8[M]")
+    else:
+        dates = last + (7 * ahead).astype("m8[D]")
+    return pd.DatetimeIndex(dates.astype(f"M8[{unit}]"))
 
 
 def _series(name: str, given: Any, length: int) -> Array:

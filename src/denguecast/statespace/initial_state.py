@@ -41,10 +41,13 @@ def threshold(model: Model, parameter: str, values: Mapping[str, Any]) -> float:
     return float(np.exp(np.interp(0, np.log(numbers), np.log(candidates))))
 
 
-def seeding(model: Model, observed: sympy.Expr, values: Mapping[str, Any]) -> Seeding:
+def seeding(
+    model: Model, observed: sympy.Expr, duration: float, values: Mapping[str, Any]
+) -> Seeding:
     """Infected states in the proportions that they keep while cases neither rise nor fall.
 
-    `observed` is the expanded expression for a period's cases, and `values` make Rt equal 1.
+    A period's cases are `duration` times the expanded expression `observed`, and `values` make Rt
+    equal 1.
     """
     generation = next_generation(model)
     at_start = {"t": 0.0, **model.evaluate(values)}
@@ -53,8 +56,7 @@ def seeding(model: Model, observed: sympy.Expr, values: Mapping[str, Any]) -> Se
     # Starting from the file's own values keeps its mix of serotypes, which an eigenvector loses.
     shares = np.array([at_start[name] for name in generation.infected], dtype=float)
     shares = shares if shares.any() else np.ones_like(shares)
-    for _ in range(_GENERATIONS):
-        shares = (shares + offspring @ shares) / 2
+    shares = np.linalg.matrix_power((np.eye(len(shares)) + offspring) / 2, _GENERATIONS) @ shares
     share_of = dict(zip(generation.infected, shares, strict=True))
     room = min(
         _MOST_INFECTED * sum(at_start[name] for name in pool) / taken
@@ -68,7 +70,7 @@ def seeding(model: Model, observed: sympy.Expr, values: Mapping[str, Any]) -> Se
         return evaluate(observed, at_start | {n: multiple * s for n, s in share_of.items()})
 
     step = 1e-6 * room
-    per_multiple = (cases(step) - cases(0)) / step if step > 0 else 0
+    per_multiple = duration * (cases(step) - cases(0)) / step if step > 0 else 0
     if not per_multiple > 0:
         raise InputError(
             f"{model.origin}: observed.cases: it does not grow with the infected states. "

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -59,9 +59,8 @@ class Periods:
     @cached_property
     def regressors(self) -> Array:
         """A row per period: 1, two yearly harmonics, then the effects."""
-        angle = 2 * np.pi * (day_numbers(self.dates) + self.days / 2) / YEAR_DAYS
-        harmonics = [wave(order * angle) for order in (1, 2) for wave in (np.cos, np.sin)]
-        return np.column_stack([np.ones(len(self)), *harmonics, self.effects])
+        middles = day_numbers(self.dates) + self.days / 2
+        return np.concatenate([_harmonics(middles.tobytes()), self.effects], axis=1)
 
     def between(self, start: int, stop: int) -> "Periods":
         return Periods(
@@ -97,7 +96,7 @@ def periods_of(
     overruled: Overruled | None = None,
 ) -> Periods:
     """The periods of `cases` and `ahead` more. Across a gap a covariate keeps its value."""
-    dates = np.concatenate([cases.dates.to_numpy(), cases.next_dates(ahead).to_numpy()])
+    dates = np.concatenate([cases.dates.values, cases.next_dates(ahead).values])
     # Every week lasts seven days, even where a publisher's calendar stretches the year's last.
     days = np.full(len(dates), 7.0)
     if cases.frequency == "monthly":
@@ -124,6 +123,14 @@ def column_of(cases: Cases, column: str) -> Array:
             + (suggest(column, cases.columns) if cases.columns else "Add it to the file.")
         )
     return cases.columns[column]
+
+
+@lru_cache(maxsize=256)
+def _harmonics(days: bytes) -> Array:
+    """With a first column of ones. The regions of a country mostly share one calendar."""
+    angle = 2 * np.pi * np.frombuffer(days) / YEAR_DAYS
+    waves = [wave(order * angle) for order in (1, 2) for wave in (np.cos, np.sin)]
+    return np.column_stack([np.ones(len(angle)), *waves])
 
 
 def _standardised(cases: Cases, covariate: Covariate, ahead: int) -> Array:

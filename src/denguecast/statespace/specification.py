@@ -94,7 +94,7 @@ def specify(cases: Cases, assumptions: Assumptions | None = None) -> Statistical
         raise InputError(f"{transmission} must be above 0 to be fitted. Set it higher.")
     observed = _observed(model, assumptions.observe)
     duration = days / DAYS_PER_UNIT[model.time_unit]
-    per_period = observed[0].expression * (duration if observed[0].is_flow else 1)
+    counted = observed[0].expression, duration if observed[0].is_flow else 1.0
     return StatisticalModel(
         model=model,
         transmission=transmission,
@@ -105,7 +105,7 @@ def specify(cases: Cases, assumptions: Assumptions | None = None) -> Statistical
         likelihood=assumptions.likelihood,
         priors=priors,
         fixed=fixed,
-        seeding=seeding(model, per_period, typical) if is_seeded else None,
+        seeding=seeding(model, *counted, typical) if is_seeded else None,
         reporting_chain=default_chain(),
         overruled=_overruled(assumptions),
     )

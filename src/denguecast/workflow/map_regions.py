@@ -32,8 +32,8 @@ type Places = RegionsLike | Cases
 type Out = PathLike | BinaryIO
 
 # A region with a saved state costs about as much as this many periods.
-_RESUMED_PERIODS = 60
-FORECASTING, SAMPLING = Cost(0.0003), Cost(0.3, cores=4, memory=2e9)
+_RESUMED_PERIODS = 100
+FORECASTING, SAMPLING = Cost(0.00012), Cost(0.3, cores=4, memory=2e9)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

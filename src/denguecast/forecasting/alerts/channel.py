@@ -94,7 +94,7 @@ def limits(
 ) -> Limits:
     """The channel from period `start` until `ahead` after the last, from the `trusted` counts."""
     check_years(epidemic_years)
-    dates = np.append(cases.dates.values, cases.next_days(ahead)).astype("M8[D]")
+    dates = np.append(cases.dates.values, cases.next_dates(ahead).values).astype("M8[D]")
     first_year, rows, slots = _calendar(dates.tobytes(), cases.frequency)
     # A row per year, and a last one that stays empty. Week 53 has no column: it is judged as 52.
     by_year = np.full((rows[-1] + 2, 53), np.nan)

@@ -8,6 +8,7 @@ normal score under its prior, so any prior starts as a standard normal.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,8 +64,7 @@ class Quantiles:
 
     def __init__(self, names: Sequence[str], priors: Sequence[AnyPrior]) -> None:
         self._names = names
-        knots = np.linspace(-_MOST_SCORE, _MOST_SCORE, _KNOTS)
-        self.table = np.array([prior.at_scores(knots) for prior in priors])
+        self.table = np.array([_at_knots(prior) for prior in priors])
         if "transmission_memory" in names:
             row = self.table[names.index("transmission_memory")]
             np.clip(row, -0.999, 0.999, out=row)
@@ -74,6 +74,11 @@ class Quantiles:
 
     def values(self, scores: Array) -> Array:
         return interpolate(self.table, scores)
+
+
+@lru_cache(maxsize=256)
+def _at_knots(prior: AnyPrior) -> Array:
+    return prior.at_scores(np.linspace(-_MOST_SCORE, _MOST_SCORE, _KNOTS))
 
 
 @cached_jit
