@@ -88,10 +88,10 @@ def _draw(
 ) -> Drawn:
     """The paths set out from the last count, so they first cross any periods without one."""
     known, population = branch.state.periods, enkf.statistical.population
-    silence, seeds = len(cases) - known, (seed, len(cases))
-    shared = _scores(seeds, enkf.coordinates.size, silence + horizon)
+    silence, own = len(cases) - known, (len(cases), columns.start)
+    shared = _scores(seed, enkf.coordinates.size, silence + horizon)
     scores = _Scores(*(rows[:, columns] for rows in shared))
-    for_counts = np.random.default_rng([*seeds, _Stream.COUNTS, columns.start])
+    for_counts = np.random.default_rng([seed, _Stream.COUNTS, *own])
 
     members = enkf.members_from(branch.state, scores.start)
     future, raw = periods.between(known, len(cases) + horizon), np.empty(scores.transmission.shape)
@@ -107,16 +107,16 @@ def _draw(
     paths = corrected(first + chains * scores.chains + scores.ties, branch.knots, population)
     if len(raw) > HORIZON:
         past = replace(cases[:known], counts=branch.innovations["taken"], population=population)
-        for_copula = np.random.default_rng([*seeds, _Stream.COPULA, columns.start])
+        for_copula = np.random.default_rng([seed, _Stream.COPULA, *own])
         paths = extended(past, paths, len(raw), for_copula)
     rose = _rises(cases.counts, branch, paths[: silence + TREND_PERIODS])
     return Drawn(paths[silence:], raw[silence:], reproduction, rose)
 
 
 @lru_cache(maxsize=8)
-def _scores(seeds: tuple[int, int], coordinates: int, periods: int) -> _Scores:
-    """Regions with as many periods share these, so a batch draws them once."""
-    rngs = {stream: np.random.default_rng([*seeds, stream]) for stream in _Stream}
+def _scores(seed: int, coordinates: int, periods: int) -> _Scores:
+    """All regions and origins share these common random numbers, so they are drawn once."""
+    rngs = {stream: np.random.default_rng([seed, stream]) for stream in _Stream}
     return _Scores(
         rngs[_Stream.START].standard_normal((coordinates, DRAWS)),
         rngs[_Stream.TRANSMISSION].standard_normal((periods, DRAWS)),

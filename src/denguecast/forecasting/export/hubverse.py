@@ -35,7 +35,7 @@ def quantiles_of_sorted(ordered: Array, levels: Array = LEVELS) -> Array:
     """`np.quantile` along the last axis, which is in order already. That is many times faster."""
     position = levels * (ordered.shape[-1] - 1)
     below = position.astype(np.intp)
-    lower, upper = ordered[..., below], ordered[..., np.ceil(position).astype(np.intp)]
+    lower, upper = ordered.take(below, -1), ordered.take(np.ceil(position).astype(np.intp), -1)
     return lower + (position - below) * (upper - lower)
 
 

@@ -32,7 +32,7 @@ def flat(past: Cases, horizon: int = HORIZON) -> Array:
     paths = np.maximum(last + steps, 0)
     rows = [quantiles_of_sorted(paths)]
     for lead in range(1, horizon):
-        paths = paths + steps[_shuffle(lead)]
+        paths = paths + steps.take(_shuffle(lead))
         row = quantiles_of(paths)
         rows.append(np.maximum(row - row[len(LEVELS) // 2] + last, 0))
     return np.array(rows)
@@ -64,7 +64,7 @@ def seasonal_autoregression(past: Cases, horizon: int = HORIZON) -> Array:
         if len(fitted) < _FEWEST_ROWS or not is_usable[-1]:
             rows.append(logs[-1] + quantiles_of_sorted(_symmetric(logs, lead)))
             continue
-        x, y = design[fitted], logs[fitted + lead] - logs[fitted]
+        x, y = design.take(fitted, axis=0), logs[fitted + lead] - logs[fitted]
         slopes = np.linalg.solve(x.T @ x + _PENALTY * np.eye(x.shape[1]), x.T @ y)
         errors = _scaled_errors(y - x @ slopes, past.counts[fitted], past.counts[-1])
         rows.append(logs[-1] + design[-1] @ slopes + errors)
@@ -95,10 +95,10 @@ def _shuffle(lead: int) -> NDArray[np.int64]:
 
 def _scaled_errors(residuals: Array, counts: Array, last: float) -> Array:
     squares, smallness = residuals**2, 1 / (counts + 2)
-    centred = smallness - smallness.mean()
+    usual, variance = smallness.sum() / len(counts), squares.sum() / len(counts)
+    centred = smallness - usual
     b = max(float(centred @ squares / (centred @ centred + 1e-300)), 0.0)
-    variance = float(squares.mean())
-    a = max(variance - b * float(smallness.mean()), 0.05 * variance, 1e-12)
+    a = max(variance - b * usual, 0.05 * variance, 1e-12)
     standard = np.sort(residuals / np.sqrt(a + b * smallness))
     return quantiles_of_sorted(standard) * np.sqrt(a + b / (last + 2))
 

@@ -73,6 +73,7 @@ class PublishedFilter:
     def __init__(self, model: Model, b_log: float = -1.0) -> None:
         self.model, self.b_log = model, b_log
         self._system = System.of(model, [sympy.Symbol("onset")])
+        self._constants = np.array([[model.values[name]] for name in self._system.parameters])
         self._kernel = kernels_for(self._system).ensemble_step
 
     def centre(self) -> Array:
@@ -89,9 +90,12 @@ class PublishedFilter:
     def advance(self, ensemble: Array, days: float) -> tuple[Array, Array]:
         """The ensemble a period later, rescaled to its populations, and each member's z."""
         beta_h, beta_v, rho, b_log = parameters_of(ensemble)
-        values = self.model.values | {"beta_h": beta_h, "beta_v": beta_v, "rho": rho}
-        parameters = np.array(np.broadcast_arrays(*(values[n] for n in self._system.parameters)))
-        with_count = np.vstack([ensemble[:_N], np.zeros_like(rho)])
+        values, names = self.model.values, self._system.parameters
+        parameters = self._constants.repeat(len(rho), axis=1)
+        for name, row in (("beta_h", beta_h), ("beta_v", beta_v), ("rho", rho)):
+            if name in names:
+                parameters[names.index(name)] = row
+        with_count = np.concatenate([ensemble[:_N], np.zeros((1, len(rho)))])
         states, (onsets,) = self._kernel(with_count, parameters, 0.0, days, TOLERANCE)
         if not np.isfinite(onsets).all():
             raise SolverError(
@@ -100,9 +104,8 @@ class PublishedFilter:
         people, mosquitoes = states[:4], states[4:_N]
         people *= values["N_h"] / people.sum(axis=0)
         mosquitoes *= values["N_v"] / mosquitoes.sum(axis=0)
-        return np.vstack([states[:_N], ensemble[_N:]]), np.log1p(
-            np.maximum(rho * onsets, 0)
-        ) + b_log
+        z = np.log1p(np.maximum(rho * onsets, 0)) + b_log
+        return np.concatenate([states[:_N], ensemble[_N:]]), z
 
     def step(
         self, state: PublishedState, count: float, days: float, rng: np.random.Generator
@@ -135,11 +138,11 @@ class PublishedFilter:
 
     def forecast(self, state: PublishedState, days: Array) -> Array:
         """Each member's cases in the periods of these lengths, without updates or noise."""
-        ensemble, cases = state.ensemble, []
+        ensemble, zs = state.ensemble, []
         for length in days:
             ensemble, z = self.advance(ensemble, length)
-            cases.append(self.to_cases(z))
-        return np.array(cases)
+            zs.append(z)
+        return self.to_cases(np.array(zs))
 
     def to_cases(self, z: Array) -> Array:
         return np.clip(np.expm1(np.minimum(z, 50)), 0, self.model.values["N_h"])
