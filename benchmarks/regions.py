@@ -91,8 +91,8 @@ def main():
     parser.add_argument("--peer", type=Path, help="a checkout to run first; ratios are to it")
     options = parser.parse_args()
     checkouts = [options.peer, ROOT] if options.peer else [ROOT]
-    for checkout in checkouts:  # so that compiling is left out
-        measure(checkout, "forecast", PANEL, "--region", "Acacias - Meta")
+    for checkout in checkouts:  # a whole panel, since the filter is compiled only for long work
+        measure(checkout, "forecast", PANEL, "--workers", 1)
     print(
         "  checkout regions workers  command            job   wall s    CPU s  CPU ms/region"
         "  peak GB  wall gain  CPU gain"
