@@ -1,4 +1,4 @@
-"""The chances of reporting faults and level shifts, by approximate expectation-maximisation.
+"""The chances of reporting faults, by approximate expectation-maximisation.
 
 python -m training.reporting_chain PANELS... --out FILE
 
@@ -18,7 +18,7 @@ from denguecast._util.arrays import Array
 from denguecast._util.files import write_text
 from denguecast.data.cases import Cases
 from denguecast.inference.filter.forward import forward
-from denguecast.inference.filter.innovations import doubts_from, misses_of
+from denguecast.inference.filter.innovations import doubts_from
 from denguecast.inference.filter.steps import Filter
 from denguecast.statespace.reporting import STATES, USUAL, ReportingChain, chain_of
 from denguecast.statespace.specification import specify
@@ -26,10 +26,10 @@ from training.panels import INNER_FOLDS, read_panels
 
 # The mean of the Dirichlet prior. A move that is not listed cannot happen.
 PRIOR: dict[str, Any] = {
-    "shift_up": 0.003,
-    "shift_down": 0.001,
+    "shift_up": 0.01,
+    "shift_down": 0.004,
     "shift_again": 0.02,
-    "usual": {"unreported": 0.003, "partial": 0.01, "repeated": 0.002, "one_off": 0.003},
+    "usual": {"unreported": 0.003, "partial": 0.01, "repeated": 0.002, "one_off": 0.01},
     "unreported": {"unreported": 0.55, "partial": 0.02, "backlog": 0.12},
     "partial": {"unreported": 0.03, "partial": 0.2, "backlog": 0.12},
     "backlog": {"unreported": 0.03, "partial": 0.03},
@@ -37,8 +37,8 @@ PRIOR: dict[str, Any] = {
     "one_off": {"unreported": 0.004, "partial": 0.01, "one_off": 0.001},
 }
 _PRIOR_PERIODS = np.array([2000, 30, 30, 30, 30, 30])
-# These stay as in the prior, as do the chances of a rise in level. Publishers have mended many of
-# the panels' false zeros and backlogs, and sudden rises hide uncounted in the likelihood's tail.
+# These stay as in the prior, as do the chances of a level shift. Publishers have mended many of the
+# panels' false zeros and backlogs, and sudden changes hide uncounted in the likelihood's tail.
 _HELD = {
     ("usual", "unreported"),
     ("usual", "one_off"),
@@ -55,29 +55,26 @@ def learn_chain(series: Sequence[Cases]) -> dict[str, Any]:
     numbers, prior = PRIOR, chain_of(PRIOR)
     for _ in range(_ROUNDS):
         moves = _PRIOR_PERIODS[:, None] * prior.transition
-        falls = _PRIOR_PERIODS[USUAL] * prior.shift_down
         for cases in series:
-            seen = _expected_moves(cases, chain_of(numbers))
-            moves, falls = moves + seen[0] * (prior.transition > 0), falls + seen[1]
-        rows = moves / moves.sum(axis=1, keepdims=True)
-        numbers = PRIOR | {"shift_down": _rounded(falls / moves[:, USUAL].sum())}
+            moves += _expected_moves(cases, chain_of(numbers)) * (prior.transition > 0)
+        rows, numbers = moves / moves.sum(axis=1, keepdims=True), dict(PRIOR)
         for row, a in zip(rows, STATES, strict=True):
             learned = {b: _rounded(row[STATES.index(b)]) for b in PRIOR[a] if (a, b) not in _HELD}
             numbers[a] = PRIOR[a] | learned
     return numbers
 
 
-def _expected_moves(cases: Cases, chain: ReportingChain) -> tuple[Array, float]:
-    """The number of moves between each two states, and of falls in level."""
+def _expected_moves(cases: Cases, chain: ReportingChain) -> Array:
+    """The number of moves between each two states."""
     statistical = replace(specify(cases), reporting_chain=chain)
     periods, counts = statistical.periods(cases), statistical.counts(cases)
     innovations = forward(Filter(statistical), periods, counts).innovations
-    fault, shift, _ = doubts_from(innovations)
+    fault = doubts_from(innovations).p_fault
     tells = np.isfinite(fault) & (innovations["predicted"] >= _FEWEST_EXPECTED)
     states = np.eye(len(STATES))[innovations["fault_state"]] * fault[:, None]
     states[:, USUAL] = 1 - fault
     states[~tells] = 0
-    return states[:-1].T @ states[1:], shift[tells & (misses_of(innovations) < 0)].sum()
+    return states[:-1].T @ states[1:]
 
 
 def _rounded(value: float) -> float:

@@ -69,6 +69,9 @@ def test_a_handful_of_cases_after_thousands_is_unreported_too():
         pytest.param([21, 18, 22, 19], 14, 30, id="a fifth is reported from now on"),
         pytest.param([1000, 1050], 700, 1500, id="a second high week"),
         pytest.param([1000, 103], 80, 130, id="a one-off"),
+        pytest.param([np.nan, 205], 85, 125, id="a blank week's cases come with the next"),
+        pytest.param([np.nan, np.nan, 310], 80, 130, id="and two weeks' cases"),
+        pytest.param([np.nan, 1000, 1050], 700, 1500, id="an outbreak after a blank week"),
         pytest.param([300, 900, 2700], 1500, 9000, id="trebling"),
     ],
 )
@@ -81,6 +84,21 @@ def test_weekly_doubling_is_followed_at_least_halfway_and_spanned(seed):
     usual = np.random.default_rng(seed).poisson(100, 40).tolist()
     _, median, high = interval(dc.forecast_cases(weekly([*usual, 200, 400, 800])))
     assert median > np.sqrt(100 * 800) and high > 0.9 * 800
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_filter_learns_the_growth_of_an_outbreak_from_a_flat_level(seed):
+    usual = np.random.default_rng(seed).poisson(100, 60).tolist()
+    forecast = dc.forecast_cases(weekly([*usual, 200, 400, 800, 1600]))
+    first, *_, fourth = np.median(forecast.raw_paths, axis=1)
+    assert first > 1600 and fourth > 1.5 * first
+
+
+def test_a_large_countrys_quiet_months_are_believed():
+    season = np.exp(5 * np.cos(2 * np.pi * np.arange(96) / 12) + 1.5)
+    counts, dates = np.random.default_rng(0).poisson(season), pd.date_range("2010", None, 96, "MS")
+    forecast = dc.forecast_cases(dc.Cases(dates, counts, "monthly", population=2e8))
+    assert (counts == 0).sum() > 10 and not forecast.doubts.is_fault.any()
 
 
 @pytest.mark.parametrize("level", [5, 30, 1000])

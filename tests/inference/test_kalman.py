@@ -83,7 +83,7 @@ class ExactNormals:
 @pytest.fixture
 def kalman_pass():
     start, inputs = Gaussians(START[None], SPREAD[None]), np.zeros((len(DATA), 3))
-    prior = Autoregression(start, np.ones((1, 3)), KICK[None], inputs)
+    prior = Autoregression(start, np.ones((1, 3)), np.tile(KICK, (len(DATA), 1, 1)), inputs)
     sites = np.array([np.isfinite(DATA), np.nan_to_num(DATA)])[..., None] / NOISE
     return KalmanPass(prior, 1, lambda *_: (0, MOVE, np.zeros(3)), lambda k, *_: sites[:, k])
 
@@ -113,8 +113,9 @@ def test_two_series_with_a_tilt_and_inputs_are_smoothed_exactly():
     inputs, tilts, intercepts = rng.normal(size=(3, count, 3))
     precision, pull = rng.uniform(0, 3, (2, count, 2))
     decay, start = np.array([1, 0.7, 1]), Gaussians(START[None], SPREAD[None])
+    kicks = np.outer(rng.uniform(0.5, 2, count), KICK)
     run = KalmanPass(
-        Autoregression(start, decay[None], KICK[None], inputs),
+        Autoregression(start, decay[None], kicks[:, None], inputs),
         2,
         lambda k, _: (intercepts[k], MOVE, tilts[k]),
         lambda k, series, *_: (precision[k, [series]], pull[k, [series]]),
@@ -124,7 +125,7 @@ def test_two_series_with_a_tilt_and_inputs_are_smoothed_exactly():
     state, form, states = np.outer(START, basis[0]) + np.sqrt(SPREAD) @ basis[1:4], 0 * basis, []
     for k in range(count):
         opening = decay[:, None] * (state + np.outer(inputs[k], basis[0]))
-        opening += np.outer(KICK, basis[4 + k])
+        opening += np.outer(kicks[k], basis[4 + k])
         states.append(state := MOVE @ opening + np.outer(intercepts[k], basis[0]))
         linear = np.outer(basis[0], tilts[k] @ opening + pull[k] @ state[1:])
         form += state[1:].T * precision[k] @ state[1:] - linear - linear.T

@@ -68,7 +68,7 @@ def test_an_emission_depends_on_no_later_count(counts):
 
 
 @pytest.mark.parametrize(
-    ("short", "periods"), [([0], 2), ([0, 0], 3), ([25], 1.75), ([0, 50], 2.5)]
+    ("short", "periods"), [([0], 2), ([0, 0], 3), ([25], 1.75), ([0, 50], 2.5), ([np.nan], 2)]
 )
 def test_a_backlog_holds_what_was_short(short, periods):
     assert emissions([100, 100, *short, 300]).share[-1, BACKLOG] == periods

@@ -49,7 +49,7 @@ class Doubts(NamedTuple):
 
     @property
     def is_fault(self) -> NDArray[np.bool_]:
-        return np.isin(self.kind, (*STATES, OVERRULED))
+        return (self.kind != "") & (self.kind != LEVEL_SHIFT) & (self.kind != SURGE)
 
     def overruled_by(self, emissions: Emissions) -> Self:
         """With the counts that the user distrusts called so."""

@@ -30,6 +30,8 @@ _LONGEST_GAP, _OUTLASTING = {"weekly": 4, "monthly": 3}, 0.07
 _LONGEST_REPEAT, _STEEP_FALL = 3, 0.7
 # Counts under this share of an earlier one may leave a backlog, which is at least this large.
 _SHORTFALL, _LEAST_BACKLOG = 0.6, 1.5
+# A period that falls short is so many times as likely to be blank, so a backlog may follow a blank.
+_BLANK_WHEN_SHORT = 100.0
 NOWCAST_SD = "nowcast_sd"
 NUMBERS_FILE = Path(__file__).with_name("default_reporting.json")
 
@@ -90,17 +92,19 @@ def emissions_of(cases: Cases, overruled: Overruled, ahead: int = 0) -> Emission
     exact, weight = np.zeros((len(counts), len(STATES))), np.ones((len(counts), len(STATES)))
     share = np.tile(_SHARES, (len(counts), 1))
     longest = _LONGEST_GAP[frequency]
-    share[:, BACKLOG] = _backlog(counts, longest)
+    share[:, BACKLOG] = _backlog(np.nan_to_num(counts), longest)
     lasts = np.where(_run_lengths(_earlier(counts, 1) == 0) < longest, 1, _OUTLASTING)
     exact[:, UNREPORTED] = lasts * _EXACTLY_ZERO * (counts == 0)
     weight[:, UNREPORTED] = lasts * (1 - _EXACTLY_ZERO)
     weight[_keeps_falling(counts), UNREPORTED : PARTIAL + 1] *= _OUTLASTING**2
     # A large backlog is seldom repaid all at once.
-    weight[:, BACKLOG] = np.minimum(2 / share[:, BACKLOG], 1) ** 2
+    weight[:, BACKLOG] = np.minimum(2 / share[:, BACKLOG], 1) ** 4
     exact[:, REPEATED], weight[:, REPEATED] = _is_repeat(counts), 0
     exact[trusted], weight[trusted, 1:] = 0, 0
     exact[distrusted], weight[distrusted] = np.arange(len(STATES)) == ONE_OFF, 0
-    exact[np.isnan(counts)], weight[np.isnan(counts)] = 1, 0
+    is_blank = np.isnan(counts)
+    exact[is_blank], weight[is_blank] = 1, 0
+    exact[is_blank & (_run_lengths(is_blank) <= longest), PARTIAL] = _BLANK_WHEN_SHORT
     nowcast_sd = np.zeros(len(counts))
     nowcast_sd[: len(cases)] = np.nan_to_num(cases.columns.get(NOWCAST_SD, 0.0))
     return Emissions(exact, weight, share, nowcast_sd)

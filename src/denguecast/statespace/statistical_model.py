@@ -6,8 +6,9 @@
     count[t] ~ likelihood(expected[t], observation_sd), unless its reporting failed
 
 `centre` is the transmission at which Rt is 1 at the start, unless the user sets it. Reporting fails
-as `reporting` says. Rarely the level shifts: the infected states jump as a period opens,
-and if they rise then so does the deviation before it, by `OUTBREAK_SHOCK` of their log factor.
+as `reporting` says. Rarely the level shifts: the infected states jump as a period opens. If they
+rise, an outbreak may have begun, so transmission jumps too: the deviation before it gains
+`OUTBREAK_SHOCK` of their log factor, and that period's normal term a further sd, `OUTBREAK_SD`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -28,7 +29,7 @@ from denguecast.statespace.periods import Covariate, Periods, column_of, periods
 from denguecast.statespace.priors import SEASONS, AnyPrior
 from denguecast.statespace.reporting import Overruled, ReportingChain
 
-OUTBREAK_SHOCK = 0.3
+OUTBREAK_SHOCK, OUTBREAK_SD = 0.3, 0.7
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast.inference.filter.ensemble import EnsembleFilter
 from denguecast.inference.filter.forward import Pass, likeliest_history
-from denguecast.inference.filter.gaussian_sum import FIRST_NOISE, assimilate, count_noise
+from denguecast.inference.filter.gaussian_sum import FIRST_NOISE, assimilate, at_shift, count_noise
 from denguecast.inference.filter.paths import paths_of
 from denguecast.inference.fitted import Paths
 from denguecast.results.concerns import Concern
@@ -52,7 +52,7 @@ def smooth_ensemble(
     belief = enkf.prior(own)
     for k, (row, further, shift) in enumerate(zip(*history, strict=True)):
         opening = belief[0] + shift * at.shift_direction(shift), belief[1]
-        belief, _ = terms.predict(opening, own, k)
+        belief, _ = terms.predict(opening, at_shift(own, shift), k)
         forecasts[k] = enkf.members_of(belief)
         for series, noise in enumerate(
             [count_noise(central, further), *central[FIRST_NOISE + 1 :]]

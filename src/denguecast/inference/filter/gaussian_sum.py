@@ -22,6 +22,7 @@ from denguecast.inference.filter.innovations import Innovations
 from denguecast.inference.filter.observation import posterior_moments, prediction
 from denguecast.inference.filter.readings import DISTRUSTED, READINGS, SHIFTED, merge, weigh
 from denguecast.statespace.reporting import BACKLOG, SCATTER, Emissions, ReportingChain
+from denguecast.statespace.statistical_model import OUTBREAK_SD
 
 # The rows of the groups' noise scales. Each series has one for its noise.
 TRANSMISSION_SD, TRANSMISSION_MEMORY, FIRST_NOISE = range(3)
@@ -157,7 +158,7 @@ def steps(
                     state.beliefs[old],
                 )
                 opening = terms.widened((before[0] + size * along, before[1]), _SHIFT_SD * along, k)
-                prior, _ = terms.predict(opening, scales, k)
+                prior, _ = terms.predict(opening, at_shift(scales, size), k)
                 belief, _ = assimilate(terms, observations, prior, 0, count, noise, k)
                 record["shift"] = size + _moved(weights, prior, belief, observations.first_row)
             for series in range(1, observations.counts.shape[1]):  # these have no faults
@@ -197,6 +198,16 @@ def assimilate(
 def count_noise(scales: Array, further: float) -> Array:
     """Each group's relative noise of the first series' count, if it is an estimate with this sd."""
     return np.sqrt(scales[FIRST_NOISE] * scales[FIRST_NOISE] + further * further)
+
+
+@jitable
+def at_shift(scales: Array, size: float) -> Array:
+    """The noise scales in a period that opens with a level shift of this log size."""
+    if size <= 0:
+        return scales
+    wider, sd = scales.copy(), scales[TRANSMISSION_SD]
+    assign(wider[TRANSMISSION_SD], np.sqrt(sd * sd + OUTBREAK_SD * OUTBREAK_SD))
+    return wider
 
 
 @jitable

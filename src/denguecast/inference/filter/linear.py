@@ -17,7 +17,7 @@ from denguecast.inference.filter.kalman import Gaussians, square_root
 class Autoregression(NamedTuple):
     """What differs by group: the `start`, and the step to `decay * (x + input) + kick * e`.
 
-    That step opens each period, with one standard normal `e`. `inputs` has a row per period.
+    That step opens each period, with one standard normal `e`. `kick` and `inputs` are by period.
     """
 
     start: Gaussians
@@ -70,8 +70,7 @@ class KalmanPass:
         (mean, covariance), count = prior.start, len(prior.inputs)
         groups, size = mean.shape
         self.prior, self._rows = prior, range(size - series, size)
-        self._decay_squared = prior.decay[:, :, None] * prior.decay[:, None, :]
-        self._noise = prior.kick[:, :, None] * prior.kick[:, None, :]
+        self._decay_squared = _outer(prior.decay)
         self._slopes = np.empty((count, size, size))
         self.sites = Sites(*np.empty((2, count, series, groups)))
         self.forecasts = Marginals(*np.empty((2, count, series, groups)))
@@ -81,7 +80,7 @@ class KalmanPass:
         for k in range(count):
             opening = Gaussians(
                 prior.decay * (mean + prior.inputs[k]),
-                self._decay_squared * covariance + self._noise,
+                self._decay_squared * covariance + _outer(prior.kick[k]),
             )
             intercept, slope, tilt = regression_at(k, opening)
             self._slopes[k], self._tilts[k], nudge = slope, tilt, opening.covariance @ tilt
@@ -158,7 +157,7 @@ class KalmanPass:
         pulls = np.concatenate([pull, np.sqrt(precision) * noise], axis=-1)
         filtered = np.empty((count, size, 1 + departures))
         filtered[..., 0], errors = mean, filtered[..., 1:]
-        errors[:] = (updated @ self.prior.kick[group, :, None]) * kicks + links @ pulls[..., 1:]
+        errors[:] = (updated @ self.prior.kick[:, group, :, None]) * kicks + links @ pulls[..., 1:]
         errors[0] += step[0] @ start
         for k in range(1, count):
             errors[k] += step[k] @ errors[k - 1]
@@ -178,7 +177,7 @@ class KalmanPass:
         )
         return Gaussians(
             self.prior.decay[group] * (mean + self.prior.inputs),
-            self._decay_squared[group] * covariance + self._noise[group],
+            self._decay_squared[group] * covariance + _outer(self.prior.kick[:, group]),
         )
 
 
@@ -188,6 +187,10 @@ def log_integral(sites: Sites, over: Marginals) -> Array:
     slope, total = pull - precision * over.mean, 1 + precision * over.variance
     logs = over.mean * (pull + slope) + slope**2 * over.variance / total - np.log(total)
     return logs.sum(axis=(0, 1)) / 2
+
+
+def _outer(rows: Array) -> Array:
+    return rows[:, :, None] * rows[:, None, :]
 
 
 def _gains(mean: Array, variance: Array, precision: Array, pull: Array) -> tuple[Array, Array]:

@@ -21,7 +21,7 @@ READINGS = 3
 TRUSTED, DISTRUSTED, SHIFTED = range(READINGS)
 # A shift's size on the log1p scale is gamma distributed with shape 2 and these scales. Outbreaks
 # start from nothing, but what falls to nothing at once is seldom the truth.
-_RISE_SCALE, _FALL_SCALE = 1.5, 0.7
+_RISE_SCALE, _FALL_SCALE = 1.5, 0.5
 # A less likely reading joins the leading one. But while counts are distrusted the others are kept,
 # so that evidence of a true collapse can add up.
 _LEAST_WEIGHT, _LEAST_WHILE_DISTRUSTED = 0.04, 1e-7

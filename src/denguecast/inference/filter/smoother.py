@@ -31,6 +31,7 @@ from denguecast.inference.filter.steps import Filter, allocate
 from denguecast.inference.fitted import Paths
 from denguecast.results.concerns import Concern
 from denguecast.statespace.periods import Periods
+from denguecast.statespace.statistical_model import OUTBREAK_SD
 
 # Passes end once one moves the path, and the noise scales, by less than so many sds.
 _SETTLED_PATH, _SETTLED_SCALES, _MOST_PASSES = 0.25, 0.5, 16
@@ -150,8 +151,9 @@ class _Problem(NamedTuple):
     def _prior(self, scores: Array) -> Autoregression:
         at, scales, groups = self.model.coordinates, self.model.scales(scores), scores.shape[1]
         memory, sd = scales["transmission_memory"], scales["transmission_sd"]
-        decay, kick = np.ones((groups, at.size)), np.zeros((groups, at.size))
-        decay[:, at.deviation], kick[:, at.deviation] = memory, sd
+        decay, kick = np.ones((groups, at.size)), np.zeros((len(self.shifts), groups, at.size))
+        decay[:, at.deviation] = memory
+        kick[..., at.deviation] = np.hypot(sd, OUTBREAK_SD * (self.shifts[:, None] > 0))
         start = np.zeros((groups, at.size, at.size))
         start[:, at.statics, at.statics] = np.eye(at.carried - at.deviation - 1)
         start[:, at.deviation, at.deviation] = sd**2 / (1 - memory**2)
