@@ -58,14 +58,15 @@ def write_text(path: PathLike, text: str) -> None:
 def check_writable(path: PathLike) -> None:
     """Refuse a path that cannot become a file. Call it before long work, too."""
     target = Path(path)
-    if target.is_dir():
+    if target.is_file():
+        folder = target.parent
+    elif target.is_dir():
         raise InputError(f"Cannot write {target}: it is a folder. Give the name of a file.")
-    if target.exists() and not target.is_file():
+    elif target.exists():
         raise InputError(f"Cannot write {target}: it is not an ordinary file. Give another name.")
-    check_not_input(target)
-    folder = _nearest_existing(target.parent)
-    if not folder.is_dir():
+    elif not (folder := _nearest_existing(target.parent)).is_dir():
         raise InputError(f"Cannot write {target}: {folder} is a file. Choose another folder.")
+    check_not_input(target)
     if not os.access(folder, os.W_OK):
         raise InputError(f"Cannot write {target}: {folder} is read-only. Choose another folder.")
 
@@ -104,7 +105,7 @@ def protect(path: PathLike) -> None:
 def check_not_input(path: Path) -> None:
     if not (inputs := _inputs.get()):
         return
-    if not path.is_dir() and (name := inputs.get(_identity(path))):
+    if (name := inputs.get(_identity(path))) and not path.is_dir():
         raise InputError(f"Cannot write {path}: it is the input {name}. Give another name.")
     if TABLE_NAME.search(path.name) and (name := inputs.get(_identity(path.parent))):
         raise InputError(
