@@ -15,7 +15,7 @@ from numba.extending import overload, overload_method, register_jitable
 from denguecast._util.files import cache_folder
 from denguecast._util.progress import progress
 
-_DEFAULTS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
+_DEFAULTS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 # The files of the code that is compiled only as part of other code.
 _jitable_files: set[str] = set()
 
@@ -101,7 +101,7 @@ class CompiledWhenWorthwhile:
         return self.compiled(*arguments)
 
     def compiled(self, *arguments: Any) -> Any:
-        if self._dispatcher.signatures:
+        if self._dispatcher.overloads:
             return self._dispatcher(*arguments)
         with progress("Compiling for long work, once"):
             result = self._dispatcher(*arguments)

@@ -84,7 +84,7 @@ class Doubts(NamedTuple):
         return int(reported[-_RECENT[cases.frequency] :][0])
 
     def _named(self, cases: Cases, span: slice) -> list[Concern]:
-        kinds, days = self.kind[span], cases.dates.to_numpy()[: len(self.kind)][span]
+        kinds, days = self.kind[span], cases.dates.values[: len(self.kind)][span]
         return [
             Concern(
                 str(kind), {"dates": ", ".join(np.datetime_as_string(days[kinds == kind], "D"))}

@@ -26,4 +26,9 @@ def decorators(module: str, *, on_arrays: bool) -> tuple[Any, Any, Any, Any]:
         return helper(function, **options)
 
     inline = inner if on_arrays else partial(inner, forceinline=True)
-    return partial(lowered, on_arrays=on_arrays), inline, inner, cached_jit(**_OPTIONS)
+    return (
+        partial(lowered, on_arrays=on_arrays),
+        inline,
+        inner,
+        cached_jit(no_cfunc_wrapper=False, **_OPTIONS),
+    )

@@ -1,6 +1,7 @@
 """Many draws of the statistical model, moved forward together."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,26 +54,46 @@ class Dynamics:
 
         `noise` is standard normal. A member whose equations could not be solved comes back as NaN.
         """
-        unknowns = members.unknowns
-        deviation = (
-            unknowns["transmission_memory"] * members.deviation
-            + unknowns["transmission_sd"] * noise
-        )
-        states, expected = self.solve(Members(members.states, deviation, unknowns), periods, k)
+        members, expected = self.run(members, periods, k, noise[None])
+        return members, expected[:, 0]
+
+    def run(
+        self, members: Members, periods: Periods, first: int, noise: Array
+    ) -> tuple[Members, Array]:
+        """`advance` for each row of `noise`. The counts are by series, period and member."""
+        states, deviation, unknowns = members
+        deviations = unknowns["transmission_sd"] * noise
+        for row in deviations:
+            row += unknowns["transmission_memory"] * deviation
+            deviation = row
+        states, expected = self.solve(states, deviations, unknowns, periods, first)
         return Members(states, deviation, unknowns), expected
 
-    def solve(self, members: Members, periods: Periods, k: int) -> tuple[Array, Array]:
-        """The states and expected counts of members whose deviation is already period `k`'s."""
-        statistical, (states, deviation, unknowns) = self.statistical, members
-        values = self.parameters(unknowns, deviation, periods, k)
-        parameters = self.constants.repeat(len(deviation), axis=1)
+    def solve(
+        self,
+        states: Array,
+        deviations: Array,
+        unknowns: Mapping[str, Any],
+        periods: Periods,
+        first: int,
+    ) -> tuple[Array, Array]:
+        """The last states and all the expected counts, given a row of `deviations` per period."""
+        statistical, (count, draws) = self.statistical, deviations.shape
+        values = self.parameters(unknowns, deviations, periods, slice(first, first + count))
+        parameters = np.empty((count, len(self.names), draws))
+        parameters[:] = self.constants
         for name, row in self._varying.items():
-            parameters[row] = values[name]
-        start, end = periods.edges[k], periods.edges[k + 1]
-        states, totals = self.kernel(states, parameters, start, end, TOLERANCE)
+            parameters[:, row] = values[name]
+        edges, ends, totals = periods.edges[first : first + count + 1], [], []
+        for own, (start, end) in zip(parameters, pairwise(edges.tolist()), strict=True):
+            states, gained = self.kernel(states, own, start, end, TOLERANCE)
+            ends.append(states)
+            totals.append(gained)
         if self._observes_states:
-            values.update(zip(statistical.model.states, states, strict=True), t=end)
-        return states, np.maximum(statistical.expected(unknowns, totals, values), FEWEST_CASES)
+            by_state = np.array(ends).swapaxes(0, 1)
+            values.update(zip(statistical.model.states, by_state, strict=True), t=edges[1:, None])
+        expected = statistical.expected(unknowns, np.array(totals).swapaxes(0, 1), values)
+        return states, np.maximum(expected, FEWEST_CASES)
 
     def parameters(
         self, unknowns: Mapping[str, Any], deviation: Any, periods: Periods, k: int | slice

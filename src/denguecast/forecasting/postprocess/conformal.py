@@ -14,12 +14,13 @@ from denguecast._util.arrays import Array
 from denguecast.forecasting.postprocess.network import KNOT_SCORES, KNOTS, MIDDLE
 from denguecast.statespace.projection import HORIZON
 
-_COVERAGES = np.array([0.5, 0.9])
-_LOWER, _UPPER = (KNOTS.searchsorted(0.5 + side * _COVERAGES / 2 - 1e-9) for side in (-1, 1))
+_COVERAGES, _LEADS = (0.5, 0.9), np.arange(HORIZON)
+# The knots at the lower and at the upper end of each.
+_ENDS = KNOTS.searchsorted(0.5 + np.outer([-1, 1], _COVERAGES) / 2 - 1e-9)
 # How much of the wider interval's factor each knot takes.
-_OUTWARD = np.interp(np.abs(KNOT_SCORES), KNOT_SCORES[_UPPER], [0, 1])
+_OUTWARD = np.interp(np.abs(KNOT_SCORES), KNOT_SCORES[_ENDS[1]], [0, 1])
 # The steps for each interval, by the periods in a year. A miss of the wider one is rare.
-_RATES = {52: np.array([0.025, 0.05]), 12: np.array([0.05, 0.1])}
+_RATES = {52: (0.025, 0.05), 12: (0.05, 0.1)}
 # Neighbouring weeks' forecasts miss alike, so one a month is judged.
 _ORIGINS_APART = {52: 4, 12: 1}
 _MOST_LOG = 0.7
@@ -50,21 +51,26 @@ class ConformalWidths(NamedTuple):
 
         No forecast is judged from a count that was not taken.
         """
-        is_known, logs, pending = math.isfinite(count), self.logs, self.pending
-        if pending is not UNTRIED.pending:
-            if is_known:
-                lower, upper, value = pending[0, :, 0], pending[0, :, 1], math.log1p(count)
-                hits = (lower <= value) & (value <= upper)
-                shortfall = ((_COVERAGES - hits) * (lower <= upper)).sum(axis=0)
-                rates = _RATES[per_year] * (_ORIGINS_APART[per_year] / HORIZON)
-                logs = (logs + rates * shortfall).clip(-_MOST_LOG, _MOST_LOG)
-            pending = np.concatenate([pending[1:], UNTRIED.pending[:1]])
-            pending = UNTRIED.pending if np.isnan(pending).all() else pending
+        if knots is None and self.pending is UNTRIED.pending:
+            return self
+        is_known = math.isfinite(count)
+        logs = self._after_judging(math.log1p(count), per_year) if is_known else self.logs
+        pending = np.concatenate([self.pending[1:], UNTRIED.pending[:1]])
         if knots is not None and is_known:
             issued = ConformalWidths(logs, pending).applied(knots[:HORIZON])
-            pending, leads = pending.copy(), np.arange(HORIZON)
-            pending[leads, leads] = issued[:, [_LOWER, _UPPER]]
-        return ConformalWidths(logs, pending)
+            pending[_LEADS, _LEADS] = issued[:, _ENDS]
+        is_empty = pending.tobytes() == UNTRIED.pending.tobytes()
+        return ConformalWidths(logs, UNTRIED.pending if is_empty else pending)
+
+    def _after_judging(self, value: float, per_year: int) -> Array:
+        """With plain floats, since NumPy takes longer to start on so few than to finish."""
+        logs, share = self.logs.tolist(), _ORIGINS_APART[per_year] / HORIZON
+        for lowers, uppers in self.pending[0].tolist():
+            for i, (lower, upper) in enumerate(zip(lowers, uppers, strict=True)):
+                if not math.isnan(lower):
+                    shortfall = _COVERAGES[i] - (lower <= value <= upper)
+                    logs[i] += share * _RATES[per_year][i] * shortfall
+        return np.array([min(max(log, -_MOST_LOG), _MOST_LOG) for log in logs])
 
 
 UNTRIED = ConformalWidths(np.zeros(2), np.full((HORIZON, HORIZON, 2, 2), np.nan))

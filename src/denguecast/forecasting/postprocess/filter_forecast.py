@@ -45,10 +45,9 @@ def filter_forecast_from(enkf: Filter, state: FilterState, periods: Periods) -> 
     scores = exact_scores(size + LEADS, 2 * (size + LEADS))
     rows = (enkf.weights @ mean)[:, None] + cholesky(covariance[:, 0]) @ scores[LEADS:]
     members = enkf.members_at(rows, state.scores[:, :1].repeat(rows.shape[1], axis=1))
-    ahead, expected = periods.foreseen(state.periods, LEADS), np.empty((LEADS, rows.shape[1]))
-    for lead in range(LEADS):
-        members, series = enkf.dynamics.advance(members, ahead, lead, scores[lead])
-        expected[lead] = series[0]
-    logs = np.log(np.fmin(expected, enkf.statistical.population))[None]
+    _, expected = enkf.dynamics.run(
+        members, periods.foreseen(state.periods, LEADS), 0, scores[:LEADS]
+    )
+    logs = np.log(np.fmin(expected[:1], enkf.statistical.population))
     noise = np.full((1, LEADS), members.unknowns["observation_sd"][0])
     return FilterForecast(logs.mean(axis=-1), logs.std(axis=-1), noise)

@@ -41,8 +41,9 @@ class MemberModel:
         Their deviation is already that period's. A member that is lost stays where it was.
         """
         at = self.coordinates
-        before = Members(at.to_states(rows), rows[at.deviation], self.statics(rows[at.statics]))
-        return at.store(*self.dynamics.solve(before, periods, k), rows)
+        deviation, statics = rows[at.deviation : at.deviation + 1], self.statics(rows[at.statics])
+        states, expected = self.dynamics.solve(at.to_states(rows), deviation, statics, periods, k)
+        return at.store(states, expected[:, 0].copy(), rows)
 
     def members_at(self, rows: Array, scores: Array) -> Members:
         """The members that these coordinates and normal scores of the noise scales stand for."""
