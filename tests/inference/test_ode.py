@@ -5,6 +5,8 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import denguecast as dc
 from denguecast.model.loading import from_toml
@@ -28,10 +30,10 @@ DECAY = from_toml(
 TIMES = np.array([0.0, 1, 3, 4])
 
 
-def value_of(outputs, given):
+def value_of(outputs, inputs):
     """By the Ops' `perform`, without compiling a graph."""
-    function = pytensor.function(list(given), outputs, mode=pytensor.Mode("py", None))
-    return function(*given.values())
+    function = pytensor.function(list(inputs), outputs, mode=pytensor.Mode("py", None))
+    return function(*inputs.values())
 
 
 def test_values_and_gradients_match_the_exact_solution():
@@ -70,6 +72,19 @@ def test_weekly_cases_match_the_reference(published):
     expected = published["sandoval.weekly_observation"]["recomputed"]["cases"]
     onsets, reports = value_of([path["onset"], path["report"]], {})
     np.testing.assert_allclose([0.3 * onsets, reports], [expected] * 2, rtol=1e-4)
+
+
+@pytest.fixture(scope="module")
+def weekly_infectious():
+    beta = pt.dscalar()
+    path = dc.ode("seir_sei", 7 * np.arange(1, 53), {"beta_h": beta})
+    return pytensor.function([beta], path["I_h"], mode=pytensor.Mode("py", None))
+
+
+@given(st.floats(0.01, 3))
+def test_taylor_steps_meet_the_accuracy_in_epidemics_of_any_speed(weekly_infectious, beta):
+    exact = dc.simulate("seir_sei", 7 * np.arange(1, 53), values={"beta_h": beta})["I_h"]
+    np.testing.assert_allclose(weekly_infectious(beta), exact, rtol=1e-4)
 
 
 def test_an_absurd_parameter_gives_no_finite_density():

@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -165,9 +166,10 @@ INFECTED = ("E_h", "I_h", "E_v", "I_v")
 
 
 def endemic_system(steered, shifted):
+    """The steered one is solved by Taylor series, as in the MCMC."""
     model = dc.load_model("seir_sei_endemic")
     system = System.of(model, sympy.symbols(["onset", "beta_h"]), steered)
-    return model, system.with_level_shifts(shifted)
+    return model, replace(system.with_level_shifts(shifted), taylor_order=10 if steered else 0)
 
 
 @pytest.mark.parametrize("factor", [0, -3, 2, 30])
@@ -187,6 +189,23 @@ def test_a_level_shift_adds_to_the_log_ratios_and_keeps_each_total(factor):
     for pool in (slice(0, 4), slice(4, 7)):
         np.testing.assert_allclose(change[pool] - change[pool][0], moved[pool], atol=1e-12)
         assert after[pool].sum() == pytest.approx(before[pool].sum(), rel=1e-14)
+
+
+def test_taylor_steps_have_their_order():
+    model, system = endemic_system("beta_h", INFECTED)
+    values = model.values | {GAIN: 0.0, LEVEL_SHIFT: 0.0, "beta_h": np.log(0.5)}
+    start, constants = (
+        np.array([values[n] for n in v]) for v in (system.states, system.parameters)
+    )
+    exact, errors, counts = by_scipy(model, [8], beta_h=0.5)[0], [], [2, 4]
+    for steps in counts:
+        given = (np.empty((steps, 0)), np.empty(0, np.int64), np.linspace(0, 8, steps + 1))
+        states, _, tape = kernels_for(system).solve(
+            start, constants, *given, (1e9, np.inf, 9, True)
+        )
+        assert len(tape) == steps
+        errors.append(abs(states[-1] / exact - 1).max())
+    assert 9.5 < np.log2(errors[0] / errors[1]) < 12
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """A model's solution as PyTensor variables, for use in any PyMC model."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,10 @@ from denguecast.kernels.times import interval_edges
 from denguecast.model.description import Model
 from denguecast.model.expression import TIME, evaluate
 from denguecast.model.loading import ModelLike, load_model
+
+# For intervals that would take several Runge-Kutta steps. At the default tolerance, a lower order
+# loses more to the second solve that checks it than it saves.
+_TAYLOR_ORDER = 15
 
 
 def ode(
@@ -46,10 +51,11 @@ def solve(system: System, values: Mapping[str, Any], edges: Any, control: Contro
     starts = [pt.as_tensor(values[name]) for name in system.states]
     parameters = [pt.as_tensor(values[name]) for name in system.parameters]
     columns = [i for i, value in enumerate(parameters) if value.ndim]
-    if columns:
-        varying = pt.stack([parameters[i] for i in columns], axis=1)
-    else:
-        varying = pt.zeros((pt.as_tensor(edges).shape[0] - 1, 0))
+    # `pt.stack` would do, but its gradient takes Numba seconds to compile.
+    varying = pt.zeros((pt.as_tensor(edges).shape[0] - 1, 0))
+    for j, i in enumerate(columns):
+        column = parameters[i][:, None]
+        varying = pt.where(np.arange(len(columns)) == j, column, varying) if j else column
     return Solve(system, control)(
         _vector([value[0] if value.ndim else value for value in starts]),
         _vector([0.0 if value.ndim else value for value in parameters]),
@@ -81,6 +87,17 @@ def _tensor(name: str, value: Any, intervals: int | None) -> Any:
     return tensor
 
 
+def _fastest_rate(model: Model) -> float:
+    """The highest rate at which an individual leaves a state, at the model's own values."""
+    values = {**model.values, "t": 0.0} | {n: model.values[n] or 1e-9 for n in model.states}
+    leaving = dict.fromkeys(model.states, 0.0)
+    with np.errstate(all="ignore"):
+        for flow in model.expanded_flows:
+            if flow.source:
+                leaving[flow.source] += evaluate(flow.rate, values) / values[flow.source]
+    return max(leaving.values())
+
+
 class _UnknownName(InputError, KeyError):
     __str__ = InputError.__str__
 
@@ -94,6 +111,8 @@ class _Path(Mapping[str, Any]):
         shapes = list(dict.fromkeys(shape for _, shape in parts.values() if not shape.is_number))
         given = [name for name, value in values.items() if isinstance(value, pt.TensorVariable)]
         system = System.of(model, shapes or [sympy.S.One]).differentiable_in(given)
+        if _fastest_rate(model) * np.median(np.diff(edges)) > 1:
+            system = replace(system, taylor_order=_TAYLOR_ORDER)
         states, totals = solve(system, values, edges, DEFAULT_CONTROL)
         self._entries = {name: states[:, i] for i, name in enumerate(model.states)}
         for name, (factor, shape) in parts.items():

@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 
 def module_name(system: System) -> str:
     flows = [(flow.source, flow.target, flow.rate, flow.infects) for flow in system.flows]
-    options = (system.steered, sorted(system.held), system.shifted)
+    options = (system.steered, sorted(system.held), system.shifted, system.taylor_order)
     equations = sympy.srepr((system.states, flows, system.tracked, *options))
     digest = hashlib.sha256(_generator_version() + equations.encode()).hexdigest()
     return f"denguecast_kernels_{digest[:24]}"

@@ -3,17 +3,19 @@
 No text from a model file reaches the source: quantities appear as positions in a vector.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import sympy
 
+from denguecast.kernels import runge_kutta
 from denguecast.kernels.body import Body
 from denguecast.kernels.differentiation import gradients
 from denguecast.kernels.level_shift import shift_gradients, shifted_states
 from denguecast.kernels.locking import Locking
 from denguecast.kernels.system import GAIN, LEVEL_SHIFT, System
-from denguecast.kernels.taylor import taylor_step
+from denguecast.kernels.taylor import taylor_pullback, taylor_step, terms_to_record
 from denguecast.model.description import net_change, pools
 from denguecast.model.expression import TIME
 
@@ -28,6 +30,7 @@ import sys
 
 from denguecast.kernels import ensemble, solver
 from denguecast.kernels.events import make_events
+from denguecast.kernels import {method} as method
 from denguecast.kernels import {vectors} as vectors
 from denguecast.kernels.decorators import decorators
 
@@ -36,7 +39,7 @@ NO_STATES = vectors.constant_zeros({states})
 NO_TOTALS = vectors.constant_zeros({totals})
 NO_PARAMETERS = vectors.constant_zeros({parameters})
 SWITCHES, CONTAINMENT = {switches}, {containment}
-STEP_CAP = {step_cap}
+STEP_CAP, LEVEL_SHIFT = {step_cap}, {level_shift}
 
 {functions}
 
@@ -66,9 +69,10 @@ def generate(system: System) -> str:
     size = rates.count(" * ") + rates.count(" + ") + 10 * len(writer.y) + len(writer.p)
     on_arrays = size > _MOST_UNROLLED
     in_lockstep = size <= _MOST_FOR_TAYLOR and not writer.levels
+    by_taylor = in_lockstep and system.taylor_order and writer.is_polynomial()
     functions = (
         rates,
-        writer.pullback(),
+        *(writer.taylor_method() if by_taylor else writer.runge_kutta()),
         *writer.watching(),
         *writer.steering(),
         *writer.level_shift(),
@@ -76,6 +80,7 @@ def generate(system: System) -> str:
         *(writer.switching() if writer.levels else []),
     )
     return _MODULE.format(
+        method="taylor_method" if by_taylor else "runge_kutta",
         vectors="arrays" if on_arrays else "tuples",
         on_arrays=on_arrays,
         states=len(writer.y),
@@ -85,6 +90,7 @@ def generate(system: System) -> str:
         containment=writer.containment,
         # The error estimate cannot see a pulse that falls between a long step's stages.
         step_cap="1.0" if writer.is_forced() else "math.inf",
+        level_shift=system.parameters.index(LEVEL_SHIFT) if system.shifted else -1,
         functions="\n\n".join(functions),
         ensemble="lockstep" if in_lockstep else "member_by_member",
     )
@@ -114,6 +120,8 @@ class _Writer:
         self.levels, self.containment = list(locking.levels), locking.containment()
         self.p = [*given, *locking.levels.values()]
         self.y_bar, self.p_bar = _elements("y_bar", len(self.y)), _elements("p_bar", len(self.p))
+        self.k_bar = _elements("k_bar", len(self.y))
+        self.r_bar = _elements("r_bar", len(self.tracked))
         held = {self.place[name] for name in system.held}
         self.variables = [*self.y, *(x for x in given if x not in held)]
 
@@ -121,6 +129,11 @@ class _Writer:
         """Whether time enters other than through switches at fixed times."""
         speeds = map(self._speed, self.levels)
         return any(term.has(TIME) for term in (*self.changes, *self.tracked, *speeds))
+
+    def is_polynomial(self) -> bool:
+        """Whether the rates are, in the states alone. Their series then meet no singularity."""
+        rates = (*(flow.rate for flow in self.flows), *self.tracked)
+        return all(rate.is_polynomial(*self.y) and not rate.has(TIME) for rate in rates)
 
     def _function(self, signature: str, *results: Iterable[sympy.Expr]) -> str:
         body = Body(set(self.p))
@@ -132,21 +145,40 @@ class _Writer:
     def taylor(self) -> str:
         return taylor_step(self.y, self.p, self.changes, self.tracked)
 
-    def pullback(self) -> str:
-        k_bar = dict(zip(self.system.states, _elements("k_bar", len(self.y)), strict=True))
-        weighted = [
-            *(
-                (k_bar.get(f.target or "", 0) - k_bar.get(f.source or "", 0), f.rate)
-                for f in self.flows
-            ),
-            *zip(_elements("r_bar", len(self.tracked)), self.tracked, strict=True),
-        ]
-        found = gradients(weighted, self.variables)
-        return self._function(
-            "pullback(t, y, p, k_bar, r_bar, p_bar)",
-            (found[y] for y in self.y),
-            _plus(self.p_bar, self.p, found),
+    def taylor_method(self) -> tuple[str, ...]:
+        found, order = self._rates_gradients(), self.system.taylor_order
+        recorded = terms_to_record(self.y, found, order)
+        return (
+            f"ORDER, RECORD_LENGTH = {order}, {len(recorded)}",
+            taylor_step(self.y, self.p, self.changes, self.tracked, order, recorded),
+            taylor_pullback(self.y, self.p, [*self.k_bar, *self.r_bar], found, order),
         )
+
+    def runge_kutta(self) -> tuple[str, ...]:
+        found = self._rates_gradients()
+        return (
+            f"ORDER, RECORD_LENGTH = {runge_kutta.ORDER}, {runge_kutta.STAGES * len(self.y)}",
+            self._function(
+                "pullback(t, y, p, k_bar, r_bar, p_bar)",
+                (found[y] for y in self.y),
+                _plus(self.p_bar, self.p, found),
+            ),
+        )
+
+    def _rates_gradients(self) -> dict[sympy.Expr, sympy.Expr]:
+        k_bar = dict(zip(self.system.states, self.k_bar, strict=True))
+        weighted = [
+            (k_bar.get(f.target or "", 0) - k_bar.get(f.source or "", 0), f.rate)
+            for f in self.flows
+        ]
+        weighted += zip(self.r_bar, self.tracked, strict=True)
+        # A flow and its total differ by a fixed factor, so the states' gradients take them as one.
+        merged: dict[sympy.Expr, sympy.Expr] = defaultdict(int)
+        for weight, rate in weighted:
+            fixed, moving = Body(set(self.p)).split(rate)
+            merged[moving] += fixed * weight
+        in_states = gradients(zip(merged.values(), merged, strict=True), self.y)
+        return gradients(weighted, self.variables) | in_states
 
     def watching(self) -> tuple[str, str]:
         """The totals whose error needs control, and the sizes to measure it against.

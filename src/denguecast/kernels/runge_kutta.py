@@ -1,4 +1,4 @@
-"""One step of Tsitouras's (2011) 5(4) Runge-Kutta pair, its exact adjoint, and the step's size.
+"""One step of Tsitouras's (2011) 5(4) Runge-Kutta pair and its exact adjoint.
 
 Here and in the other kernels `y` holds the states, `p` the parameters and `q` the integrals of the
 tracked rates, all as tuples or all as arrays. A name that ends in `_bar` is the gradient of the
@@ -7,11 +7,9 @@ final result with respect to that quantity.
 
 from typing import Any
 
-import numba
-
 from denguecast.kernels.tuples import scaled
 
-STAGES = 6
+ORDER, STAGES = 5, 6
 C2, C3, C4, C5 = 0.161, 0.327, 0.9, 0.9800255409045097
 A2 = (0.161,)
 A3 = (-0.008480655492356989, 0.335480655492357)
@@ -31,32 +29,17 @@ ERROR = (
 )
 
 
-@numba.njit(inline="always")
-def resize(squared_error: float) -> float:
-    """The factor for the next step, given the squared ratio of the error to the tolerance.
-
-    A staircase, so that step sizes are locally constant in the parameters and the adjoint, which
-    holds them fixed, is the true derivative of what was computed.
-    """
-    if squared_error <= 1:
-        if squared_error > 4e-3:
-            return 1.0 if squared_error > 0.06 else 1.26
-        if squared_error > 2e-4:
-            return 1.51
-        return 2.01 if squared_error > 1e-7 else 4.01
-    if squared_error < 6:
-        return 0.8
-    return 0.55 if squared_error < 200 else 0.34 if squared_error < 1e5 else 0.1
-
-
 def make_step(system: Any) -> Any:
     rates, watched, sizes = system.rates, system.watched, system.sizes
     weighted_sum, squared_relative = system.vectors.weighted_sum, system.vectors.squared_relative
     no_states, no_totals = system.NO_STATES, system.NO_TOTALS
 
     @system.inline
-    def step(t: float, h: float, y: Any, q: Any, p: Any, first: Any) -> Any:
-        """`first` is `rates(t, y, p)`; the same is returned for the end of the step."""
+    def step(t: float, h: float, y: Any, q: Any, p: Any, first: Any, is_rough: bool) -> Any:
+        """`first` is `rates(t, y, p)`; the same is returned for the end of the step.
+
+        A rough solve needs only its wider tolerance, so `is_rough` changes nothing.
+        """
         k1, r1 = first
         y2 = weighted_sum(y, scaled(h, A2), (k1,))
         k2, r2 = rates(t + C2 * h, y2, p)
@@ -85,12 +68,24 @@ def make_step(system: Any) -> Any:
 def make_step_adjoint(system: Any) -> Any:
     pullback, weighted_sum = system.pullback, system.vectors.weighted_sum
     added, times = system.vectors.added, system.vectors.scaled
+    load, no_states, n = system.vectors.load, system.NO_STATES, len(system.NO_STATES)
 
     @system.inline
     def step_adjoint(
-        t: float, h: float, ys: Any, p: Any, y_bar: Any, q_bar: Any, p_bar: Any
+        t: float, h: float, tape: Any, at: int, p: Any, y_bar: Any, q_bar: Any, p_bar: Any
     ) -> Any:
-        """Carry `y_bar` from the end of a step to its start, and add to `p_bar`."""
+        """Carry `y_bar` from the end of a step to its start, and add to `p_bar`.
+
+        The step's stages are on the `tape`, from the flat position `at`.
+        """
+        ys = (
+            load(tape, at, 1, no_states),
+            load(tape, at + n, 1, no_states),
+            load(tape, at + 2 * n, 1, no_states),
+            load(tape, at + 3 * n, 1, no_states),
+            load(tape, at + 4 * n, 1, no_states),
+            load(tape, at + 5 * n, 1, no_states),
+        )
         b = scaled(h, B)
         b6, p_bar = pullback(t + h, ys[5], p, times(b[5], y_bar), times(b[5], q_bar), p_bar)
         k_bar = weighted_sum(times(b[4], y_bar), scaled(h, (A6[4],)), (b6,))

@@ -1,7 +1,8 @@
-"""The adaptive Runge-Kutta solve over consecutive intervals, and its discrete adjoint.
+"""The adaptive solve over consecutive intervals, and its discrete adjoint.
 
-A row of the tape is one accepted step: its interval, time and size, then its stages' states. A
-system with switches has their modes before the stages, and a row of size 0 for each flip of one.
+The steps are those of the system's `method`: `runge_kutta` or `taylor_method`. A row of the tape is
+one accepted step: its interval, time and size, then the method's record, which opens with the
+states. A system with switches has their modes before that, and a row of size 0 for each flip.
 """
 
 import math
@@ -12,19 +13,21 @@ import numpy as np
 
 from denguecast.kernels import tuples
 from denguecast.kernels.decorators import helper
-from denguecast.kernels.runge_kutta import STAGES, make_step, make_step_adjoint, resize
+from denguecast.kernels.step_size import make_resize
 
 _FLIPPED, _MODES = 3, 4
 # Over a very long time the cap on steps for a forced model would alone exhaust the budget.
 _MOST_CAPPED_STEPS = 10_000
 # A solve with a tolerance _ROUGHER times as wide has well over _GAIN times the error.
 _ROUGHER, _GAIN, _TIGHTER = 30.0, 5.0, 10.0
+# Python's own True and False would each have `integrate` compiled for it.
+_YES, _NO = np.True_, np.False_
 
 
 def _tape_layout(system: Any) -> tuple[int, int]:
-    """The column at which the stages begin, and the number of columns."""
+    """The column at which the method's record begins, and the number of columns."""
     header = _MODES + system.SWITCHES if system.SWITCHES else _FLIPPED
-    return header, header + STAGES * len(system.NO_STATES)
+    return header, header + system.RECORD_LENGTH
 
 
 @helper
@@ -64,7 +67,8 @@ def _close(initial: Any, rough: Any, fine: Any, allowed: float) -> bool:
 
 
 def make_integrate(system: Any) -> Any:
-    rates, shift, steer, step = system.rates, system.shift, system.steer, make_step(system)
+    rates, shift, steer, level_shift = system.rates, system.shift, system.steer, system.LEVEL_SHIFT
+    step, resize = system.method.make_step(system), make_resize(system.ORDER)
     load, store, zeros = system.vectors.load, system.vectors.store, system.vectors.zeros
     time_to_next, overshoot, first_due, flip, relock, _ = system.events
     no_states, no_totals, no_parameters = system.NO_STATES, system.NO_TOTALS, system.NO_PARAMETERS
@@ -93,7 +97,14 @@ def make_integrate(system: Any) -> Any:
         return rows
 
     @system.jit
-    def integrate(inputs: Any, outputs: Any, tolerance: float, attempts: int, tape: Any) -> Any:
+    def integrate(
+        inputs: Any,
+        outputs: Any,
+        tolerance: float,
+        attempts: int,
+        tape: Any,
+        is_rough: bool = False,
+    ) -> Any:
         """Returns the tape's rows (-1 on failure) and the sum of the steps' error estimates.
 
         Rows beyond the length of `tape` are not recorded.
@@ -113,7 +124,7 @@ def make_integrate(system: Any) -> Any:
             for j in range(len(columns)):
                 row[columns[j]] = varying[k, j]
             given = load(row, 0, 1, no_parameters)
-            if t < end:
+            if t < end and level_shift >= 0 and row[level_shift] != 0:
                 y = shift(y, given)
             p = steer(t, y, given)
             if switches:
@@ -134,7 +145,9 @@ def make_integrate(system: Any) -> Any:
                 if attempts < 0 or not t + h > t:
                     _fail_from(k, states, totals)
                     return -1, drift
-                y_end, q_end, slope_end, squared_error, stages = step(t, h, y, q, p, slope)
+                y_end, q_end, slope_end, squared_error, stages = step(
+                    t, h, y, q, p, slope, is_rough
+                )
                 is_accurate = squared_error * per_tolerance <= 1
                 if not (is_accurate and is_cut_short):
                     proposal = h * resize(squared_error * per_tolerance)
@@ -147,7 +160,7 @@ def make_integrate(system: Any) -> Any:
                         continue
                 if rows < len(tape):
                     tuples.store(tape, rows * width, 1, (float(k), t, h))
-                    for i in range(STAGES):
+                    for i in range(len(stages)):
                         store(tape, rows * width + header + i * n, 1, stages[i])
                     if switches:
                         record_modes(tape, rows, -1, locked)
@@ -183,14 +196,14 @@ def make_solve(system: Any) -> Any:
         outputs = (np.empty((intervals, n)), np.empty((intervals, m)))
         tape = np.empty((4 * intervals + 16 if record else 0, width))
         while True:
-            rows, drift = integrate(inputs, outputs, tolerance, attempts, tape)
+            rows, drift = integrate(inputs, outputs, tolerance, attempts, tape, _NO)
             if rows < 0:
                 return outputs[0], outputs[1], tape[:0]
             # Small errors in each step can grow, as in an oscillation. A rougher solve shows by
             # how much, unless short intervals force both to take the same steps.
             if drift > 0.1 * accuracy or tolerance < control[0]:
                 rough = (np.empty((intervals, n)), np.empty((intervals, m)))
-                integrate(inputs, rough, _ROUGHER * tolerance, attempts, tape[:0])
+                integrate(inputs, rough, _ROUGHER * tolerance, attempts, tape[:0], _YES)
                 agree = _close(initial, rough[0], outputs[0], _GAIN * accuracy)
                 if drift > 30 * accuracy or not agree:
                     tolerance /= _TIGHTER
@@ -203,8 +216,8 @@ def make_solve(system: Any) -> Any:
 
 
 def make_adjoint(system: Any) -> Any:
-    steer, steer_pullback = system.steer, system.steer_pullback
-    shift_pullback, step_adjoint = system.shift_pullback, make_step_adjoint(system)
+    steer, steer_pullback, level_shift = system.steer, system.steer_pullback, system.LEVEL_SHIFT
+    shift_pullback, step_adjoint = system.shift_pullback, system.method.make_step_adjoint(system)
     vectors, flip_adjoint = system.vectors, system.events.flip_adjoint
     added, load, store, zeros = vectors.added, vectors.load, vectors.store, vectors.zeros
     no_states, no_totals, no_parameters = system.NO_STATES, system.NO_TOTALS, system.NO_PARAMETERS
@@ -253,17 +266,10 @@ def make_adjoint(system: Any) -> Any:
                     if flipped >= 0:
                         y_bar, p_bar = flip_adjoint(t, y, scratch, flipped, y_bar, q_bar, p_bar)
                         continue
-                stages = (
-                    y,
-                    load(tape, at + n, 1, no_states),
-                    load(tape, at + 2 * n, 1, no_states),
-                    load(tape, at + 3 * n, 1, no_states),
-                    load(tape, at + 4 * n, 1, no_states),
-                    load(tape, at + 5 * n, 1, no_states),
-                )
-                y_bar, p_bar = step_adjoint(t, tape[i, 2], stages, p, y_bar, q_bar, p_bar)
+                y_bar, p_bar = step_adjoint(t, tape[i, 2], tape, at, p, y_bar, q_bar, p_bar)
             y_bar, p_bar = steer_pullback(edges[k], opening, given, y_bar, p_bar)
-            y_bar, p_bar = shift_pullback(opening, given, y_bar, p_bar)
+            if level_shift >= 0 and row[level_shift] != 0:
+                y_bar, p_bar = shift_pullback(opening, given, y_bar, p_bar)
             store(scratch, 0, 1, p_bar)
             for j in range(len(columns)):
                 varying_bar[k, j], scratch[columns[j]] = scratch[columns[j]], 0.0

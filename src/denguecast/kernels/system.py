@@ -24,7 +24,11 @@ class System:
     time by giving the parameters in `held` a gradient of zero.
 
     As each interval opens, and before any steering, the states in `shifted` are multiplied by
-    `exp` of the parameter `LEVEL_SHIFT`, and their pools are scaled back to their totals.
+    `exp` of the parameter `LEVEL_SHIFT`, and their pools are scaled back to their totals. A
+    shift of exactly 0 is skipped, so the gradient in it is 0.
+
+    With a `taylor_order`, small systems whose rates are polynomials in the states are solved by
+    Taylor series. A step costs more than a Runge-Kutta step and reaches three or four times as far.
     """
 
     states: tuple[str, ...]
@@ -33,6 +37,7 @@ class System:
     steered: str | None = None
     held: frozenset[str] = frozenset()
     shifted: tuple[str, ...] = ()
+    taylor_order: int = 0
 
     @classmethod
     def of(
