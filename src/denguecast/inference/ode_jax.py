@@ -4,31 +4,15 @@ JAX needs every shape in advance, and the length of the tape is not known. So th
 passed on in its place, and the adjoint solves again.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 from pytensor.link.jax.dispatch import jax_funcify
 
-from denguecast.inference.ode_op import NO_SECOND_DERIVATIVE, Adjoint, Solve
-
-
-def _call_back(function: Callable[..., Any], shapes: Sequence[Any], *inputs: Any) -> Any:
-    results = tuple(jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes)
-
-    def on_host(*arrays: Any) -> Any:
-        return function(*map(np.asarray, arrays))
-
-    @jax.custom_jvp
-    def call(*arrays: Any) -> Any:
-        return jax.pure_callback(on_host, results, *arrays, vmap_method="sequential")
-
-    @call.defjvp
-    def refuse(primals: Any, tangents: Any) -> Any:
-        raise NotImplementedError(NO_SECOND_DERIVATIVE)
-
-    return call(*inputs)
+from denguecast.inference.jax_callback import on_host
+from denguecast.inference.ode_op import Adjoint, Solve
 
 
 @jax_funcify.register(Adjoint)
@@ -42,7 +26,7 @@ def _adjoint(op: Adjoint, **kwargs: Any) -> Callable[..., Any]:
         columns, edges, (initial,), *seeds = rest
         shapes = [np.shape(x) for x in (initial, constants, varying)]
         inputs = (constants, varying, columns, edges)
-        return _call_back(solve_and_reverse, shapes, initial, *seeds, *inputs)
+        return on_host(solve_and_reverse, shapes, initial, *seeds, *inputs)
 
     return gradients
 
@@ -55,7 +39,7 @@ def _solve(op: Solve, **kwargs: Any) -> Callable[..., Any]:
     def forward(initial: Any, constants: Any, varying: Any, columns: Any, edges: Any) -> Any:
         shapes = [(len(varying), len(names)) for names in (op.system.states, op.system.tracked)]
         inputs = (initial, constants, varying, columns, edges)
-        return _call_back(lambda *arrays: kernel(*arrays)[:2], shapes, *inputs)
+        return on_host(lambda *arrays: kernel(*arrays)[:2], shapes, *inputs)
 
     def backward(inputs: Any, seeds: Any) -> Any:
         return (*adjoint(*inputs[1:], [inputs[0]], *seeds), None, None)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, grad_undefined
-from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+from pytensor.gradient import grad_undefined
+from pytensor.graph import Apply
 
 from denguecast._util.jit import source_key
+from denguecast.inference.compiled_op import CompiledOp, seeds_of
 from denguecast.inference.jax_loading import import_for_jax
 from denguecast.kernels.compiled import Control, kernels_for
 from denguecast.kernels.system import System
@@ -20,7 +20,7 @@ NO_SECOND_DERIVATIVE = (
 )
 
 
-class _KernelOp(Op):
+class _SystemOp(CompiledOp):
     """It holds only equations, which pickle; each process finds the kernels in the cache."""
 
     __props__ = ("system", "control")
@@ -32,15 +32,12 @@ class _KernelOp(Op):
     def __str__(self) -> str:
         return f"{type(self).__name__}{{{', '.join(self.system.states)}}}"
 
-    def implementation(self) -> Callable[..., Any]:
-        raise NotImplementedError
-
-    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[Any]) -> None:
-        for output, value in zip(outputs, self.implementation()(*inputs), strict=True):
-            output[0] = value
+    def cache_key(self) -> str:
+        module = kernels_for(self.system).module.__name__
+        return source_key(__file__, type(self).__name__, module, self.control)
 
 
-class Solve(_KernelOp):
+class Solve(_SystemOp):
     """(initial, constants, varying, columns, edges) -> (states, totals, tape); see `Kernels`.
 
     The tape of steps is an output so that the gradient need not solve again.
@@ -51,7 +48,7 @@ class Solve(_KernelOp):
         totals = pt.tensor(dtype="float64", shape=(None, len(self.system.tracked)))
         return Apply(self, list(map(pt.as_tensor, inputs)), [states, totals, pt.dmatrix()])
 
-    def implementation(self) -> Callable[..., Any]:
+    def implementation(self, node: Apply | None = None) -> Callable[..., Any]:
         kernel, control = kernels_for(self.system).solve, tuple(self.control)
 
         def solve(initial: Any, constants: Any, varying: Any, columns: Any, edges: Any) -> Any:
@@ -62,21 +59,18 @@ class Solve(_KernelOp):
         return solve
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Any) -> list[Any]:
-        seeds = [
-            output.zeros_like() if isinstance(cotangent.type, DisconnectedType) else cotangent
-            for output, cotangent in zip(outputs[:2], cotangents[:2], strict=True)
-        ]
+        seeds = seeds_of(outputs[:2], cotangents)
         gradients = Adjoint(self.system, self.control)(*inputs[1:], outputs[2], *seeds)
         return [*gradients, *(grad_undefined(self, i, inputs[i]) for i in (3, 4))]
 
 
-class Adjoint(_KernelOp):
+class Adjoint(_SystemOp):
     def make_node(self, *inputs: Any) -> Apply:
         tensors = list(map(pt.as_tensor, inputs))
         initial_bar = pt.tensor(dtype="float64", shape=(len(self.system.states),))
         return Apply(self, tensors, [initial_bar, tensors[0].type(), tensors[1].type()])
 
-    def implementation(self) -> Callable[..., Any]:
+    def implementation(self, node: Apply | None = None) -> Callable[..., Any]:
         kernel = kernels_for(self.system).adjoint
 
         def adjoint(
@@ -90,13 +84,6 @@ class Adjoint(_KernelOp):
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Any) -> list[Any]:
         raise NotImplementedError(NO_SECOND_DERIVATIVE)
-
-
-@register_funcify_and_cache_key(_KernelOp)
-def _native(op: _KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, str]:
-    module = kernels_for(op.system).module.__name__
-    key = source_key(__file__, type(op).__name__, module, op.control)
-    return numba_njit(op.implementation()), key
 
 
 import_for_jax("denguecast.inference.ode_jax")

@@ -7,7 +7,6 @@ for it. Here lengths are data too: the code is compiled once and then read from 
 from collections.abc import Sequence
 from typing import Any
 
-import numba
 import numpy as np
 import pymc as pm
 import pytensor
@@ -19,6 +18,7 @@ from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import graph_inputs
 
 from denguecast._util.arrays import Array
+from denguecast.inference.mcmc.linker import FLAT_NUMBA
 
 # Graphs met in this process, with their compiled functions: rewriting one takes seconds.
 _compiled: list[tuple[list[Any], list[Any], Any]] = []
@@ -46,7 +46,9 @@ class Density:
         start = make_initial_point_fn(model=model, return_transformed=True)(0)
         values = [np.asarray(start[variable.name], dtype=float) for variable in free]
         self.start = np.concatenate([value.ravel() for value in values])
-        self._ranks = {variable.name: variable.ndim for variable in named}
+        self.leading_scalars = [value.ndim > 0 for value in values].index(True)
+        self._scalars = [variable.name for variable in named if not variable.ndim]
+        self._arrays = [variable.name for variable in named if variable.ndim]
         self._function = _function_for(free, data, outputs)
         self._arguments = (
             np.array([size for value in values for size in value.shape], dtype=np.int64),
@@ -56,20 +58,14 @@ class Density:
         self(self.start)  # compiles
 
     def __call__(self, point: Array) -> tuple[float, Array]:
-        packed = self._function(point, *self._arguments)[0]
-        return packed[0], packed[1 : len(point) + 1]
+        results = self._function(point, *self._arguments)
+        return results[1][0], results[0]
 
     def quantities(self, points: Array) -> dict[str, Array]:
         """The model's named variables, a row per point."""
-        results = [self._function(point, *self._arguments) for point in points]
-        packed, sizes = np.array([result[0] for result in results]), iter(results[0][1])
-        quantities, at = {}, points.shape[1] + 1
-        for name, rank in self._ranks.items():
-            shape = [next(sizes) for _ in range(rank)]
-            count = int(np.prod(shape))
-            quantities[name] = packed[:, at : at + count].reshape(len(points), *shape)
-            at += count
-        return quantities
+        results = [self._function(point, *self._arguments)[1:] for point in points]
+        scalars, *arrays = map(np.array, zip(*results, strict=True))
+        return dict(zip(self._scalars + self._arrays, [*scalars.T[1:], *arrays], strict=True))
 
 
 def _function_for(free: list[Any], data: list[Any], outputs: list[Any]) -> Any:
@@ -87,10 +83,10 @@ def _function_for(free: list[Any], data: list[Any], outputs: list[Any]) -> Any:
 
 
 def _compile(free: list[Any], data: list[Any], outputs: list[Any]) -> Any:
-    logp, *named = outputs
-    parts = [logp, *pt.grad(logp, free), *named]
-    packed = pt.concatenate([part.ravel() for part in parts])
-    shapes = pt.stack([size for variable in named for size in variable.shape])
+    """It returns the gradient, the log density with the named scalars, and the named arrays."""
+    gradient = pt.concatenate([part.ravel() for part in pt.grad(outputs[0], free)])
+    scalars = pt.stack([output for output in outputs if not output.ndim])
+    arrays = [output.astype("float64") for output in outputs if output.ndim]
 
     point, sizes = pt.dvector("point"), pt.lvector("sizes")
     pieces, at, used = {}, 0, 0
@@ -100,19 +96,8 @@ def _compile(free: list[Any], data: list[Any], outputs: list[Any]) -> Any:
         piece = point[at : at + count].reshape(shape) if shape else point[at]
         pieces[variable] = variable.type.filter_variable(piece)
         at, used = at + count, used + variable.ndim
-    results = graph_replace([packed, shapes], pieces)
+    results = graph_replace([gradient, scalars, *arrays], pieces)
     function = pm.pytensorf.compile(
-        [point, sizes, *data], results, mode="NUMBA", on_unused_input="ignore"
+        [point, sizes, *data], results, mode=FLAT_NUMBA, on_unused_input="ignore"
     )
-    return _without_lock(function)
-
-
-def _without_lock(function: Any) -> Any:
-    """The same code, but releasing the interpreter lock so that the chains run side by side.
-
-    That takes an undocumented attribute. Should PyTensor drop it, sampling is only slower.
-    """
-    jitted: Any = getattr(function.vm, "jit_fn", None)
-    if not hasattr(jitted, "py_func"):
-        return function
-    return numba.njit(jitted.py_func, nogil=True, cache=jitted.stats.cache_path is not None)
+    return function.vm.jit_fn  # PyTensor's own call would keep the chains from running side by side

@@ -5,6 +5,8 @@ Written as tensor algebra, each kernel would be dozens of nodes that Numba compi
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
+from itertools import islice
 from types import ModuleType
 from typing import Any
 
@@ -12,11 +14,13 @@ import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.gradient import grad_not_implemented
 from pytensor.graph import Apply, Op
+from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from denguecast._util.jit import source_key
+from denguecast.inference.compiled_op import CompiledOp, seeds_of
 from denguecast.inference.jax_loading import import_for_jax
 
 
@@ -44,7 +48,7 @@ def source_files(*modules: ModuleType) -> tuple[str, ...]:
     return tuple(module.__file__ or "" for module in modules)
 
 
-class _KernelOp(Op):
+class _KernelOp(CompiledOp):
     __props__ = ("kernel",)
 
     def __init__(self, kernel: Kernel) -> None:
@@ -53,13 +57,8 @@ class _KernelOp(Op):
     def __str__(self) -> str:
         return self.kernel.forward.__name__ + type(self).__name__
 
-    def implementation(self, node: Apply) -> Callable[..., Any]:
-        raise NotImplementedError
-
-    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[Any]) -> None:
-        values = self.implementation(node)(*map(np.asarray, inputs))
-        for output, value in zip(outputs, values, strict=True):
-            output[0] = value
+    def cache_key(self) -> str:
+        return source_key(__file__, str(self), *map(source_key, self.kernel.sources))
 
 
 class Forward(_KernelOp):
@@ -69,16 +68,10 @@ class Forward(_KernelOp):
         return Apply(self, list(map(pt.as_tensor, inputs)), outputs)
 
     def implementation(self, node: Apply) -> Callable[..., Any]:
-        forward = self.kernel.forward
-        return lambda *inputs: forward(*inputs)
+        return _calling(self.kernel.forward, len(node.inputs), groups=())
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Any) -> list[Any]:
-        seeds = [
-            output.zeros_like() if isinstance(cotangent.type, DisconnectedType) else cotangent
-            for output, cotangent, _ in zip(
-                outputs, cotangents, self.kernel.result_ranks, strict=False
-            )
-        ]
+        seeds = seeds_of(outputs[: len(self.kernel.result_ranks)], cotangents)
         gradients = Adjoint(self.kernel)(*inputs, *outputs, *seeds, return_list=True)
         data = range(len(gradients), len(inputs))
         return [*gradients, *(grad_not_implemented(self, i, inputs[i]) for i in data)]
@@ -89,17 +82,22 @@ class Adjoint(_KernelOp):
         return Apply(self, list(inputs), [v.type() for v in inputs[: self.kernel.differentiable]])
 
     def implementation(self, node: Apply) -> Callable[..., Any]:
-        adjoint, results = self.kernel.adjoint, len(self.kernel.result_ranks)
-        seeds = len(node.inputs) - results
-        outputs = seeds - results - len(self.kernel.saved_ranks)
-        return lambda *given: adjoint(given[:outputs], given[outputs:seeds], *given[seeds:])
+        count, results = len(node.inputs), len(self.kernel.result_ranks)
+        outputs = results + len(self.kernel.saved_ranks)
+        return _calling(self.kernel.adjoint, count, groups=(count - outputs - results, outputs))
 
 
-@register_funcify_and_cache_key(_KernelOp)
-def _native(op: _KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, str]:
-    function = op.implementation(node)
-    function.__name__ = str(op)
-    return numba_njit(function), source_key(__file__, str(op), *map(source_key, op.kernel.sources))
+@cache
+def _calling(function: Any, count: int, groups: tuple[int, ...]) -> Callable[..., Any]:
+    """`function` for `count` arguments, of which it takes the first as tuples of `groups`' sizes.
+
+    It is written out because Numba cannot inline a function of `*arguments`.
+    """
+    names = [f"x{i}" for i in range(count)]
+    rest = iter(names)
+    tuples = [f"({', '.join(islice(rest, size))},)" for size in groups]
+    source = f"def call({', '.join(names)}): return function({', '.join([*tuples, *rest])})"
+    return compile_numba_function_src(source, "call", {"function": function, "__name__": __name__})
 
 
 import_for_jax("denguecast.inference.mcmc.ops_jax")
