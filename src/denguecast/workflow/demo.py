@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from denguecast._util.files import PathLike
+from denguecast._util.progress import progress
 from denguecast.data.cases import Cases
 from denguecast.report.folder import PAGE, Run, open_run
 from denguecast.statespace.dynamics import Dynamics
@@ -40,7 +41,9 @@ def demo(out: PathLike, *, lang: str = "en", draws: int | None = None, seed: int
     command = ["denguecast", "demo", "--out", str(out), "--lang", lang, "--seed", str(seed)]
     command += ["--draws", str(draws)] if draws else []
     options = ReportOptions(lang, draws=draws, command=command, simulated=True)
-    batch = RegionMap(simulated_outbreak(), Path(out) / PAGE, Settings(seed=seed))
+    with progress("Simulating an outbreak"):
+        cases = simulated_outbreak()
+    batch = RegionMap(cases, Path(out) / PAGE, Settings(seed=seed))
     write_run(batch, Path(out), options)
     return open_run(out)
 

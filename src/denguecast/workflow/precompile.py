@@ -1,7 +1,7 @@
-"""The first time, another core compiles the sampler while this one compiles and runs the filter.
+"""The first time, another core compiles the sampler's kernels while this one gets on with the rest.
 
 Numba compiles one function at a time in a process, so a thread would gain nothing. The other
-process leaves its work in the caches on disk.
+process leaves its work in the caches on disk, and what it has not finished is compiled here.
 """
 
 from collections.abc import Iterator
@@ -10,7 +10,6 @@ from contextlib import closing, contextmanager, suppress
 import numpy as np
 
 from denguecast._util.files import cache_folder, can_write_in
-from denguecast._util.progress import progress
 from denguecast.data.cases import Cases
 from denguecast.inference.fitted import Paths
 from denguecast.statespace.dynamics import Members
@@ -22,7 +21,7 @@ _PERIODS = 12
 
 @contextmanager
 def compiling_sampler(cases: Cases, assumptions: Assumptions) -> Iterator[None]:
-    """Compile while the block runs, and wait for that at its end."""
+    """Compile while the block runs, which should filter and then sample."""
     import loky
 
     from denguecast.workflow.executors.local import LocalPool  # a forecast needs no pool
@@ -32,18 +31,18 @@ def compiling_sampler(cases: Cases, assumptions: Assumptions) -> Iterator[None]:
         yield
         return
     with closing(LocalPool(1)) as pool:
-        compiled = pool.submit(_sample_briefly, cases, assumptions)
+        pool.submit(_compile_kernels, cases, assumptions)
         yield
-        with progress("Compiling the model (about a minute the first time)"):
-            compiled.exception()  # whatever went wrong, the real run compiles the rest or says why
     with suppress(OSError):
         mark.parent.mkdir(parents=True, exist_ok=True)
         mark.touch()
 
 
-def _sample_briefly(cases: Cases, assumptions: Assumptions) -> None:
-    """Flat paths stand in for the smoother's. The code depends on neither them nor the length."""
-    from denguecast.inference.mcmc.calibration import sample_posterior
+def _compile_kernels(cases: Cases, assumptions: Assumptions) -> None:
+    """By one gradient in Python, of a short series about flat paths: the code is the same."""
+    from pytensor import Mode  # slow to import
+
+    from denguecast.inference.mcmc.calibration import model_near
 
     statistical, first = specify(cases, assumptions), cases[:_PERIODS]
     unknowns = {name: np.full(2, prior.median) for name, prior in statistical.priors.items()}
@@ -57,4 +56,5 @@ def _sample_briefly(cases: Cases, assumptions: Assumptions) -> None:
         last=Members(states, np.zeros(2), unknowns),
         shifts=np.zeros(len(first)),
     )
-    sample_posterior(first, statistical, paths, draws=10, tune=10, chains=2)
+    model = model_near(first, statistical, paths)
+    model.compile_dlogp(mode=Mode("py", None))(model.initial_point())

@@ -18,7 +18,10 @@ def command(out: Path, lang: str, draws: int | None, seed: int) -> None:
     Example:
       denguecast demo --out results
     """
-    from denguecast.workflow.demo import demo
+    from denguecast._util.progress import progress
+
+    with progress("Starting"):
+        from denguecast.workflow.demo import demo
 
     demo(out, lang=lang, draws=draws, seed=seed)
     click.echo(out / "report.html", err=True)

@@ -69,7 +69,7 @@ def pymc_model(
     """
     cases = as_cases(cases, population)
     statistical = specify(cases, assumptions)
-    return _model(cases, statistical, _smoothed(cases, statistical), _as_constant)
+    return model_near(cases, statistical, _smoothed(cases, statistical), _as_constant)
 
 
 def calibrate(
@@ -126,7 +126,8 @@ def sample_posterior(
     elif fit.diagnostics.concerns():
         notes.append(_NOT_REPEATED)
 
-    groups, doubts = _groups(cases, statistical, fit, np.random.default_rng(seed))
+    with progress("Drawing from the posterior"):
+        groups, doubts = _groups(cases, statistical, fit, np.random.default_rng(seed))
     notes += [*map(str, doubts.earlier(cases)), uninformed_note(groups["information"])]
     concerns = [*fit.diagnostics.concerns(), *about_data(cases), *doubts.concerns(cases)]
     concerns += about_overruled(cases, statistical.overruled)
@@ -148,7 +149,10 @@ def sample_posterior(
 
 def _smoothed(cases: Cases, statistical: StatisticalModel) -> Paths:
     periods, counts = statistical.periods(cases), statistical.counts(cases)
-    return smoothed_paths(statistical, periods, counts, _SMOOTHER_DRAWS, np.random.default_rng(0))
+    with progress("Filtering and smoothing"):
+        return smoothed_paths(
+            statistical, periods, counts, _SMOOTHER_DRAWS, np.random.default_rng(0)
+        )
 
 
 def _as_constant(values: Any) -> Any:
@@ -156,7 +160,10 @@ def _as_constant(values: Any) -> Any:
     return pt.constant(np.asarray(values))
 
 
-def _model(cases: Cases, statistical: StatisticalModel, near: Paths, tensor: AsTensor) -> pm.Model:
+def model_near(
+    cases: Cases, statistical: StatisticalModel, near: Paths, tensor: AsTensor = as_argument
+) -> pm.Model:
+    """The model, in coordinates that suit the posterior `near` these paths."""
     periods, counts = statistical.periods(cases), statistical.counts(cases)
     linearisation = linearise(statistical, periods, counts, reference_of(near))
     equations = Equations(statistical, periods, linearisation.reference.shifts, tensor)
@@ -171,18 +178,17 @@ def _fit(
     seed: int,
     extend: Extension | None,
 ) -> _Fit:
-    with progress("Compiling the model (about a minute the first time)"):
-        model = _model(cases, statistical, near, as_argument)
+    with progress("Compiling the model (up to a minute the first time)"):
+        model = model_near(cases, statistical, near)
         own = set(model.named_vars)
         if extend:
             with model:
                 extend(model)
         # Rt is worked out afterwards, and not with every gradient.
-        recorded = [v for v in model.unobserved_RVs if v is not model["Rt"]]
-        density = Density(model, recorded)
+        density = Density(model, [v for v in model.unobserved_RVs if v is not model["Rt"]])
     chains = sample(density, settings, seed)
     with progress("Checking the chains"):
-        names = [variable.name for variable in recorded if variable.name not in own]
+        names = [variable.name for variable in model.unobserved_RVs if variable.name not in own]
         periods = statistical.periods(cases)
         paths, added = paths_at(chains.points, density, statistical, periods, near.shifts, names)
         varying = {name: draws for name, draws in added.items() if np.ptp(draws, axis=-1).all()}

@@ -39,7 +39,7 @@ def plot_forecast(run: Run | Forecast, *, lang: str = "en") -> Figure:
         raise InputError("Give a Forecast from forecast_cases, or a Run from run or open_run.")
     cases, words = run.cases, Words(lang, run.cases.frequency)
     ahead = pd.DataFrame(quantiles_of(run.paths), run.dates, LEVELS)
-    channel, _ = channel_table(cases, horizon=len(ahead))
+    channel, _ = channel_table(cases, horizon=len(ahead), trusted=run.trusted)
     doubted = cases.dates[run.doubts.kind != ""]
     figure = _draw_forecast(channel, ahead, doubted, run.incomplete, words)
     style.add_legend(figure)

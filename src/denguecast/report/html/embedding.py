@@ -35,6 +35,11 @@ def picture(name: str, figure: Figure, title: str, caption: str) -> Picture:
 
 
 def _data_url(figure: Figure) -> str:
+    # Left to `savefig`, the layout would cost one more drawing of the whole figure.
+    layout = figure.get_layout_engine()
+    if layout:
+        layout.execute(figure)
+    figure.set_layout_engine(None)
     buffer = io.BytesIO()
     if sum(len(line.get_path()) for axes in figure.axes for line in axes.lines) > _MOST_POINTS:
         kind = "png"
@@ -43,4 +48,5 @@ def _data_url(figure: Figure) -> str:
         kind = "svg+xml"
         with rc_context(_SVG):
             figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    figure.set_layout_engine(layout)
     return f"data:image/{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -121,12 +121,13 @@ def stored_run(options: ReportOptions, place: Place, folder: Path) -> Stored:
         filtered, smoothed = smoothed_result(place.forecaster.enkf, known, passed, DRAWS, seed)
         results = results or [filtered]
         place.say(*messages_in(results[0]))
-    if options.mcmc:
-        from denguecast.inference.mcmc.calibration import sample_posterior  # PyMC is slow to import
+        if options.mcmc:
+            from denguecast.inference.mcmc.calibration import sample_posterior  # slow to import
 
-        posterior = sample_posterior(known, statistical, smoothed, draws=options.draws, seed=seed)
-        results.append(place.take((posterior, messages_in(posterior))))
-        paths = posterior["predictions"].dataset["cases"].stack(sample=("chain", "draw"))
+            fit = sample_posterior(known, statistical, smoothed, draws=options.draws, seed=seed)
+            results.append(place.take((fit, messages_in(fit))))
+    if options.mcmc:
+        paths = results[-1]["predictions"].dataset["cases"].stack(sample=("chain", "draw"))
         tables["comparison"] = place.take(comparison_table(*results))
         tables["forecast_mcmc"] = quantile_table(cases, paths.to_numpy())
     elif not preset:
