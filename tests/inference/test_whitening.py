@@ -24,12 +24,16 @@ def random_problem(rng, count, width):
     lags[:, :, -1] += 4
     lags *= np.arange(count)[:, None] + np.arange(width) >= width - 1
     point = [np.array([0.4, 0.7, 0.2, 0.5]), rng.normal(size=2), rng.normal(size=count)]
-    inputs = np.append(0, rng.normal(size=count - 1))
-    series = lags[1:, :, width // 2 :].copy(), gaps[1:], *rng.uniform(0.5, 2, (2, 2, count))
+    inputs, weights = np.append(0, rng.normal(size=count - 1)), rng.uniform(0.1, 1, count)
+    series = (
+        lags[1:, :, width // 2 :].mT.copy(),
+        gaps[1:].mT.copy(),
+        *rng.uniform(0.5, 2, (2, 2, count)),
+    )
     return (
         point,
-        (*whitening.prior_terms(lags[0], gaps[0], inputs), *series),
-        (lags[:1], gaps[0], inputs),
+        (*whitening.prior_terms(lags[0], gaps[0], inputs, weights), *series),
+        (lags[:1], gaps[0], inputs, weights),
     )
 
 
@@ -45,21 +49,23 @@ def assert_gradients(function, point, gradients):
             assert gradient[index] == pytest.approx(slope, rel=1e-5, abs=1e-6)
 
 
-@given(st.integers(1, 12), st.integers(1, 6), st.integers(0, 1000))
+@given(st.integers(1, 12), st.integers(1, 11), st.integers(0, 1000))
 def test_whitening_draws_from_the_dense_posterior(count, width, seed):
-    point, data, (prior_lags, prior_gaps, inputs) = random_problem(
+    point, data, (prior_lags, prior_gaps, inputs, shares) = random_problem(
         np.random.default_rng(seed), count, width
     )
     (sd, memory, *noises), unknowns, noise = point
     *_, lags, gaps, information, floor = data
     apart = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
+    carried, variances = np.tril(memory**apart), sd**2 / shares
+    variances[0] /= 1 - memory**2
     weights = linalg.block_diag(
-        np.linalg.inv(sd**2 / (1 - memory**2) * memory**apart),
+        np.linalg.inv(carried * variances @ carried.T),
         np.diag((information / (np.square(noises)[:, None] + floor)).ravel()),
     )
-    design = np.vstack([*dense(prior_lags), *dense(lags)])
+    design = np.vstack([*dense(prior_lags), *dense(lags.mT)])
     precision = design.T @ weights @ design
-    wanted = np.vstack([prior_gaps, *gaps]) @ unknowns
+    wanted = np.vstack([prior_gaps, *gaps.mT]) @ unknowns
     wanted[:count] += unknowns[-1] * np.tril(memory ** (apart + 1)) @ inputs
     mean = np.linalg.solve(precision, design.T @ weights @ wanted)
     factor = np.linalg.cholesky(precision)
@@ -70,7 +76,7 @@ def test_whitening_draws_from_the_dense_posterior(count, width, seed):
 
 def test_the_whitenings_gradient():
     rng = np.random.default_rng(0)
-    point, data, _ = random_problem(rng, 9, 4)
+    point, data, _ = random_problem(rng, 9, 7)
     seeds = rng.normal(size=9), np.array(1.7)
 
     def value(*point):
@@ -83,11 +89,16 @@ def test_the_whitenings_gradient():
 
 def test_the_paths_prior_is_a_stationary_autoregression():
     rng = np.random.default_rng(0)
-    data = np.array(-2.0), rng.normal(size=(7, 2)), rng.normal(size=7)
+    input_sds = np.array([0.7, 0, 0, 0.5, 0, 0, 0.9])
+    data = np.array(-2.0), rng.normal(size=(7, 2)), rng.normal(size=7), input_sds
     point = [rng.lognormal(size=7), rng.normal(size=2), np.array(0.7), np.array(0.4)]
     lags = np.abs(np.subtract.outer(np.arange(7), np.arange(7)))
     mean = data[1] @ point[1] - 2 + np.tril(0.7 ** (lags + 1)) @ data[2]
-    normal = stats.multivariate_normal(mean, 0.4**2 / (1 - 0.7**2) * 0.7**lags)
+    added = np.tril(0.7**lags) * input_sds
+    normal = stats.multivariate_normal(mean, 0.4**2 / (1 - 0.7**2) * 0.7**lags + added @ added.T)
+    drawn = np.log([autoregression.draw(*point[1:], *data, rng) for _ in range(4000)])
+    np.testing.assert_allclose(drawn.mean(axis=0), mean, atol=0.1)
+    np.testing.assert_allclose(np.cov(drawn.T), normal.cov, atol=0.15)
     outputs, logs = autoregression.log_density(*point, *data), np.log(point[0])
     assert outputs[0] == pytest.approx(normal.logpdf(logs) - logs.sum())
     gradients = autoregression.log_density_adjoint((*point, *data), outputs, np.array(1.0))

@@ -38,7 +38,7 @@ _AUTOREGRESSION = Kernel(
     autoregression.log_density_adjoint,
     differentiable=4,
     result_ranks=(0,),
-    saved_ranks=(1,),
+    saved_ranks=(1, 1),
     sources=source_files(autoregression),
 )
 _REPORTING = Kernel(
@@ -58,16 +58,24 @@ def unknown(name: str, prior: AnyPrior, tensor: AsTensor) -> Any:
 
 
 def log_autoregression(
-    name: str, *, centre: Any, regressors: Any, coefficients: Any, memory: Any, sd: Any, inputs: Any
+    name: str,
+    *,
+    centre: Any,
+    regressors: Any,
+    coefficients: Any,
+    memory: Any,
+    sd: Any,
+    inputs: Any,
+    input_sds: Any,
 ) -> Any:
     """A path whose log is `centre + regressors @ coefficients` plus a stationary AR(1) term."""
     return pm.CustomDist(
         name,
-        *(coefficients, memory, sd, centre, regressors, inputs),
+        *(coefficients, memory, sd, centre, regressors, inputs, input_sds),
         dist=lambda *given: random_draw(autoregression.draw, given[:-1], "float64"),
         logp=lambda path, *parameters: _AUTOREGRESSION(path, *parameters)[0],
         support_point=_median_path,
-        signature="(k),(),(),(),(t,k),(t)->(t)",
+        signature="(k),(),(),(),(t,k),(t),(t)->(t)",
         class_name="LogAR1",
         dims="date",
     )
@@ -81,7 +89,7 @@ def _median_path(
     sd: Any,
     centre: Any,
     regressors: Any,
-    _: Any,
+    *_: Any,
 ) -> Any:
     return pt.exp(centre + regressors @ coefficients)
 

@@ -28,10 +28,11 @@ from denguecast.kernels.system import GAIN, LEVEL_SHIFT, System
 from denguecast.model.expression import evaluate
 from denguecast.statespace.initial_state import Seeding
 from denguecast.statespace.periods import Periods
-from denguecast.statespace.statistical_model import OUTBREAK_SHOCK, StatisticalModel
+from denguecast.statespace.statistical_model import OUTBREAK_SD, OUTBREAK_SHOCK, StatisticalModel
 
 # Under feedback, errors in the infected states do not add up from one period to the next.
 _OPEN_LOOP, _CLOSED_LOOP = Control(tolerance=1e-7), Control(tolerance=1e-4, attempts=2000)
+_TAYLOR_ORDER = 10  # the least that takes a week in one step
 
 
 def declare(equations: "Equations", counts: Array) -> None:
@@ -52,6 +53,7 @@ def declare(equations: "Equations", counts: Array) -> None:
         memory=unknowns["transmission_memory"],
         sd=unknowns["transmission_sd"],
         inputs=tensor(outbreak_shocks(equations.shifts)),
+        input_sds=tensor(outbreak_sds(equations.shifts)),
     )
     states, totals = equations.solve(unknowns, transmission)
     states = pm.Deterministic("states", states, dims=("date", "state"))
@@ -123,9 +125,14 @@ def outbreak_shocks(shifts: Array) -> Array:
     return OUTBREAK_SHOCK * shifts.clip(min=0)
 
 
+def outbreak_sds(shifts: Array) -> Array:
+    return OUTBREAK_SD * (shifts > 0)
+
+
 def shifted_system(statistical: StatisticalModel, has_feedback: bool) -> System:
     infected = next_generation(statistical.model).infected
-    return statistical.system(steered=has_feedback).with_level_shifts(infected)
+    system = statistical.system(steered=has_feedback).with_level_shifts(infected)
+    return replace(system, taylor_order=_TAYLOR_ORDER) if has_feedback else system
 
 
 def _reproduction(generation: NextGeneration, values: dict[str, Any]) -> Any:

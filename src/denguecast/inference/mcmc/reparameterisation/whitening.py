@@ -11,14 +11,15 @@ from scipy import sparse
 
 from denguecast._util.arrays import Array
 from denguecast._util.jit import cached_jit
-from denguecast.inference.mcmc.model import outbreak_shocks
+from denguecast.inference.mcmc.model import outbreak_sds, outbreak_shocks
 from denguecast.inference.mcmc.reparameterisation import banded
 from denguecast.inference.mcmc.reparameterisation.linearisation import Linearisation
+from denguecast.kernels.decorators import helper
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.statistical_model import StatisticalModel
 
-_jit = cached_jit(fastmath={"contract", "reassoc"})
-_index = np.uint64
+_jit = cached_jit(fastmath={"contract"})
+_index = np.uint64  # which spares Numba its test for negative indices
 _NEGLIGIBLE_RESPONSE = 0.01
 
 
@@ -28,9 +29,9 @@ class LinearProblem(NamedTuple):
     The prior's precision is a quadratic in the memory, over the process variance. `bands` has that
     quadratic's three terms, and `right_sides` has them for the precision times the mean.
 
-    The rest are indexed by series and period. `response` is that to the set points, oldest first,
-    and `residuals @ unknowns` is what it should make up. A pseudo-observation's precision is
-    `information / (noise**2 + floor)`.
+    The rest have the series first and the period last. `response` is that to the set points, oldest
+    first, and `unknowns @ residuals` is what it should make up. A pseudo-observation's precision
+    is `information / (noise**2 + floor)`.
     """
 
     bands: Array
@@ -59,34 +60,40 @@ def linear_problem(
     )
     noise = np.array([[linearisation.reference.unknowns[o.noise]] for o in statistical.observed])
     floor = 1 / (np.exp(linearisation.reference.log_expected) + 3)
-    inputs = outbreak_shocks(linearisation.reference.shifts)
+    shifts, sd = linearisation.reference.shifts, linearisation.reference.unknowns["transmission_sd"]
+    inputs, weights = outbreak_shocks(shifts), sd**2 / (sd**2 + outbreak_sds(shifts) ** 2)
     return LinearProblem(
-        *prior_terms(linearisation.response[0], residuals[0], inputs),
-        np.ascontiguousarray(linearisation.response[1:, :, np.argmax(matters) :]),
-        residuals[1:],
+        *prior_terms(linearisation.response[0], residuals[0], inputs, weights),
+        linearisation.response[1:, :, np.argmax(matters) :].mT.copy(),
+        residuals[1:].mT.copy(),
         linearisation.precision * (noise**2 + floor),
         floor,
     )
 
 
-def prior_terms(response: Array, residuals: Array, inputs: Array) -> tuple[Array, Array]:
+def prior_terms(
+    response: Array, residuals: Array, inputs: Array, weights: Array
+) -> tuple[Array, Array]:
     """`bands` and `right_sides`, from log transmission's response, residuals and AR(1) inputs.
 
-    An input to the first period is left out, since it would make the quadratic a cubic.
+    `weights` scale the innovations' precisions. An input to the first period is left out, since it
+    would make the quadratic a cubic.
     """
     count, pad = response.shape
     matrix = _as_matrix(response)
-    inner = 1.0 - np.bincount([0, count - 1], minlength=count)
-    neighbours = sparse.eye_array(count, k=1) + sparse.eye_array(count, k=-1)
-    bands = np.zeros((3, count + 2 * pad, pad + 1))
+    lag, own = sparse.eye_array(count, k=-1), sparse.diags_array(weights)
+    first = sparse.diags_array(weights * (np.arange(count) == 0))
+    terms = [own, -own @ lag - lag.T @ own, lag.T @ own @ lag - first]
+    bands = np.zeros((3, pad + 1, count + 2 * pad))
     right_sides = np.zeros((3, residuals.shape[1], count + 2 * pad))
-    for power, term in enumerate([sparse.eye_array(count), -neighbours, sparse.diags_array(inner)]):
+    for power, term in enumerate(terms):
         precision = matrix.T @ term @ matrix
         for k in range(min(pad + 1, count)):
-            bands[power, pad : pad + count - k, k] = precision.diagonal(k)
+            bands[power, k, pad : pad + count - k] = precision.diagonal(k)
         right_sides[power, :, pad : pad + count] = (matrix.T @ (term @ residuals)).T
-    right_sides[1, -1, pad : pad + count] += matrix.T @ np.append(0, inputs[1:])
-    right_sides[2, -1, pad : pad + count] -= matrix.T @ np.append(inputs[1:], 0)
+    pulls = (weights * inputs)[1:]
+    right_sides[1, -1, pad : pad + count] += matrix.T @ np.append(0, pulls)
+    right_sides[2, -1, pad : pad + count] -= matrix.T @ np.append(pulls, 0)
     return bands, right_sides
 
 
@@ -116,28 +123,30 @@ def whiten(
     floor: Any,
 ) -> Any:
     """The change in the set points, the log Jacobian, and what the gradient reuses."""
-    band, right_side = np.zeros(bands.shape[1:]), np.zeros(bands.shape[1])
+    _, width, size = bands.shape
+    band, right_side = np.zeros((width, size)), np.zeros(size)
     for power in range(3):
         weight = scales[1] ** power / scales[0] ** 2
-        _add(band.reshape(-1), weight, bands[power])
+        for k in range(width):
+            _add(band[k], weight, bands[power, k])
         for j in range(len(unknowns)):
             _add(right_side, weight * unknowns[j], right_sides[power, j])
 
-    series, count, reach = response.shape
-    residual = np.zeros((series, count))
+    series, reach, count = response.shape
+    residual, weighted = np.zeros((series, count)), np.empty(count)
     for s in range(series):
-        for t in range(count):
-            weight, total = information[s, t] / (scales[s + 2] ** 2 + floor[s, t]), 0.0
-            for j in range(len(unknowns)):
-                total += residuals[s, t, j] * unknowns[j]
-            residual[s, t] = total
-            for j in range(reach):
-                at, weighted = _index(t + band.shape[1] - reach + j), weight * response[s, t, j]
-                right_side[at] += weighted * total
-                for k in range(reach - j):
-                    band[at, k] += weighted * response[s, t, _index(j + k)]
-    change, log_jacobian = banded.draw(band, right_side, noise)
-    return change, np.array(log_jacobian), residual, band, right_side
+        for j in range(len(unknowns)):
+            _add(residual[s], unknowns[j], residuals[s, j])
+        variance = scales[s + 2] ** 2
+        for j in range(reach):
+            at = width - reach + j
+            for t in range(count):
+                weighted[t] = information[s, t] / (variance + floor[s, t]) * response[s, j, t]
+            _add_products(right_side, at, weighted, residual[s], 0)
+            for k in range(reach - j):
+                _add_products(band[k], at, weighted, response[s, j + k], 0)
+    change, log_jacobian, factor = banded.draw(band, right_side, noise)
+    return change, np.array(log_jacobian), residual, factor, right_side
 
 
 @_jit
@@ -148,9 +157,11 @@ def whiten_adjoint(inputs: Any, outputs: Any, change_bar: Any, jacobian_bar: Any
         change, factor, half, change_bar, jacobian_bar.item()
     )
     scales_bar, unknowns_bar = np.zeros(len(scales)), np.zeros(len(unknowns))
-    sd, memory = scales[0], scales[1]
+    sd, memory, width = scales[0], scales[1], len(band_bar)
     for power in range(3):
-        weight, weight_bar = memory**power / sd**2, _dot(band_bar.reshape(-1), bands[power])
+        weight, weight_bar = memory**power / sd**2, 0.0
+        for k in range(width):
+            weight_bar += _dot(band_bar[k], bands[power, k])
         for j in range(len(unknowns)):
             along = _dot(right_bar, right_sides[power, j])
             weight_bar += along * unknowns[j]
@@ -158,35 +169,41 @@ def whiten_adjoint(inputs: Any, outputs: Any, change_bar: Any, jacobian_bar: Any
         scales_bar[0] -= 2 * weight_bar * weight / sd
         scales_bar[1] += weight_bar * power * memory ** max(power - 1, 0) / sd**2
 
-    series, count, reach = response.shape
+    series, reach, count = response.shape
     for s in range(series):
+        weights_bar, residual_bar = np.zeros(count), np.zeros(count)
+        for j in range(reach):
+            at, weighted_bar = width - reach + j, np.zeros(count)
+            _add_products(residual_bar, 0, response[s, j], right_bar, at)
+            for k in range(reach - j):
+                _add_products(weighted_bar, 0, response[s, j + k], band_bar[k], at)
+            _add_products(weights_bar, 0, response[s, j], weighted_bar, 0)
         for t in range(count):
-            variance, along, weight_bar = scales[s + 2] ** 2 + floor[s, t], 0.0, 0.0
+            variance = scales[s + 2] ** 2 + floor[s, t]
             weight = information[s, t] / variance
-            for j in range(reach):
-                at = _index(t + factor.shape[1] - reach + j)
-                along += right_bar[at] * response[s, t, j]
-                for k in range(reach - j):
-                    weight_bar += (
-                        band_bar[at, k] * response[s, t, j] * response[s, t, _index(j + k)]
-                    )
-            weight_bar += along * residual[s, t]
+            weight_bar = weights_bar[t] + residual_bar[t] * residual[s, t]
             scales_bar[s + 2] -= 2 * weight_bar * weight * scales[s + 2] / variance
-            for j in range(len(unknowns)):
-                unknowns_bar[j] += weight * along * residuals[s, t, j]
+            residual_bar[t] *= weight
+        for j in range(len(unknowns)):
+            unknowns_bar[j] += _dot(residual_bar, residuals[s, j])
     return scales_bar, unknowns_bar, noise_bar
 
 
-@_jit
+@helper
 def _add(total: Any, weight: float, values: Any) -> None:
-    flat = np.ascontiguousarray(values).reshape(-1)
-    for i in range(len(total)):
-        total[i] += weight * flat[i]
+    for t in range(len(total)):
+        total[t] += weight * values[t]
 
 
-@_jit
+@helper
+def _add_products(total: Any, total_start: int, first: Any, second: Any, second_start: int) -> None:
+    for t in range(len(first)):
+        total[_index(total_start + t)] += first[t] * second[_index(second_start + t)]
+
+
+@helper(fastmath={"contract", "reassoc"})
 def _dot(first: Any, second: Any) -> float:
-    flat, total = np.ascontiguousarray(second).reshape(-1), 0.0
-    for i in range(len(first)):
-        total += first[i] * flat[i]
+    total = 0.0
+    for t in range(len(first)):
+        total += first[t] * second[t]
     return total
