@@ -68,7 +68,7 @@ def test_a_constant_flow_totals_its_rate_times_the_interval():
 
 
 def test_weekly_cases_match_the_reference(published):
-    path = dc.ode(dc.load_model("seir_sei"), 7 * np.arange(1, 9), {"beta_h": 0.12})
+    path = dc.ode(dc.load_model("seir_sei"), 7 * np.arange(1, 9), {"beta_h": [0.12] * 8})
     expected = published["sandoval.weekly_observation"]["recomputed"]["cases"]
     onsets, reports = value_of([path["onset"], path["report"]], {})
     np.testing.assert_allclose([0.3 * onsets, reports], [expected] * 2, rtol=1e-4)
@@ -77,7 +77,7 @@ def test_weekly_cases_match_the_reference(published):
 @pytest.fixture(scope="module")
 def weekly_infectious():
     beta = pt.dscalar()
-    path = dc.ode("seir_sei", 7 * np.arange(1, 53), {"beta_h": beta})
+    path = dc.ode("seir_sei", 7 * np.arange(1, 53), {"beta_h": beta * np.ones(52)})
     return pytensor.function([beta], path["I_h"], mode=pytensor.Mode("py", None))
 
 
@@ -89,7 +89,7 @@ def test_taylor_steps_meet_the_accuracy_in_epidemics_of_any_speed(weekly_infecti
 
 def test_an_absurd_parameter_gives_no_finite_density():
     beta = pt.dscalar()
-    path = dc.ode("seir_sei", 7 * np.arange(1, 53), {"beta_h": beta})
+    path = dc.ode("seir_sei", 7 * np.arange(1, 53), {"beta_h": beta * np.ones(52)})
     logp = pm.logp(pm.Normal.dist(pt.log1p(path["onset"]), 1), 5).sum()
     assert not np.isfinite(value_of([logp, pt.grad(logp, beta)], {beta: 1e6})).any()
     assert np.isfinite(value_of([logp, pt.grad(logp, beta)], {beta: 0.6})).all()
