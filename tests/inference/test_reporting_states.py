@@ -15,8 +15,9 @@ from denguecast.statespace.specification import specify
 LEVEL = [400, 380, 430, 410, 390, 420, 405, 395, 415, 400]
 
 
-def test_the_states_are_summed_out_as_by_listing_every_sequence(weekly):
-    cases, expected = weekly([40, 40, 0, np.nan, 110]), np.array([35.0, 50, 12, 45, 48])
+@pytest.mark.parametrize("counts", [[40, 40, 0, np.nan, 110], [40, np.nan, 9, 0, np.nan]])
+def test_the_states_are_summed_out_as_by_listing_every_sequence(weekly, counts):
+    cases, expected = weekly(counts), np.array([35.0, 50, 12, 45, 48])
     statistical = specify(cases)
     periods, transition = statistical.periods(cases), statistical.reporting_chain.transition
     counts = np.nan_to_num(cases.counts)

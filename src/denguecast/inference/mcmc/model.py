@@ -13,6 +13,7 @@ The level shifts are the filter's, taken as known.
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
@@ -126,7 +127,7 @@ def outbreak_shocks(shifts: Array) -> Array:
 
 
 def outbreak_sds(shifts: Array) -> Array:
-    return OUTBREAK_SD * (shifts > 0)
+    return np.where(shifts > 0, OUTBREAK_SD, 0.0)
 
 
 def shifted_system(statistical: StatisticalModel, has_feedback: bool) -> System:

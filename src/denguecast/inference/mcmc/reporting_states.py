@@ -81,6 +81,7 @@ def log_likelihood(
 ) -> Any:
     """Each count's log probability given those before it, then what the adjoint reuses.
 
+    A blank period is evidence too. Its term goes to the next count, or else to the last.
     `middle` and `half_width` are the counts' `rounding_interval`, and the rest are `Reports`.
     """
     masses, slopes = exact.copy(), np.zeros(weight.shape)
@@ -103,9 +104,11 @@ def log_likelihood(
             masses[seen[i], state] += weight[state, i] * mass[i]
             slopes[state, i] *= weight[state, i]
     log_masses, predicted = hidden_markov.forward(masses, transition)
-    for i in range(len(seen)):
-        mass[i] = log_masses[seen[i]]
-    return mass, masses, predicted, slopes
+    logs, i = np.zeros(len(seen)), 0
+    for t in range(len(masses)):
+        logs[i] += log_masses[t]
+        i += t == seen[i] and i + 1 < len(seen)
+    return logs, masses, predicted, slopes
 
 
 @cached_jit(inline="always")
@@ -130,8 +133,10 @@ def _density(t: float) -> float:
 def log_likelihood_adjoint(inputs: Any, outputs: Any, log_masses_bar: Any) -> Any:
     seen, transition, (_, masses, predicted, slopes) = inputs[4], inputs[-1], outputs
     seeds, usual_bar, expected_bar = np.zeros(len(masses)), np.empty(len(seen)), np.zeros(len(seen))
-    for i in range(len(seen)):
-        seeds[seen[i]] = log_masses_bar[i]
+    i = 0
+    for t in range(len(masses)):
+        seeds[t] = log_masses_bar[i]
+        i += t == seen[i] and i + 1 < len(seen)
     masses_bar = hidden_markov.forward_adjoint(masses, transition, predicted, seeds)
     for i in range(len(seen)):
         usual_bar[i] = masses_bar[seen[i], USUAL] * slopes[USUAL, i]

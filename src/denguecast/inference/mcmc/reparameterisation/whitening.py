@@ -81,7 +81,7 @@ def prior_terms(
     """
     count, pad = response.shape
     matrix = _as_matrix(response)
-    lag, own = sparse.eye_array(count, k=-1), sparse.diags_array(weights)
+    lag, own = sparse.eye_array(count, k=-1).tocsr(), sparse.diags_array(weights).tocsr()
     first = sparse.diags_array(weights * (np.arange(count) == 0))
     terms = [own, -own @ lag - lag.T @ own, lag.T @ own @ lag - first]
     bands = np.zeros((3, pad + 1, count + 2 * pad))
