@@ -50,7 +50,7 @@ def on_linear_model(weekly, monkeypatch):
         rows[:] = MOVE @ rows
         return False
 
-    def normal_posterior(is_log1p, count, mean, variance, sd):
+    def normal_posterior(kind, count, mean, variance, sd):
         gain = variance / (variance + NOISE)
         return mean + gain * (np.log(count) - mean), (1 - gain) * variance, np.ones_like(mean)
 

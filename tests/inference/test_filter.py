@@ -297,3 +297,18 @@ def test_filtering_does_not_import_pymc(case_file):
         "sys.exit('pymc' in sys.modules or 'pytensor' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program, case_file], check=True)
+
+
+def test_warming_up_compiles_just_what_a_forecast_calls():
+    program = """
+import numba, pandas as pd, denguecast as dc
+from denguecast.inference.filter import observation, sigma_points, transforms, warm_up
+def versions():
+    found = [v for m in (observation, sigma_points, transforms) for v in vars(m).values()]
+    return [len(v.signatures) for v in found if isinstance(v, numba.core.dispatcher.Dispatcher)]
+warm_up.warm_up()
+assert set(versions()) == {1}
+dc.forecast_cases(pd.Series([5, 9], pd.date_range("2024", periods=2, freq="W")), population=1e5)
+assert set(versions()) == {1}
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)

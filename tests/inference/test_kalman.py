@@ -12,7 +12,7 @@ from denguecast.inference.filter.linear import Autoregression, KalmanPass, mirro
 from denguecast.inference.filter.observation import posterior_moments
 from denguecast.inference.filter.sigma_points import exact_scores
 from denguecast.inference.filter.steps import SigmaPoints
-from denguecast.statespace.likelihood import draw_counts, log_mass
+from denguecast.statespace.likelihood import LIKELIHOODS, draw_counts, log_mass
 
 # The first quantity is conserved, so every covariance is singular, as the real filter's are.
 # The second takes the noise, and the last is observed.
@@ -191,7 +191,7 @@ def test_a_count_updates_as_bayes_rule_says(likelihood, mean, spread, sd, surpri
     centre = np.average(grid, weights=joint)
     variance = np.average((grid - centre) ** 2, weights=joint)
     prior = (np.array([x]) for x in (mean, spread**2, sd))
-    found = posterior_moments(likelihood == "log1p", count, *prior)
+    found = posterior_moments(LIKELIHOODS.index(likelihood), count, *prior)
     assert found[0][0] == pytest.approx(centre, abs=0.02 * np.sqrt(variance))
     assert found[1][0] == pytest.approx(variance, rel=0.03)
     assert found[2][0] == pytest.approx(np.trapezoid(joint, grid), rel=0.01, abs=0)

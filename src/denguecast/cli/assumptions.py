@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from denguecast.cli.first_run import compiling_filter
 from denguecast.cli.options import set_values
 
 if TYPE_CHECKING:
@@ -75,7 +76,8 @@ def assumption_options(command: Callable[..., Any]) -> Callable[..., Any]:
     def with_assumed(*args: Any, **others: Any) -> Any:
         values = {name: others.pop(name) for name in (*_FLAGS, "values", *_REPEATED)}
         given = {name: value for name, value in values.items() if value}
-        return command(*args, assumed=Assumed(given), **others)
+        with compiling_filter():
+            return command(*args, assumed=Assumed(given), **others)
 
     for option in reversed(_OPTIONS):
         option(with_assumed)

@@ -11,7 +11,7 @@ rise, an outbreak may have begun, so transmission jumps too: the deviation befor
 `OUTBREAK_SHOCK` of their log factor, and that period's normal term a further sd, `OUTBREAK_SD`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -131,7 +131,7 @@ class StatisticalModel:
     def expected(
         self,
         unknowns: Mapping[str, Any],
-        totals: Sequence[Any],
+        totals: Iterable[Any],
         at_end: Mapping[str, Any],
         library: Any = np,
     ) -> list[Any]:

@@ -6,22 +6,17 @@ update can make a state negative or change a total that the model conserves. An 
 normal score under its prior, so any prior starts as a standard normal.
 """
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
-from denguecast._util.jit import cached_jit
 from denguecast.analysis.reproduction import next_generation
+from denguecast.inference.filter.transforms import KNOTS, amounts, interpolate, store
 from denguecast.model.description import pools
 from denguecast.statespace.priors import AnyPrior
 from denguecast.statespace.statistical_model import OUTBREAK_SHOCK, StatisticalModel
-
-_MOST_SCORE, _KNOTS = 8.0, 513
-_LEAST_SHARE, _MOST_LOG_RATIO = 1e-15, 40.0
 
 
 class Coordinates:
@@ -78,60 +73,4 @@ class Quantiles:
 
 @lru_cache(maxsize=256)
 def _at_knots(prior: AnyPrior) -> Array:
-    return prior.at_scores(np.linspace(-_MOST_SCORE, _MOST_SCORE, _KNOTS))
-
-
-@cached_jit
-def store(states: Array, expected: Array, reference: NDArray[np.intp], rows: Array) -> bool:
-    totals, first, any_lost = np.empty(len(states)), len(rows) - len(expected), False
-    for j in range(states.shape[1]):
-        check = states[0, j]
-        for i in range(len(expected)):
-            check += expected[i, j]
-        if not math.isfinite(check):
-            any_lost = True
-            continue
-        for i in range(len(states)):
-            totals[i] = 0.0
-        for i in range(len(states)):
-            totals[reference[i]] += max(states[i, j], _LEAST_SHARE)
-        for i in range(len(states)):
-            lead = reference[i]
-            least = _LEAST_SHARE * totals[lead]
-            ratio = max(states[i, j], least) / max(states[lead, j], least)
-            rows[i, j] = math.log(totals[i] if i == lead else ratio)
-        for i in range(len(expected)):
-            rows[first + i, j] = math.log(expected[i, j])
-    return any_lost
-
-
-@cached_jit
-def amounts(rows: Array, reference: NDArray[np.intp]) -> Array:
-    size = len(reference)
-    states, sums = np.empty((size, rows.shape[1])), np.empty(size)
-    for j in range(rows.shape[1]):
-        for i in range(size):
-            states[i, j], sums[i] = math.exp(min(rows[i, j], _MOST_LOG_RATIO)), 1.0
-        for i in range(size):
-            if i != reference[i]:
-                sums[reference[i]] += states[i, j]
-        # A pool's reference state is its total over the sum of the ratios, and scales the rest.
-        for i in range(size):
-            states[i, j] /= sums[i]
-        for i in range(size):
-            if i != reference[i]:
-                states[i, j] *= states[reference[i], j]
-    return states
-
-
-@cached_jit
-def interpolate(table: Array, scores: Array) -> Array:
-    values = np.empty(scores.shape)
-    for row in range(len(table)):
-        for j in range(scores.shape[1]):
-            position = (scores[row, j] + _MOST_SCORE) * ((_KNOTS - 1) / (2 * _MOST_SCORE))
-            position = min(position, _KNOTS - 1.000001) if position > 0 else 0.0
-            knot = np.uint64(position)
-            below = table[row, knot]
-            values[row, j] = below + (position - knot) * (table[row, knot + np.uint64(1)] - below)
-    return values
+    return prior.at_scores(KNOTS)

@@ -21,6 +21,7 @@ from denguecast.inference.filter.gaussian_sum import (
 from denguecast.inference.filter.innovations import INNOVATIONS, Innovations, read_as_led, revised
 from denguecast.inference.filter.members import MemberModel
 from denguecast.inference.filter.readings import READINGS, TRUSTED
+from denguecast.statespace.likelihood import LIKELIHOODS
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.reporting import BACKLOG, SCATTER, STATES, USUAL
 from denguecast.statespace.statistical_model import StatisticalModel
@@ -62,7 +63,7 @@ class GaussianSumFilter(MemberModel, ABC):
             np.ascontiguousarray(counts, float),
             periods.emissions,
             statistical.reporting_chain,
-            statistical.likelihood == "log1p",
+            LIKELIHOODS.index(statistical.likelihood),
             at.carried,
             at.shift_direction(-1),
             at.shift_direction(1),

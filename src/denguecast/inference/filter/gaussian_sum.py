@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 from denguecast._util.arrays import Array
 from denguecast._util.jit import assign, jitable
 from denguecast.inference.filter.bank import reweigh
-from denguecast.inference.filter.coordinates import interpolate
 from denguecast.inference.filter.innovations import Innovations
 from denguecast.inference.filter.observation import posterior_moments, prediction
 from denguecast.inference.filter.readings import DISTRUSTED, READINGS, SHIFTED, merge, weigh
+from denguecast.inference.filter.transforms import interpolate
 from denguecast.statespace.reporting import BACKLOG, SCATTER, Emissions, ReportingChain
 from denguecast.statespace.statistical_model import OUTBREAK_SD
 
@@ -81,14 +81,14 @@ class Terms(Protocol):
 class Observations(NamedTuple):
     """The `counts` by period and series, NaN where there is none, and how they come about.
 
-    `first_row` is the coordinate of the first series' log expected count. `fall` and `rise` are
-    the directions of a level shift.
+    `likelihood` is a place in `LIKELIHOODS`, and `first_row` the coordinate of the first series'
+    log expected count. `fall` and `rise` are the directions of a level shift.
     """
 
     counts: Array
     emissions: Emissions
     chain: ReportingChain
-    is_log1p: bool
+    likelihood: int
     first_row: int
     fall: Array
     rise: Array
@@ -190,7 +190,7 @@ def assimilate(
     if math.isnan(count):
         return belief, np.ones(len(noise))
     mean, variance = _marginal(terms, observations, belief, series)
-    found = posterior_moments(observations.is_log1p, count, mean, variance, noise)
+    found = posterior_moments(observations.likelihood, count, mean, variance, noise)
     return terms.given(belief, observations.first_row + series, found[0], found[1], k), found[2]
 
 

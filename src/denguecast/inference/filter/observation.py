@@ -7,6 +7,7 @@ import numpy as np
 from denguecast._util.arrays import Array
 from denguecast._util.jit import cached_jit, jitable
 from denguecast.statespace.likelihood import (
+    LIKELIHOODS,
     count_interval,
     interval_mass,
     log1p_scale,
@@ -15,6 +16,7 @@ from denguecast.statespace.likelihood import (
 
 _REACH = 5.5
 _MOST_NODES = 300
+_LOG1P = LIKELIHOODS.index("log1p")
 
 
 def posterior_moments_of_many(
@@ -24,22 +26,22 @@ def posterior_moments_of_many(
     moments = np.array([mean, variance, np.ones_like(mean)])
     for index in zip(*np.nonzero(np.isfinite(counts)), strict=True):
         moments[:, *index] = posterior_moments(
-            likelihood == "log1p", counts[index], mean[index], variance[index], sd[index]
+            LIKELIHOODS.index(likelihood), counts[index], mean[index], variance[index], sd[index]
         )
     return moments
 
 
 @cached_jit
-def posterior_moments(
-    is_log1p: bool, count: float, mean: Array, variance: Array, sd: Array
-) -> Array:
+def posterior_moments(kind: int, count: float, mean: Array, variance: Array, sd: Array) -> Array:
     """Rows of each group's posterior mean and variance from a normal prior, and the count's mass.
 
-    Integrating the true likelihood is what discounts outliers and reads zeros rightly. The
-    trapezoid rule converges geometrically here, once the nodes are closer than either width.
+    `kind` is a place in `LIKELIHOODS`. Integrating the true likelihood is what discounts outliers
+    and reads zeros rightly. The trapezoid rule converges geometrically here, once the nodes are
+    closer than either width.
     """
     moments, (middle, half_width) = np.empty((3, len(mean))), count_interval(count)
-    table = np.empty((3, _MOST_NODES))
+    table, is_log1p = np.empty((3, _MOST_NODES)), kind == _LOG1P
+    weights, centres, expectations = table[0], table[1], table[2]
     for group in range(len(mean)):
         # The nodes are offsets from the mean, and cover both the prior and the count.
         spread, noise = math.sqrt(max(variance[group], 1e-10)), sd[group]
@@ -57,28 +59,36 @@ def posterior_moments(
         for i in range(nodes):
             score = (low + i * gap) / spread
             if is_log1p:
-                table[0, i], table[1, i] = math.exp(-score * score / 2), math.log(1 + expected)
+                weights[i], centres[i] = math.exp(-score * score / 2), math.log(1 + expected)
             else:
-                table[0, i] = negative_binomial_log_mass(count, expected, noise) - score * score / 2
-                peak = max(peak, table[0, i])
-            table[2, i], expected = expected, min(expected * growth, 1e30)
+                weights[i] = negative_binomial_log_mass(count, expected, noise) - score * score / 2
+                peak = max(peak, weights[i])
+            expectations[i], expected = expected, min(expected * growth, 1e30)
         for i in range(nodes):
             if is_log1p:
-                scale = log1p_scale(table[2, i], noise)
-                table[0, i] *= interval_mass(middle, half_width, table[1, i], scale) + 1e-100
+                scale = log1p_scale(expectations[i], noise)
+                weights[i] *= interval_mass(middle, half_width, centres[i], scale) + 1e-100
             else:  # its thin tails would underflow
-                table[0, i] = math.exp(table[0, i] - peak)
+                weights[i] = math.exp(weights[i] - peak)
 
         total = first = second = 0.0
         for i in range(nodes):
-            total += table[0, i]
-            first += table[0, i] * i
-            second += table[0, i] * i * i
+            total += weights[i]
+            first += weights[i] * i
+            second += weights[i] * i * i
         first, second = first / total, second / total
         moments[0, group] = mean[group] + low + gap * first
         moments[1, group] = gap * gap * max(second - first * first, 1 / 12)
         moments[2, group] = math.exp(peak) * total * gap / (spread * math.sqrt(2 * math.pi))
     return moments
+
+
+@cached_jit
+def fault_mass(count: float, centre: float, sd: float, variance: float) -> float:
+    """A faulty count's probability, if it scatters by `sd` about a centre of this log variance."""
+    sd = math.sqrt(sd**2 + variance * (centre / (1 + centre)) ** 2)
+    middle, half_width = count_interval(count)
+    return interval_mass(middle, half_width, math.log1p(centre), log1p_scale(centre, sd))
 
 
 @jitable

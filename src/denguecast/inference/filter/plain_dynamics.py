@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
 from denguecast._util.jit import assign, function_pointer, jitable_methods
-from denguecast.inference.filter.coordinates import amounts, interpolate, store
 from denguecast.inference.filter.members import MemberModel
 from denguecast.inference.filter.sigma_points import product
+from denguecast.inference.filter.transforms import amounts, interpolate, store
 from denguecast.statespace.dynamics import FEWEST_CASES, MOST_LOG_SHIFT, TOLERANCE
 from denguecast.statespace.periods import Periods
 

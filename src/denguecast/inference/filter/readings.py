@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
-from denguecast._util.jit import assign, cached_jit, jitable
+from denguecast._util.jit import assign, jitable
+from denguecast.inference.filter.observation import fault_mass
 from denguecast.inference.filter.sigma_points import product
-from denguecast.statespace.likelihood import count_interval, interval_mass, log1p_scale
 from denguecast.statespace.reporting import SCATTER, USUAL, Emissions, ReportingChain
 
 READINGS = 3
@@ -59,7 +59,7 @@ def weigh(
         usual, shift = priors[old, USUAL] * weight[USUAL], up if count > expected else down
         joint[old, SHIFTED, USUAL] = otherwise = usual * shift * _shift_mass(count, expected)
         for state in range(USUAL + 1, len(exact)):
-            mass = _fault_mass(count, share[state] * expected, SCATTER[state], variance)
+            mass = fault_mass(count, share[state] * expected, SCATTER[state], variance)
             fault = priors[old, state] * (exact[state] + weight[state] * mass)
             joint[old, DISTRUSTED, state] = fault
             otherwise += fault
@@ -70,13 +70,6 @@ def weigh(
     for group in range(len(groups)):
         evidence[group] = math.log(evidence[group] + 1e-300)
     return joint, evidence
-
-
-@cached_jit
-def _fault_mass(count: float, centre: float, sd: float, variance: float) -> float:
-    sd = math.sqrt(sd**2 + variance * (centre / (1 + centre)) ** 2)
-    middle, half_width = count_interval(count)
-    return interval_mass(middle, half_width, math.log1p(centre), log1p_scale(centre, sd))
 
 
 @jitable

@@ -107,7 +107,7 @@ def regress(moved: Array, root: Array, scores: Array) -> Regression:
     on_scores = product(changes, scores.T.copy()) / count
     errors = changes - bend - product(on_scores, scores)
     residual = product(errors, errors.T.copy()) / count
-    return Regression(image, _divided(on_scores, root), bend[:, 0], residual)
+    return Regression(image, divided(on_scores, root), bend[:, 0], residual)
 
 
 @jitable
@@ -139,7 +139,7 @@ def propagate(
     for i, row in enumerate(rows):
         assign(mean[:, row], moved[i])
     cross = product(slope, covariance.reshape(len(covariance), -1)).reshape(len(rows), *mean.shape)
-    _fill(covariance, rows, cross, slope, residual, shares[1])
+    fill(covariance, rows, cross, slope, residual, shares[1])
 
 
 @cached_jit
@@ -181,7 +181,7 @@ def product(left: Array, right: Array) -> Array:
 
 
 @cached_jit
-def _divided(slope: Array, root: Array) -> Array:
+def divided(slope: Array, root: Array) -> Array:
     """`slope @ inverse(root)`, by back-substitution in place."""
     for k in range(len(root) - 1, -1, -1):
         for i in range(len(slope)):
@@ -192,7 +192,7 @@ def _divided(slope: Array, root: Array) -> Array:
 
 
 @cached_jit
-def _fill(
+def fill(
     covariance: Array,
     rows: NDArray[np.intp],
     cross: Array,

@@ -30,6 +30,7 @@ from denguecast.inference.filter.sites import cavities, site_between, tilted
 from denguecast.inference.filter.steps import Filter, allocate
 from denguecast.inference.fitted import Paths
 from denguecast.results.concerns import Concern
+from denguecast.statespace.likelihood import LIKELIHOODS
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.statistical_model import OUTBREAK_SD
 
@@ -93,7 +94,10 @@ class _Problem(NamedTuple):
     def first_pass(self, scores: Array, history: History) -> KalmanPass:
         """Linearise about each forecast, and read the counts as the filter did."""
         counts, noise = history.counts, self._noise(scores, history.further_noise)
-        is_log1p, no_site = self.model.statistical.likelihood == "log1p", np.zeros(noise.shape[-1])
+        kind, no_site = (
+            LIKELIHOODS.index(self.model.statistical.likelihood),
+            np.zeros(noise.shape[-1]),
+        )
 
         def regression_at(k: int, opening: Gaussians) -> tuple[Array, ...]:
             mean, covariance = opening.mean[:1], opening.covariance[:1]
@@ -103,7 +107,7 @@ class _Problem(NamedTuple):
         def site_at(k: int, series: int, mean: Array, variance: Array) -> Sites:
             if np.isnan(count := counts[k, series]):
                 return Sites(no_site, no_site)
-            *after, _ = posterior_moments(is_log1p, count, mean, variance, noise[k, series])
+            *after, _ = posterior_moments(kind, count, mean, variance, noise[k, series])
             return site_between(Marginals(mean, variance), Marginals(*after))
 
         return KalmanPass(self._prior(scores), counts.shape[1], regression_at, site_at)

@@ -1,0 +1,33 @@
+"""The first time, another core compiles the filter's loops while this one imports and reads."""
+
+import hashlib
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+# With -P, no file in the working folder can stand in for a module.
+_COMMAND = (sys.executable, "-P", "-m", "denguecast.inference.filter.warm_up")
+
+
+@contextmanager
+def compiling_filter() -> Iterator[None]:
+    """Nothing waits for the other process: what it has not left in the cache is compiled here."""
+    from denguecast._util.files import cache_folder, can_write_in
+
+    installation = repr((sys.executable, __file__, Path(__file__).stat().st_mtime_ns))
+    mark = cache_folder() / "compiled" / hashlib.sha256(installation.encode()).hexdigest()
+    if (os.cpu_count() or 1) < 2 or not can_write_in(mark.parent) or mark.exists():
+        yield
+        return
+    nothing = subprocess.DEVNULL
+    with subprocess.Popen(_COMMAND, stdin=nothing, stdout=nothing, stderr=nothing) as helper:
+        try:
+            yield
+        finally:
+            helper.kill()
+    with suppress(OSError):
+        mark.parent.mkdir(parents=True, exist_ok=True)
+        mark.touch()
