@@ -9,7 +9,7 @@ import numpy as np
 from denguecast._util.arrays import Array
 from denguecast.inference.mcmc.density import Density
 
-_PROBES, _STEP = 4, 1e-3
+_FIRST_PROBES, _PROBES, _STEP = 3, 30, 1e-3
 # Of the Hessian with a unit diagonal. A direction that is flatter is not stretched further.
 _LEAST_CURVATURE = 0.05
 
@@ -19,7 +19,9 @@ class Preconditioned:
 
     def __init__(self, density: Density) -> None:
         self._density, self._count = density, density.leading_scalars
-        self._mixing = _inverse_root(_curvature(density))
+        # The curvature at one point can be far from typical, so it only says where to probe.
+        at_start = _curvature(density, np.zeros((self._count, self._count)), _FIRST_PROBES)
+        self._mixing = _inverse_root(_curvature(density, _inverse_root(at_start), _PROBES))
 
     def __call__(self, z: Array) -> tuple[float, Array]:
         value, gradient = self._density(self.points(z))
@@ -36,18 +38,18 @@ class Preconditioned:
         return np.append(np.linalg.solve(self._mixing.T, scalars), rest)
 
 
-def _curvature(density: Density) -> Array:
-    """Minus the Hessian in the scalars, by finite differences, averaged over the white noise."""
-    count, rng = density.leading_scalars, np.random.default_rng(0)
-    total = np.zeros((count, count))
-    for _ in range(_PROBES):
-        point = density.start.copy()
-        point[count:] += rng.standard_normal(len(point) - count)
+def _curvature(density: Density, spread: Array, probes: int) -> Array:
+    """Minus the Hessian in the scalars, by finite differences: its median over random points."""
+    count, rng, found = len(spread), np.random.default_rng(0), []
+    for _ in range(probes):
+        offset = rng.standard_normal(len(density.start))
+        point = density.start + np.append(offset[:count] @ spread, offset[count:])
         gradient = density(point)[1][:count]
         moved = [density(point + step)[1][:count] for step in _STEP * np.eye(count, len(point))]
-        if np.isfinite(change := gradient - np.array(moved)).all():
-            total += change + change.T
-    return total / (2 * _STEP * _PROBES)
+        if np.isfinite(moved).all() and np.isfinite(gradient).all():
+            change = gradient - np.array(moved)
+            found.append((change + change.T) / (2 * _STEP))
+    return np.median(found, axis=0) if found else np.zeros((count, count))
 
 
 def _inverse_root(curvature: Array) -> Array:
