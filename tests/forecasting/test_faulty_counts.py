@@ -165,3 +165,15 @@ def test_a_saved_state_gives_a_fresh_runs_answer_through_faults(tmp_path):
     overruled = dc.Assumptions(trust=cases.dates[-2])
     resumed = dc.forecast_cases(cases, overruled, state=tmp_path / "state")
     np.testing.assert_array_equal(resumed.paths, dc.forecast_cases(cases, overruled).paths)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(12))
+def test_no_series_is_too_wild_for_a_finite_forecast(seed):
+    rng = np.random.default_rng(seed)
+    population = 10 ** rng.uniform(2.5, 9)
+    levels = np.exp(rng.uniform(-5, np.log(population / 60), 40))
+    counts = np.floor(np.repeat(levels, rng.integers(1, 12))[:40])
+    counts[1:][rng.random(39) < rng.choice([0, 0.1, 0.7])] = np.nan
+    paths = dc.forecast_cases(replace(weekly(counts), population=population)).paths
+    assert ((paths >= 0) & (paths <= population)).all()
