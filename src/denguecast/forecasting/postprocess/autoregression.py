@@ -36,6 +36,6 @@ def _predictors(history: History) -> Array:
 def _products_until(origins: Origins, left: Array, right: Array) -> Array:
     """`left.T @ right` over the rows up to each of the `origins`, which are in order."""
     first, stop = origins[0], origins[-1] + 1
-    products = left[first:stop, :, None] @ right[first:stop, None]
+    products = np.einsum("ti,tj->tij", left[first:stop], right[first:stop], order="C")
     products[0] += left[:first].T @ right[:first]
     return products.cumsum(axis=0, out=products)[origins - first]

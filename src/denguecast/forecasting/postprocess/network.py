@@ -92,8 +92,9 @@ def _through_layers(network: Network, inputs: Any) -> Any:
 
 def knot_scores(outputs: Any) -> Any:
     """Quantiles by origin, lead and knot. Outputs of zero give the standard normal's."""
-    xp, outputs = outputs.__array_namespace__(), outputs.reshape(-1, LEADS, len(KNOTS))
-    return xp.where(_SIDE == 0, outputs, xp.exp(xp.minimum(outputs, _MOST_LOG_GAP))) @ _STACKING
+    xp, outputs = outputs.__array_namespace__(), outputs.reshape(-1, len(KNOTS))
+    steps = xp.where(_SIDE == 0, outputs, xp.exp(xp.minimum(outputs, _MOST_LOG_GAP)))
+    return (steps @ _STACKING).reshape(-1, LEADS, len(KNOTS))
 
 
 def weights_file(frequency: str, package: Path = PACKAGE) -> Path:
