@@ -22,7 +22,7 @@ from denguecast.statespace.specification import Assumptions
 from training.hindcasts import Hindcast, hindcasts_of
 from training.joining import ShortRange
 from training.long_range import fit_long_range
-from training.panels import leave_out, read_panels
+from training.panels import SIMULATED, leave_out, read_panels
 from training.postprocessing import fit_postprocessor
 from training.priors import assuming, learn_priors
 from training.together import examples_of, files_of, fit_coefficients, origins_of
@@ -77,7 +77,7 @@ def _short_range(
     hindcasts: Sequence[Hindcast], postprocessor: PostProcessor, until: str | None
 ) -> Iterator[ShortRange]:
     """A quarter of the series is enough for the handover's one number."""
-    for each in hindcasts[::4]:
+    for each in [each for each in hindcasts if each.kind != SIMULATED][::4]:
         cases = each.place.cases if until is None else each.place.until(until).cases
         if (rows := each.origins < len(cases)).any():
             yield ShortRange(cases, each.origins[rows], each.issued(postprocessor)[rows])

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
-from training.panels import SEPARATOR, Place, parent_of
+from training.outbreaks import simulated_outbreak
+from training.panels import SEPARATOR, SIMULATED, Place, parent_of
 
 # From this mean weekly count on, a series shows more of its epidemics than of counting noise.
 LARGE = 15.0
@@ -18,6 +19,14 @@ _SPARSE_CHANCE, _SPARSE_SHARES = 0.15, (0.002, 0.04)
 _FEWEST_PEOPLE = 10_000
 _STRETCH_YEARS = {"weekly": 1.25, "monthly": 3}
 _FEWEST_SUMMED, _MOST_SILENT = 3, 0.05
+_SERIES_AN_OUTBREAK = 3
+
+
+def to_learn_from(places: Sequence[Place], frequency: str) -> list[tuple[str, Place]]:
+    """`augmented`, and for weeks simulated outbreaks. Months have enough real ones."""
+    series = list(augmented(places, frequency))
+    outbreaks = len(series) // _SERIES_AN_OUTBREAK if frequency == "weekly" else 0
+    return series + [(SIMULATED, simulated_outbreak(seed)) for seed in range(outbreaks)]
 
 
 def augmented(places: Sequence[Place], frequency: str) -> Iterator[tuple[str, Place]]:

@@ -26,7 +26,7 @@ from denguecast.inference.filter.forward import forward
 from denguecast.inference.filter.innovations import Innovations
 from denguecast.inference.filter.steps import Filter, FilterState
 from denguecast.statespace.specification import Assumptions, specify
-from training.augmentation import augmented
+from training.augmentation import to_learn_from
 from training.panels import Place
 
 
@@ -91,7 +91,7 @@ def hindcasts_of(
     file = cache / f"{frequency}.pickle" if cache else None
     if file and file.exists():
         return list(pickle.loads(file.read_bytes()))
-    series, hindcasts = list(augmented(places, frequency)), []
+    series, hindcasts = to_learn_from(places, frequency), []
     with progress(f"Filtering the {frequency} series", len(series)) as advance:
         for kind, place in series:
             hindcasts.append(hindcast(kind, place, assumptions))

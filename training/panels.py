@@ -20,6 +20,8 @@ AMERICAS, ASIA, ELSEWHERE = "Americas", "Asia and Pacific", "elsewhere"
 # One figure for all, since a guess from the counts would tell a forecast of epidemics to come.
 ASSUMED_POPULATION = 1e6
 SEPARATOR = " - "
+# The panel and the country of a simulated series.
+SIMULATED = "simulated"
 
 # The continent and country of the public panels, by file. Without a country each region is one.
 _PANELS = {
@@ -62,8 +64,9 @@ class Place(NamedTuple):
     continent: str
 
     @property
-    def fold(self) -> int:
-        return fold_of(self.country)
+    def fold(self) -> int | None:
+        """A simulated series is never left out."""
+        return None if self.panel == SIMULATED else fold_of(self.country)
 
     @property
     def is_country(self) -> bool:

@@ -29,6 +29,8 @@ _ADDS_TO = (_SIDE[:, None] == 0) | (_SIDE[:, None] * (_ORDER - _ORDER[:, None]) 
 _STACKING = (_GAPS[:, None] * _ADDS_TO).astype(np.float32)
 _MOST_LOG_GAP = 3.0
 _HEDGE, _HEDGE_YEARS = 0.15, 2
+# In the filter's sds. In an outbreak the regression expects the old level back, and is far off.
+_MOST_HEDGE = 0.25
 # Records are broken, but seldom by as much as the log scale would have it.
 _TEMPERING = 0.3
 
@@ -65,8 +67,10 @@ class PostProcessor(NamedTuple):
     def knots(self, features: Features, filtered: FilterForecast) -> Array:
         """log1p of the count before it is rounded, indexed by origin, lead and knot."""
         scores = knot_scores(self.ensemble.outputs(features.inputs))
-        knots = filtered.logs[..., None] + filtered.scale[..., None] * scores
-        knots += _hedge(knots[:, :HORIZON, MIDDLE], features)[..., None]
+        scale = filtered.scale
+        knots = filtered.logs[..., None] + scale[..., None] * scores
+        hedge = _hedge(knots[:, :HORIZON, MIDDLE], features)
+        knots += hedge.clip(-_MOST_HEDGE * scale, _MOST_HEDGE * scale)[..., None]
         excess = knots - features.record[..., None]
         is_above = excess > 0
         knots[is_above] += np.log1p(_TEMPERING * excess[is_above]) / _TEMPERING - excess[is_above]
