@@ -78,7 +78,8 @@ def hindcast(kind: str, place: Place, assumptions: Assumptions) -> Hindcast:
     counts, reported = kalman.statistical.counts(cases), np.flatnonzero(np.isfinite(cases.counts))
     innovations = forward(kalman, periods, counts, stops=reported, each=keep).innovations
     origins = np.flatnonzero(np.isfinite(innovations["taken"]))
-    return Hindcast(kind, place, innovations, origins, stacked(forecasts[t] for t in origins))
+    filtered = stacked(forecasts[t] for t in origins.tolist())
+    return Hindcast(kind, place, innovations, origins, filtered)
 
 
 def hindcasts_of(

@@ -20,7 +20,7 @@ from training.postprocessing import balanced
 # Neighbouring weeks are much alike.
 STRIDES = {"weekly": 3, "monthly": 1}
 # As a share of each signal's mean square. A panel's regions share few epidemics, so it is large.
-_PENALTY = 1.5
+_PENALTY = 1.0
 # Errors are cut off here, in sds, so that the regression is nearer the median's than the mean's.
 _MOST_ERROR = 2.0
 

@@ -171,7 +171,7 @@ def test_the_command_imports_nothing_heavy(town, write_cases, tmp_path):
 
 def test_a_doubling_outbreak_is_not_expected_to_stop_at_once():
     steady = np.random.default_rng(0).poisson(100, 60).tolist()
-    paths = forecast_cases(weekly([*steady, 200, 400, 800, 1600])).paths
+    paths = forecast_cases(weekly([*steady, 200, 400, 800, 1600], 1_000_000)).paths
     median, upper = np.quantile(paths[0], [0.5, 0.95])
     assert median > 1600
     assert upper > 1.5 * 1600

@@ -44,8 +44,8 @@ def kriged(factors: Array, nugget: float, values: Array) -> Kriged:
 def signals(panel: Panel) -> Array:
     """A row per region: how the others have moved and are forecast to, and how it differs.
 
-    The neighbours are those whose growth has followed its own, and then all alike. A region with
-    none gets zeros. Changes are in sds of the region's own forecast.
+    The neighbours are those whose growth has followed its own; the errors of all count too. A
+    region with none gets zeros. Changes are in sds of the region's own forecast.
     """
     first = np.isfinite(panel.counts).any(axis=0).argmax()
     logs, unit = np.log1p(panel.counts[:, first:]), panel.spread[:, 1:2]
@@ -58,9 +58,8 @@ def signals(panel: Panel) -> Array:
     moves, errors = -np.diff(course), panel.errors[:, first:] @ fading
 
     by_growth = _by_past(logs - month_before, moves, errors, panel.per_year)
-    alike = _alike(moves, errors, 1 / (unit**2 + 0.1))
-    columns = [by_growth[0] / unit, by_growth[1], alike[0] / unit, alike[1]]
-    return np.arcsinh(np.hstack(columns))
+    alike = _alike(errors, 1 / (unit**2 + 0.1))
+    return np.arcsinh(np.hstack([by_growth[0] / unit, by_growth[1], alike]))
 
 
 def _by_past(past: Array, changes: Array, errors: Array, per_year: int) -> list[Array]:
@@ -75,15 +74,14 @@ def _by_past(past: Array, changes: Array, errors: Array, per_year: int) -> list[
     return [_compared(sd * their_changes, share * changes), _compared(their_errors, share * errors)]
 
 
-def _alike(changes: Array, errors: Array, precisions: Array) -> list[Array]:
-    """The same by the mean of all the others, which is drawn to zero where they are few."""
+def _alike(errors: Array, precisions: Array) -> Array:
+    """`errors` by the mean of all the others, which is drawn to zero where they are few."""
 
     def mean(values: Array) -> Array:
         weighted = precisions * values
         return (weighted.sum(axis=0) - weighted) / (precisions.sum() - precisions + 10)
 
-    share = mean(np.ones_like(precisions))
-    return [_compared(mean(own), share * own) for own in (changes, errors)]
+    return _compared(mean(errors), mean(np.ones_like(precisions)) * errors)
 
 
 def _compared(theirs: Array, own: Array) -> Array:
