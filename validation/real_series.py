@@ -92,6 +92,8 @@ if __name__ == "__main__":
     parser.add_argument("--save", type=Path, help="keep the posteriors in this folder")
     options = parser.parse_args()
     logging.basicConfig(level=logging.ERROR)
+    for _ in range(9):  # so that the filter's steps are compiled, as they are for long work
+        dc.forecast_cases(read("san_juan"))
     print(f"Agreement is distance (at most {MOST_DISTANCE}), sd ratio (within {SD_RATIOS}).")
     print(
         "| Series | Periods | R-hat | ESS | Divergent | MCMC s | Filter (with smoother) | log Rt "

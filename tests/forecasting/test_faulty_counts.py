@@ -80,10 +80,10 @@ def test_what_lasts_is_followed(ending, low, high):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_weekly_doubling_is_followed_at_least_halfway_and_spanned(seed):
+def test_weekly_doubling_is_followed_and_its_continuation_spanned(seed):
     usual = np.random.default_rng(seed).poisson(100, 40).tolist()
-    _, median, high = interval(dc.forecast_cases(weekly([*usual, 200, 400, 800])))
-    assert median > np.sqrt(100 * 800) and high > 0.9 * 800
+    _, median, high = interval(dc.forecast_cases(weekly([*usual, 200, 400, 800, 1600])))
+    assert median > 1600 and high > 0.9 * 3200
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -92,6 +92,15 @@ def test_the_filter_learns_the_growth_of_an_outbreak_from_a_flat_level(seed):
     forecast = dc.forecast_cases(weekly([*usual, 200, 400, 800, 1600]))
     first, *_, fourth = np.median(forecast.raw_paths, axis=1)
     assert first > 1600 and fourth > 1.5 * first
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_seasons_that_start_from_nothing_are_not_taken_for_noise(seed):
+    rng, months = np.random.default_rng(seed), np.arange(129)
+    counts = np.rint(rng.lognormal(5, 0.7, len(months))) * np.isin(months % 12, [6, 7, 8, 9])
+    cases = dc.Cases(pd.date_range("2010", None, len(months), "MS"), counts, "monthly")
+    forecast = dc.forecast_cases(cases, population=1e6)
+    assert np.median(forecast.raw_paths[0]) > 10
 
 
 def test_a_large_countrys_quiet_months_are_believed():

@@ -16,6 +16,9 @@ from denguecast._util.jit import jitable
 from denguecast.inference.filter.sigma_points import product
 
 _LONGEST_STEP = 4.0
+# Farther from its prior, a scale can trap the forward pass: with enough observation noise every
+# count is explained, and none moves the state.
+_MOST_SCORE = 3.0
 
 
 @cache
@@ -76,4 +79,4 @@ def reweigh(scores: Array, nodes: Array, weights: Array, evidence: Array) -> Arr
             for k in range(j):
                 entry -= root[i, k] * root[j, k]
             root[i, j] = math.sqrt(abs(entry)) if i == j else entry / root[j, j]
-    return mean + product(root, nodes)
+    return np.minimum(np.maximum(mean, -_MOST_SCORE), _MOST_SCORE) + product(root, nodes)
