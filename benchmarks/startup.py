@@ -3,7 +3,7 @@
     git worktree add ../release 8d01a03
     python benchmarks/startup.py --peer ../release
 
-"Own CPU" leaves out other processes, such as the one that compiles the sampler.
+"Own CPU" leaves out other processes, such as the one that compiles the sampler's kernels.
 """
 
 import argparse
