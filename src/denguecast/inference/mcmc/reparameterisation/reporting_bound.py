@@ -33,7 +33,8 @@ def locate_bound(
 
     Their sum is how far the bound's score lies above that of `rho`.
     """
-    priors, gain = statistical.priors, linearisation.gain
+    priors = statistical.priors
+    gain, set_points, log_transmission = _tightest_loop(statistical, periods, linearisation)
     medians = dict(linearisation.reference.unknowns) | {name: priors[name].median for name in names}
 
     def bound(**moved: float) -> float:
@@ -42,8 +43,8 @@ def locate_bound(
             middle = (low + high) / 2
             unknowns = medians | moved | {"rho": float(priors["rho"].at_scores(np.array(middle)))}
             loop = ClosedLoop(statistical, periods, unknowns, linearisation.reference.shifts, gain)
-            outputs, _ = loop.outputs(linearisation.set_points)
-            is_clear = (outputs[0] - linearisation.outputs[0] < _RISE).all()
+            outputs, _ = loop.outputs(set_points)
+            is_clear = (outputs[0] - log_transmission < _RISE).all()
             low, high = (low, middle) if is_clear else (middle, high)
         return low
 
@@ -54,6 +55,22 @@ def locate_bound(
         bounds = [bound(**{name: below}), usual, bound(**{name: above})]
         terms[:2, names.index(name)] = np.polyfit(_PROBES, bounds, 2)[:2]
     return terms
+
+
+def _tightest_loop(
+    statistical: StatisticalModel, periods: Periods, linearisation: Linearisation
+) -> tuple[float, Array, Array]:
+    """The gain, set points and log transmission under full feedback, unless that oscillates.
+
+    Under a lower gain the infections would fall short of the counts, and never meet the bound.
+    """
+    reference = linearisation.reference
+    loop = ClosedLoop(statistical, periods, reference.unknowns, reference.shifts, 1.0)
+    set_points = loop.set_points_of(reference.log_transmission, reference.log_states)
+    log_transmission = loop.outputs(set_points)[0][0]
+    if (np.abs(log_transmission - linearisation.outputs[0]) < _RISE / 3).all():
+        return 1.0, set_points, log_transmission
+    return linearisation.gain, linearisation.set_points, linearisation.outputs[0]
 
 
 def stretched(rho: Any, scores: Any, square: Any, linear: Any, constant: Any) -> tuple[Any, Any]:
