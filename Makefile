@@ -52,6 +52,7 @@ wheel: install
 	$(INSTALL) --python "$$scratch/env" "$$scratch"/*.whl; \
 	cd "$$scratch"; env/bin/python --version; env/bin/denguecast demo --out results; \
 	test -s results/report.html; grep -q image/png results/report.ipynb; \
+	if grep -q 'Its checks failed' results/report.html; then exit 1; fi; \
 	test -f env/lib/*/site-packages/denguecast/py.typed
 
 validate: install

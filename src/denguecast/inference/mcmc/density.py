@@ -46,7 +46,6 @@ class Density:
         start = make_initial_point_fn(model=model, return_transformed=True)(0)
         values = [np.asarray(start[variable.name], dtype=float) for variable in free]
         self.start = np.concatenate([value.ravel() for value in values])
-        self.leading_scalars = [value.ndim > 0 for value in values].index(True)
         self._scalars = [variable.name for variable in named if not variable.ndim]
         self._arrays = [variable.name for variable in named if variable.ndim]
         self._function = _function_for(free, data, outputs)

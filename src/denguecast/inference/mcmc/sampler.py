@@ -13,7 +13,6 @@ from denguecast._util.arrays import Array
 from denguecast._util.errors import SolverError
 from denguecast._util.progress import progress
 from denguecast.inference.mcmc.density import Density
-from denguecast.inference.mcmc.preconditioning import Preconditioned
 from denguecast.inference.mcmc.pymc_samplers import sample_through_pymc
 from denguecast.inference.mcmc.settings import RunSettings
 
@@ -45,10 +44,9 @@ def sample(density: Density, run: RunSettings, seed: int) -> Chains:
 
 
 def _sample_with_nutpie(density: Density, run: RunSettings, seed: int) -> tuple[Array, xr.Dataset]:
-    target = Preconditioned(density)
     with progress("Sampling", run.chains * (run.tune + run.draws)) as done:
         sampler: Any = nutpie.sample(
-            _nutpie_model(density, target),
+            _nutpie_model(density),
             chains=run.chains,
             cores=min(run.chains, loky.cpu_count()),
             tune=run.tune,
@@ -68,23 +66,22 @@ def _sample_with_nutpie(density: Density, run: RunSettings, seed: int) -> tuple[
             sampler.cancel()
             raise
     names = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
-    points = target.points(trace["posterior"]["point"].to_numpy())
-    return points, trace["sample_stats"].to_dataset().rename(names)
+    return trace["posterior"]["point"].to_numpy(), trace["sample_stats"].to_dataset().rename(names)
 
 
-def _nutpie_model(density: Density, target: Preconditioned) -> Any:
+def _nutpie_model(density: Density) -> Any:
     size = len(density.start)
     try:
         from nutpie.compiled_pyfunc import from_pyfunc  # not among nutpie's exported names
 
         return from_pyfunc(
             size,
-            lambda: _on_own_thread(target),
+            lambda: _on_own_thread(density),
             lambda *seeds: lambda point: {"point": point},
             [np.dtype("float64")],
             [(size,)],
             ["point"],
-            make_initial_point_fn=lambda seed: target.z_of(_starting_point(density, seed)),
+            make_initial_point_fn=lambda chain_seed: _starting_point(density, chain_seed),
         )
     except (ImportError, TypeError) as error:
         raise SolverError(
@@ -93,13 +90,13 @@ def _nutpie_model(density: Density, target: Preconditioned) -> Any:
         ) from error
 
 
-def _on_own_thread(target: Preconditioned) -> Preconditioned:
+def _on_own_thread(density: Density) -> Density:
     """nutpie calls this on each chain's thread, which from then on keeps its Python thread state.
 
     Otherwise one is made and freed for every gradient, which takes as long as a year's gradient.
     """
     ctypes.pythonapi.PyGILState_Ensure()
-    return target
+    return density
 
 
 def _starting_point(density: Density, seed: int | list[int]) -> Array:
