@@ -71,6 +71,13 @@ def check_writable(path: PathLike) -> None:
         raise InputError(f"Cannot write {target}: {folder} is read-only. Choose another folder.")
 
 
+def leave_mark(path: Path) -> None:
+    """An empty file that says some compiling is done. Without it only time is lost."""
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+
+
 def can_write_in(folder: Path) -> bool:
     """Whether the folder takes files, or can be made."""
     try:

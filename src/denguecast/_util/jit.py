@@ -3,7 +3,6 @@
 import hashlib
 import inspect
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, cached_property, partial, wraps
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ import numba
 import numpy as np
 from numba.extending import overload, overload_method, register_jitable
 
-from denguecast._util.files import cache_folder
+from denguecast._util.files import cache_folder, leave_mark
 from denguecast._util.progress import progress
 
 _DEFAULTS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
@@ -106,9 +105,7 @@ class CompiledWhenWorthwhile:
         with progress("Compiling for long work, once"):
             result = self._dispatcher(*arguments)
         self._work_left = 0
-        with suppress(OSError):
-            self._mark.parent.mkdir(parents=True, exist_ok=True)
-            self._mark.touch()
+        leave_mark(self._mark)
         return result
 
     @cached_property

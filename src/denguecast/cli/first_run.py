@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 # With -P, no file in the working folder can stand in for a module.
@@ -15,7 +15,7 @@ _COMMAND = (sys.executable, "-P", "-m", "denguecast.inference.filter.warm_up")
 @contextmanager
 def compiling_filter() -> Iterator[None]:
     """Nothing waits for the other process: what it has not left in the cache is compiled here."""
-    from denguecast._util.files import cache_folder, can_write_in
+    from denguecast._util.files import cache_folder, can_write_in, leave_mark
 
     installation = repr((sys.executable, __file__, Path(__file__).stat().st_mtime_ns))
     mark = cache_folder() / "compiled" / hashlib.sha256(installation.encode()).hexdigest()
@@ -28,6 +28,4 @@ def compiling_filter() -> Iterator[None]:
             yield
         finally:
             helper.kill()
-    with suppress(OSError):
-        mark.parent.mkdir(parents=True, exist_ok=True)
-        mark.touch()
+    leave_mark(mark)

@@ -5,11 +5,11 @@ process leaves its work in the caches on disk, and what it has not finished is c
 """
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 
 import numpy as np
 
-from denguecast._util.files import cache_folder, can_write_in
+from denguecast._util.files import cache_folder, can_write_in, leave_mark
 from denguecast.data.cases import Cases
 from denguecast.inference.fitted import Paths
 from denguecast.statespace.dynamics import Members
@@ -33,9 +33,7 @@ def compiling_sampler(cases: Cases, assumptions: Assumptions) -> Iterator[None]:
     with closing(LocalPool(1)) as pool:
         pool.submit(_compile_kernels, cases, assumptions)
         yield
-    with suppress(OSError):
-        mark.parent.mkdir(parents=True, exist_ok=True)
-        mark.touch()
+    leave_mark(mark)
 
 
 def _compile_kernels(cases: Cases, assumptions: Assumptions) -> None:
