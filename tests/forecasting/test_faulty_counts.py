@@ -79,6 +79,25 @@ def test_what_lasts_is_followed(ending, low, high):
     assert low <= interval(dc.forecast_cases(weekly(STEADY + ending)))[1] <= high
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("level", "outbreak", "after"),
+    [
+        (1, [12, 55, 120], [5, 12, 2, 0]),
+        (3, [40, 200, 700], [9, 4, 0, 1]),
+        (100, [], [2, 1, 0, 1]),
+        (2000, [], [40, 25, 30, 12]),
+    ],
+)
+def test_an_abrupt_collapse_is_followed_and_not_expected_to_rebound(seed, level, outbreak, after):
+    usual = np.random.default_rng(seed).poisson(level, 60).tolist()
+    for weeks in (2, 3, 4):
+        forecast = dc.forecast_cases(weekly([*usual, *outbreak, *after[:weeks]]))
+        assert interval(forecast)[1] <= 2 * max(after)
+    assert np.median(forecast.paths[-1]) <= max(after)
+    assert not forecast.doubts.is_fault[-4:].any()
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_weekly_doubling_is_followed_and_its_continuation_spanned(seed):
     usual = np.random.default_rng(seed).poisson(100, 40).tolist()

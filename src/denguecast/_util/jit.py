@@ -15,8 +15,8 @@ from denguecast._util.files import cache_folder, leave_mark
 from denguecast._util.progress import progress
 
 _DEFAULTS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-# The files of the code that is compiled only as part of other code.
-_jitable_files: set[str] = set()
+# The code that is compiled only as part of other code.
+_jitables: list[Callable[..., Any]] = []
 
 
 def cached_jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -40,7 +40,7 @@ def source_key(path: str, *details: object) -> str:
 
 def jitable[F: Callable[..., Any]](function: F) -> F:
     """It stays plain Python, and is compiled along with any compiled function that calls it."""
-    _jitable_files.add(inspect.getfile(function))
+    _jitables.append(function)
     register_jitable(error_model="numpy")(function)
     return function
 
@@ -72,7 +72,7 @@ def _overload(named_tuple: type, method: Callable[..., Any]) -> None:
     def implementation(kind: Any, *_: Any) -> Any:
         return method if kind.instance_class is named_tuple else None
 
-    _jitable_files.add(inspect.getfile(method))
+    _jitables.append(method)
     options = {"strict": False, "jit_options": {"error_model": "numpy"}}
     overload_method(numba.types.BaseNamedTuple, method.__name__, **options)(implementation)
 
@@ -93,11 +93,10 @@ class CompiledWhenWorthwhile:
     def __init__(self, function: Callable[..., Any], after: int) -> None:
         self._function, self._work_left = function, after
 
-    def __call__(self, *arguments: Any, work: int) -> Any:
+    def for_work(self, work: int) -> Callable[..., Any]:
+        """The function in the form that suits so much more work."""
         self._work_left -= work
-        if self._work_left > 0 and not self._mark.exists():
-            return self._function(*arguments)
-        return self.compiled(*arguments)
+        return self._function if self._work_left > 0 and not self._mark.exists() else self.compiled
 
     def compiled(self, *arguments: Any) -> Any:
         if self._dispatcher.overloads:
@@ -110,11 +109,20 @@ class CompiledWhenWorthwhile:
 
     @cached_property
     def _digest(self) -> str:
-        """Of every file in the folders that hold jitable code. Numba itself watches only one."""
-        folders = {Path(file).parent for file in _jitable_files}
+        """Of the folders that hold jitable code, and of the constants that compiling freezes.
+
+        Numba itself watches only one file.
+        """
+        folders = {Path(inspect.getfile(function)).parent for function in _jitables}
         files = sorted(path for folder in folders for path in folder.glob("*.py"))
         stamps = [(str(path), path.stat().st_mtime_ns) for path in files]
-        return source_key(__file__, stamps, numba.__version__)
+        constants = {
+            f"{name} = {value}"
+            for function in [self._function, *_jitables]
+            for name, value in inspect.getclosurevars(function).globals.items()
+            if isinstance(value, int | float | np.ndarray)
+        }
+        return source_key(__file__, stamps, sorted(constants), numba.__version__)
 
     @cached_property
     def _mark(self) -> Path:

@@ -24,7 +24,8 @@ USUAL, UNREPORTED, PARTIAL, BACKLOG, REPEATED, ONE_OFF = range(len(STATES))
 # By state: the count's median over the expected cases, and its sd on the log1p scale.
 _SHARES = np.array([1.0, 0.002, 0.3, np.nan, 1.0, 8.0])
 SCATTER = np.array([1.0, 1.8, 0.4, 0.2, 1.0, 1.3])
-_EXACTLY_ZERO = 0.6
+# A missing report is mostly a zero. Weeks of a few cases are far more often a true collapse.
+_EXACTLY_ZERO = 0.85
 # A gap in reporting seldom lasts longer. Past it, zeros are ever more likely to be the truth.
 _LONGEST_GAP, _OUTLASTING = {"weekly": 4, "monthly": 3}, 0.07
 _LONGEST_REPEAT, _STEEP_FALL = 3, 0.7

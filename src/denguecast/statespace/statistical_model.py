@@ -6,9 +6,8 @@
     count[t] ~ likelihood(expected[t], observation_sd), unless its reporting failed
 
 `centre` is the transmission at which Rt is 1 at the start, unless the user sets it. Reporting fails
-as `reporting` says. Rarely the level shifts: the infected states jump as a period opens. If they
-rise, an outbreak may have begun, so transmission jumps too: the deviation before it gains
-`OUTBREAK_SHOCK` of their log factor, and that period's normal term a further sd, `OUTBREAK_SD`.
+as `reporting` says. Rarely the level shifts: the infected states jump as a period opens. An
+outbreak may have begun or ended, so transmission jumps with them, as `transmission_jumps` says.
 """
 
 from collections.abc import Iterable, Mapping
@@ -29,7 +28,15 @@ from denguecast.statespace.periods import Covariate, Periods, column_of, periods
 from denguecast.statespace.priors import SEASONS, AnyPrior
 from denguecast.statespace.reporting import Overruled, ReportingChain
 
-OUTBREAK_SHOCK, OUTBREAK_SD = 0.3, 0.7
+JUMP_SHARE, JUMP_SD = 0.3, 0.7
+
+
+def transmission_jumps(shifts: Array) -> tuple[Array, Array]:
+    """What each period's level shift, a log factor, adds to the deviation before it.
+
+    With that comes the further sd of the period's normal term.
+    """
+    return JUMP_SHARE * shifts, JUMP_SD * (shifts != 0)
 
 
 @dataclass(frozen=True)

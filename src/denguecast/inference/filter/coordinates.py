@@ -16,7 +16,7 @@ from denguecast.analysis.reproduction import next_generation
 from denguecast.inference.filter.transforms import KNOTS, amounts, interpolate, store
 from denguecast.model.description import pools
 from denguecast.statespace.priors import AnyPrior
-from denguecast.statespace.statistical_model import OUTBREAK_SHOCK, StatisticalModel
+from denguecast.statespace.statistical_model import JUMP_SHARE, StatisticalModel
 
 
 class Coordinates:
@@ -37,13 +37,10 @@ class Coordinates:
         self.size = self.carried + len(statistical.observed)
         self.moving = np.r_[: self.deviation + 1, self.carried : self.size]
         self.solved = np.delete(self.moving, self.deviation)
-        self._infected = [*map(names.index, infected)]
-
-    def shift_direction(self, size: float) -> Array:
-        """How a level shift of this log size moves each coordinate, for each unit of it."""
-        direction = np.zeros(self.size)
-        direction[self._infected], direction[self.deviation] = 1, OUTBREAK_SHOCK * (size > 0)
-        return direction
+        # How a level shift moves each coordinate, for each unit of its log size.
+        self.shift_direction = np.zeros(self.size)
+        self.shift_direction[[*map(names.index, infected)]] = 1
+        self.shift_direction[self.deviation] = JUMP_SHARE
 
     def to_states(self, rows: Array) -> Array:
         """From the leading rows."""

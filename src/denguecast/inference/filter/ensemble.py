@@ -48,14 +48,9 @@ class Ensembles(NamedTuple):
 
     def given(self, belief: Belief, row: int, mean: Array, variance: Array, k: int) -> Belief:
         (means, anomalies), enkf = belief, self.enkf
-        observed, before = (
-            anomalies[:, row],
-            np.maximum(self.variance(belief, row), _LEAST_VARIANCE),
-        )
-        slopes, ratio = (
-            np.matvec(anomalies, observed) / before[:, None],
-            (variance / before)[:, None],
-        )
+        observed = anomalies[:, row]
+        before = np.maximum(self.variance(belief, row), _LEAST_VARIANCE)[:, None]
+        slopes, ratio = np.matvec(anomalies, observed) / before, variance[:, None] / before
         change = enkf.update(k, row, observed, ratio) - observed
         anomalies = anomalies + slopes[:, :, None] * change[:, None, :]
         if not enkf.has_exact_noise:

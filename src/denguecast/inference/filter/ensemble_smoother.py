@@ -51,12 +51,11 @@ def smooth_ensemble(
     forecasts, analyses = np.empty((2, len(counts), at.size, enkf.members))
     belief = enkf.prior(own)
     for k, (row, further, shift) in enumerate(zip(*history, strict=True)):
-        opening = belief[0] + shift * at.shift_direction(shift), belief[1]
-        belief, _ = terms.predict(opening, at_shift(own, shift), k)
+        opening = belief[0] + shift * at.shift_direction, belief[1]
+        belief, _ = terms.predict(opening, at_shift(own) if shift else own, k)
         forecasts[k] = enkf.members_of(belief)
-        for series, noise in enumerate(
-            [count_noise(central, further), *central[FIRST_NOISE + 1 :]]
-        ):
+        noises = [count_noise(central, further), *central[FIRST_NOISE + 1 :]]
+        for series, noise in enumerate(noises):
             belief, _ = assimilate(terms, observations, belief, series, row[series], noise, k)
         analyses[k] = enkf.members_of(belief)
     regress_backwards(forecasts, analyses)

@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,9 +47,9 @@ class GaussianSumFilter(MemberModel, ABC):
     @abstractmethod
     def terms(self, periods: Periods) -> Terms: ...
 
-    def steps(self, terms: Any, *arguments: Any) -> list[FilterState]:
-        """As the function of this name, which a kind of filter may compile."""
-        return steps(terms, *arguments)
+    def stepper(self, terms: Terms, periods: int) -> Callable[..., list[FilterState]]:
+        """`steps` for so many periods, which a kind of filter may compile."""
+        return steps
 
     def start(self) -> FilterState:
         reporting = np.zeros((READINGS, len(STATES)))
@@ -65,8 +65,7 @@ class GaussianSumFilter(MemberModel, ABC):
             statistical.reporting_chain,
             LIKELIHOODS.index(statistical.likelihood),
             at.carried,
-            at.shift_direction(-1),
-            at.shift_direction(1),
+            at.shift_direction,
         )
 
 
@@ -107,12 +106,13 @@ def forward(
     innovations = np.zeros(len(new), INNOVATIONS)
     if len(new):
         groups = Groups(bank.nodes, bank.weights, bank.scales.table)
-        given = bank.terms(periods), bank.observations(periods, counts), groups
+        terms, observations = bank.terms(periods), bank.observations(periods, counts)
+        step = bank.stepper(terms, len(new))
         keep = np.zeros(len(counts), bool)
         keep[np.asarray(stops, np.intp)] = True
         for first in range(0, len(new), _PERIODS_AT_ONCE):
             started, records = time.perf_counter(), innovations[first : first + _PERIODS_AT_ONCE]
-            *kept, state = bank.steps(*given, state, records, keep)
+            *kept, state = step(terms, observations, groups, state, records, keep)
             seconds += time.perf_counter() - started
             for stop in kept:
                 each(stop)

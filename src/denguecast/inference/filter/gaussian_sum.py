@@ -22,7 +22,7 @@ from denguecast.inference.filter.observation import posterior_moments, predictio
 from denguecast.inference.filter.readings import DISTRUSTED, READINGS, SHIFTED, merge, weigh
 from denguecast.inference.filter.transforms import interpolate
 from denguecast.statespace.reporting import BACKLOG, SCATTER, Emissions, ReportingChain
-from denguecast.statespace.statistical_model import OUTBREAK_SD
+from denguecast.statespace.statistical_model import JUMP_SD
 
 # The rows of the groups' noise scales. Each series has one for its noise.
 TRANSMISSION_SD, TRANSMISSION_MEMORY, FIRST_NOISE = range(3)
@@ -82,7 +82,7 @@ class Observations(NamedTuple):
     """The `counts` by period and series, NaN where there is none, and how they come about.
 
     `likelihood` is a place in `LIKELIHOODS`, and `first_row` the coordinate of the first series'
-    log expected count. `fall` and `rise` are the directions of a level shift.
+    log expected count. `shift_direction` is as in `Coordinates`.
     """
 
     counts: Array
@@ -90,8 +90,7 @@ class Observations(NamedTuple):
     chain: ReportingChain
     likelihood: int
     first_row: int
-    fall: Array
-    rise: Array
+    shift_direction: Array
 
 
 class Groups(NamedTuple):
@@ -153,12 +152,9 @@ def steps(
             elif new == SHIFTED and not math.isnan(count):
                 # The infected states jump as the period opens, by about what the count suggests.
                 size = math.log(max(count, 0.3) / forecasts[old, 0])
-                along, before = (
-                    observations.rise if size > 0 else observations.fall,
-                    state.beliefs[old],
-                )
-                opening = terms.widened((before[0] + size * along, before[1]), _SHIFT_SD * along, k)
-                prior, _ = terms.predict(opening, at_shift(scales, size), k)
+                (means, spread), along = state.beliefs[old], observations.shift_direction
+                opening = terms.widened((means + size * along, spread), _SHIFT_SD * along, k)
+                prior, _ = terms.predict(opening, at_shift(scales), k)
                 belief, _ = assimilate(terms, observations, prior, 0, count, noise, k)
                 record["shift"] = size + _moved(weights, prior, belief, observations.first_row)
             for series in range(1, observations.counts.shape[1]):  # these have no faults
@@ -201,12 +197,10 @@ def count_noise(scales: Array, further: float) -> Array:
 
 
 @jitable
-def at_shift(scales: Array, size: float) -> Array:
-    """The noise scales in a period that opens with a level shift of this log size."""
-    if size <= 0:
-        return scales
+def at_shift(scales: Array) -> Array:
+    """The noise scales in a period that opens with a level shift."""
     wider, sd = scales.copy(), scales[TRANSMISSION_SD]
-    assign(wider[TRANSMISSION_SD], np.sqrt(sd * sd + OUTBREAK_SD * OUTBREAK_SD))
+    assign(wider[TRANSMISSION_SD], np.sqrt(sd * sd + JUMP_SD * JUMP_SD))
     return wider
 
 

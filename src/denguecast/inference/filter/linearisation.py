@@ -61,7 +61,7 @@ def linearise(
         if k == 0:
             model.initialise(rows, STANDARD_SCALES)
         if shifts[k]:
-            rows[at.states] += shifts[k] * at.shift_direction(shifts[k])[at.states, None]
+            rows[at.states] += shifts[k] * at.shift_direction[at.states, None]
         model.move(rows, periods, k)
         axes[place] = rows[:, : axes.shape[-1]]
         if leverage is not None:

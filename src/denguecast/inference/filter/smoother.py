@@ -32,7 +32,7 @@ from denguecast.inference.fitted import Paths
 from denguecast.results.concerns import Concern
 from denguecast.statespace.likelihood import LIKELIHOODS
 from denguecast.statespace.periods import Periods
-from denguecast.statespace.statistical_model import OUTBREAK_SD
+from denguecast.statespace.statistical_model import transmission_jumps
 
 # Passes end once one moves the path, and the noise scales, by less than so many sds.
 _SETTLED_PATH, _SETTLED_SCALES, _MOST_PASSES = 0.25, 0.5, 16
@@ -94,10 +94,8 @@ class _Problem(NamedTuple):
     def first_pass(self, scores: Array, history: History) -> KalmanPass:
         """Linearise about each forecast, and read the counts as the filter did."""
         counts, noise = history.counts, self._noise(scores, history.further_noise)
-        kind, no_site = (
-            LIKELIHOODS.index(self.model.statistical.likelihood),
-            np.zeros(noise.shape[-1]),
-        )
+        kind = LIKELIHOODS.index(self.model.statistical.likelihood)
+        no_site = np.zeros(noise.shape[-1])
 
         def regression_at(k: int, opening: Gaussians) -> tuple[Array, ...]:
             mean, covariance = opening.mean[:1], opening.covariance[:1]
@@ -157,13 +155,12 @@ class _Problem(NamedTuple):
         memory, sd = scales["transmission_memory"], scales["transmission_sd"]
         decay, kick = np.ones((groups, at.size)), np.zeros((len(self.shifts), groups, at.size))
         decay[:, at.deviation] = memory
-        kick[..., at.deviation] = np.hypot(sd, OUTBREAK_SD * (self.shifts[:, None] > 0))
+        inputs = np.zeros((len(self.shifts), at.size))
+        inputs[:, at.deviation], jump_sds = transmission_jumps(self.shifts)
+        kick[..., at.deviation] = np.hypot(sd, jump_sds[:, None])
         start = np.zeros((groups, at.size, at.size))
         start[:, at.statics, at.statics] = np.eye(at.carried - at.deviation - 1)
         start[:, at.deviation, at.deviation] = sd**2 / (1 - memory**2)
-        inputs = np.zeros((len(self.shifts), at.size))
-        for k in np.flatnonzero(shifts := self.shifts):
-            inputs[k, at.deviation] = shifts[k] * at.shift_direction(shifts[k])[at.deviation]
         return Autoregression(Gaussians(np.zeros_like(decay), start), decay, kick, inputs)
 
     def _noise(self, scores: Array, further: Array) -> Array:

@@ -5,6 +5,7 @@ with exactly the mean and covariance of the last analysis. So there is no sampli
 inflation, and on a linear model it is the Kalman filter itself.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -96,17 +97,13 @@ class Filter(GaussianSumFilter):
         return sigma_points.autoregress(standard, at.deviation, stationary_sd, np.zeros(groups))
 
     def terms(self, periods: Periods) -> SigmaPoints:
-        dynamics, at = (
-            plain_dynamics(self, periods) or _AnyDynamics(self, periods),
-            self.coordinates,
-        )
+        at = self.coordinates
+        dynamics = plain_dynamics(self, periods) or _AnyDynamics(self, periods)
         return SigmaPoints(dynamics, self._scores, self.weights, at.deviation, at.solved)
 
-    def steps(self, terms: Any, *arguments: Any) -> list[FilterState]:
-        if not isinstance(terms.dynamics, PlainDynamics):
-            return super().steps(terms, *arguments)
-        *_, records, _ = arguments
-        return list(_steps(terms, *arguments, work=len(records)))
+    def stepper(self, terms: Any, periods: int) -> Callable[..., list[FilterState]]:
+        is_plain = isinstance(terms.dynamics, PlainDynamics)
+        return _steps.for_work(periods) if is_plain else gaussian_sum.steps
 
     def draw(self, state: FilterState, draws: int, rng: np.random.Generator) -> Members:
         """Equally likely members of the filtered distribution, under its likeliest reading."""

@@ -13,7 +13,6 @@ The level shifts are the filter's, taken as known.
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
@@ -29,7 +28,7 @@ from denguecast.kernels.system import GAIN, LEVEL_SHIFT, System
 from denguecast.model.expression import evaluate
 from denguecast.statespace.initial_state import Seeding
 from denguecast.statespace.periods import Periods
-from denguecast.statespace.statistical_model import OUTBREAK_SD, OUTBREAK_SHOCK, StatisticalModel
+from denguecast.statespace.statistical_model import StatisticalModel, transmission_jumps
 
 # Under feedback, errors in the infected states do not add up from one period to the next.
 _OPEN_LOOP, _CLOSED_LOOP = Control(tolerance=1e-7), Control(tolerance=1e-4, attempts=2000)
@@ -46,6 +45,7 @@ def declare(equations: "Equations", counts: Array) -> None:
         name: distributions.unknown(name, prior, tensor)
         for name, prior in statistical.priors.items()
     }
+    jumps, jump_sds = transmission_jumps(equations.shifts)
     transmission = distributions.log_autoregression(
         statistical.transmission,
         centre=tensor(statistical.log_centre),
@@ -53,8 +53,8 @@ def declare(equations: "Equations", counts: Array) -> None:
         coefficients=pt.stack([unknowns[name] for name in statistical.coefficients]),
         memory=unknowns["transmission_memory"],
         sd=unknowns["transmission_sd"],
-        inputs=tensor(outbreak_shocks(equations.shifts)),
-        input_sds=tensor(outbreak_sds(equations.shifts)),
+        inputs=tensor(jumps),
+        input_sds=tensor(jump_sds),
     )
     states, totals = equations.solve(unknowns, transmission)
     states = pm.Deterministic("states", states, dims=("date", "state"))
@@ -120,14 +120,6 @@ class Equations:
         return self.statistical.model.evaluate(given, pt) | {
             self.statistical.transmission: transmission
         }
-
-
-def outbreak_shocks(shifts: Array) -> Array:
-    return OUTBREAK_SHOCK * shifts.clip(min=0)
-
-
-def outbreak_sds(shifts: Array) -> Array:
-    return np.where(shifts > 0, OUTBREAK_SD, 0.0)
 
 
 def shifted_system(statistical: StatisticalModel, has_feedback: bool) -> System:

@@ -11,12 +11,11 @@ from scipy import sparse
 
 from denguecast._util.arrays import Array
 from denguecast._util.jit import cached_jit
-from denguecast.inference.mcmc.model import outbreak_sds, outbreak_shocks
 from denguecast.inference.mcmc.reparameterisation import banded
 from denguecast.inference.mcmc.reparameterisation.linearisation import Linearisation
 from denguecast.kernels.decorators import helper
 from denguecast.statespace.periods import Periods
-from denguecast.statespace.statistical_model import StatisticalModel
+from denguecast.statespace.statistical_model import StatisticalModel, transmission_jumps
 
 _jit = cached_jit(fastmath={"contract"})
 _index = np.uint64  # which spares Numba its test for negative indices
@@ -61,7 +60,8 @@ def linear_problem(
     noise = np.array([[linearisation.reference.unknowns[o.noise]] for o in statistical.observed])
     floor = 1 / (np.exp(linearisation.reference.log_expected) + 3)
     shifts, sd = linearisation.reference.shifts, linearisation.reference.unknowns["transmission_sd"]
-    inputs, weights = outbreak_shocks(shifts), sd**2 / (sd**2 + outbreak_sds(shifts) ** 2)
+    inputs, jump_sds = transmission_jumps(shifts)
+    weights = sd**2 / (sd**2 + jump_sds**2)
     return LinearProblem(
         *prior_terms(linearisation.response[0], residuals[0], inputs, weights),
         linearisation.response[1:, :, np.argmax(matters) :].mT.copy(),
