@@ -138,6 +138,13 @@ def test_a_tenfold_jump_raises_the_alert_at_once(level):
     assert after.p_growth > before.p_growth
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tenfold_jump_raises_an_alert_that_growth_had_raised_already(seed):
+    rising = np.random.default_rng(seed).poisson(100 * 1.15 ** np.arange(12)).tolist()
+    before, after = (dc.alerts(weekly([*STEADY, *rising, last])) for last in (535, 5350))
+    assert (before.level.code, after.level.code) == ("watch", "warning")
+
+
 def test_false_zeros_are_no_all_clear():
     assert dc.alerts(weekly([*STEADY, 0, 0])).level.code != "normal"
 

@@ -85,16 +85,16 @@ def decide(signs: Signs) -> tuple[AlertLevel, str]:
     has_surged = signs.has_surged and signs.cases > LOWEST_THRESHOLD
     is_few = max(signs.cases, signs.highest_median) <= LOWEST_THRESHOLD
     no_channel = bool(np.isnan(signs.threshold + signs.p_crossing))
+    is_spreading = is_growing and (no_channel or signs.cases > signs.centre)
     rules = (
         (signs.is_stale, AlertLevel.UNKNOWN, "no_recent_count"),
         (signs.has_stayed_above, AlertLevel.EPIDEMIC, "above"),
         (signs.p_crossing >= LIKELY, AlertLevel.WARNING, "crossing_likely"),
         (has_surged and signs.cases > signs.threshold, AlertLevel.WARNING, "surged_above"),
-        (has_surged, AlertLevel.WATCH, "surged"),
+        (has_surged, AlertLevel.WARNING if is_spreading else AlertLevel.WATCH, "surged"),
         (signs.cases > signs.threshold, AlertLevel.WATCH, "just_above"),
         (signs.p_crossing >= POSSIBLE, AlertLevel.WATCH, "crossing_possible"),
-        (is_growing and signs.cases > signs.centre, AlertLevel.WATCH, "growing"),
-        (is_growing and no_channel, AlertLevel.WATCH, "growing_no_channel"),
+        (is_spreading, AlertLevel.WATCH, "growing_no_channel" if no_channel else "growing"),
         (signs.seems_late, AlertLevel.UNKNOWN, "seems_late"),
         (is_few and no_channel, AlertLevel.NORMAL, "few_cases"),
         (no_channel, AlertLevel.UNKNOWN, "no_channel"),
