@@ -64,6 +64,8 @@ MESSAGES = {
     "taken from there on.",
     "season_gaps": "{missing} of the season's periods have no count. They are estimated from those "
     "on either side.",
+    "season_faults": "The season's peak and total take these doubtful counts as they stand: "
+    "{dates}. Empty their cells to have them estimated.",
     "few_years": "The epidemic threshold rests on only {years} earlier years, so it may be far too "
     "high. Five to seven are advised.",
 }

@@ -59,6 +59,18 @@ def test_a_missing_period_is_estimated_and_never_zero():
     assert "season_gaps" in codes(season)
 
 
+def test_a_peak_that_is_only_a_backlog_is_named_and_marked():
+    counts = [*np.random.default_rng(0).poisson(500, 40), 0, 0, 1500, *[505, 490] * 5]
+    cases = dc.Cases(pd.date_range("2020-01-05", periods=53, freq="7D"), counts, population=1e7)
+    season = dc.season(cases, start="2020-09-01", end="2020-12-31")
+    assert set(season.samples["peak_cases"]) == {1500}
+    [concern] = [c for c in season.concerns if c.code == "season_faults"]
+    assert "2020-10-11, 2020-10-18, 2020-10-25." in str(concern)
+    [rings] = [line for line in season.plot().axes[0].lines if line.get_mfc() == "none"]
+    assert list(rings.get_ydata()) == [0, 0, 1500]
+    assert "season_faults" not in codes(dc.season(cases, start="2020-11-01", end="2020-12-31"))
+
+
 def test_a_gap_is_a_brownian_bridge():
     counts = 1e4 * np.exp([0, 0.1] * 500 + [0, np.nan, np.nan, np.nan])
     logs = np.log(whole_paths(counts, np.full((1, 4000), 1e4 * np.e), np.random.default_rng(0)))

@@ -10,6 +10,7 @@ from denguecast._util.arrays import Array
 from denguecast._util.display import figure_of, html_view, short_repr
 from denguecast.data.cases import Cases
 from denguecast.forecasting.export.hubverse import LEVELS, last_days
+from denguecast.inference.doubts import Doubts
 from denguecast.results.concerns import Concern
 
 if TYPE_CHECKING:
@@ -26,7 +27,8 @@ class Season:
     `paths` has a row per period and a column per equally likely sample path. `chances` has a row
     for `peak_cases` and for `total_cases`, with the probability that it exceeds that of the same
     dates a year before (`p_above_last`) and in every earlier year (`p_above_record`). They are NaN
-    where the data hold no such season. `concerns` are reasons not to trust it.
+    where the data hold no such season. `concerns` are reasons not to trust it, and `doubts` are
+    those of the `Forecast`.
     """
 
     cases: Cases
@@ -34,6 +36,7 @@ class Season:
     paths: Array
     chances: pd.DataFrame
     concerns: tuple[Concern, ...]
+    doubts: Doubts
 
     @property
     def samples(self) -> pd.DataFrame:

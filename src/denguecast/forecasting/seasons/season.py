@@ -68,8 +68,9 @@ def noted_season(
         exceeds.append(_exceeds_earlier(whole, span, cases))
     chances = pd.DataFrame(np.dstack(exceeds).mean(axis=-1), list(_MEASURES), list(CHANCES))
     dates = cases.dates.append(forecast.dates)[span.first : span.stop]
-    own = _about_gaps(cases, span)
-    found = Season(cases, dates, np.hstack(paths), chances, (*forecast.concerns, *own))
+    own = _about_counts(forecast, span)
+    concerns = (*forecast.concerns, *own)
+    found = Season(cases, dates, np.hstack(paths), chances, concerns, forecast.doubts)
     return found, [*messages, *warnings_from(own)]
 
 
@@ -105,10 +106,12 @@ def _exceeds_earlier(whole: Array, span: Span, cases: Cases) -> Array:
     return np.array(rows)
 
 
-def _about_gaps(cases: Cases, span: Span) -> list[Concern]:
-    concerns = []
+def _about_counts(forecast: Forecast, span: Span) -> list[Concern]:
+    cases, within, concerns = forecast.cases, slice(span.first, span.stop), []
     if span.is_cut:
         concerns.append(Concern("season_cut", {"date": f"{cases.dates[span.first]:%Y-%m-%d}"}))
-    if missing := int(np.isnan(cases.counts[span.first : span.stop]).sum()):
+    if missing := int(np.isnan(cases.counts[within]).sum()):
         concerns.append(Concern("season_gaps", {"missing": missing}))
+    if len(faulty := cases.dates[within][forecast.doubts.is_fault[within]]):
+        concerns.append(Concern("season_faults", {"dates": ", ".join(faulty.strftime("%Y-%m-%d"))}))
     return concerns

@@ -20,7 +20,8 @@ _MOST_HEADROOM = 2.0
 def plot_season(season: Season, *, lang: str = "en") -> Figure:
     """The counts so far and the forecast of the rest, beside the same dates a year before."""
     cases, words = season.cases, Words(lang, season.cases.frequency)
-    figure = _drawn(pd.Series(cases.counts, cases.dates), season_periods(season), words)
+    counts, doubted = pd.Series(cases.counts, cases.dates), cases.dates[season.doubts.kind != ""]
+    figure = _drawn(counts, doubted, season_periods(season), words)
     style.add_legend(figure)
     warnings = [words.stored("warning", concern.as_stored()) for concern in season.concerns]
     add_warnings(figure, warnings)
@@ -29,10 +30,13 @@ def plot_season(season: Season, *, lang: str = "en") -> Figure:
 
 def season_figure(run: Run, periods: pd.DataFrame, words: Words) -> Figure:
     counts = run.channel.set_index("date")["cases"].iloc[: -len(run.alerts)]
-    return finish(_drawn(counts, periods, words), run.results, words)
+    doubted = pd.DatetimeIndex([doubt["date"] for doubt in run.doubts])
+    return finish(_drawn(counts, doubted, periods, words), run.results, words)
 
 
-def _drawn(counts: pd.Series, periods: pd.DataFrame, words: Words) -> Figure:
+def _drawn(
+    counts: pd.Series, doubted: pd.DatetimeIndex, periods: pd.DataFrame, words: Words
+) -> Figure:
     year, season = PERIODS_PER_YEAR[words.frequency], periods.set_index("date")
     ahead = season[season.index > counts.index[-1]]
     # The forecast is seen to set out from the last counts, even if the season is yet to begin.
@@ -44,6 +48,7 @@ def _drawn(counts: pd.Series, periods: pd.DataFrame, words: Words) -> Figure:
 
     figure, (axes,) = style.new_figure([3.3])
     axes.plot(shown, "o-", color=style.INK, ms=3, lw=0.8, zorder=3, label=words("label.reported"))
+    style.doubted(axes, shown[shown.index.isin(doubted)], words)
     axes.plot(ahead["median"], color=style.BLUE, label=words("method.own"))
     for share, alpha in ((50, 0.4), (90, 0.18)):
         limits = ahead[f"lower_{share}"], ahead[f"upper_{share}"]
