@@ -3,7 +3,7 @@ import os
 import pytest
 
 from denguecast import InputError
-from denguecast._util.staging import replace_files, replacing_files
+from denguecast._util.staging import replace_files
 
 NAMES = ["a", "b", "c"]
 EARLIER = {"a": "old", "b": "old", "c": "old", "mine": "kept"}
@@ -13,19 +13,8 @@ def contents(folder):
     return {path.name: path.read_text() for path in folder.iterdir()}
 
 
-def through_scratch(folder):
-    with replacing_files(folder, NAMES) as scratch:
-        for name in "ab":
-            (scratch / name).write_text("new")
-
-
-def from_bytes(folder):
-    replace_files(folder, NAMES, dict.fromkeys("ab", b"new"))
-
-
-@pytest.fixture(params=[through_scratch, from_bytes])
-def replace(request):
-    return request.param
+def replace(folder):
+    replace_files(folder, NAMES, [("a", b"new"), ("b", b"new")])
 
 
 @pytest.fixture
@@ -35,7 +24,7 @@ def folder(tmp_path):
     return tmp_path
 
 
-def test_stale_results_go_and_other_files_stay(folder, replace):
+def test_stale_results_go_and_other_files_stay(folder):
     replace(folder)
     assert contents(folder) == {"a": "new", "b": "new", "mine": "kept"}
 
@@ -49,9 +38,7 @@ def test_stale_results_go_and_other_files_stay(folder, replace):
         (PermissionError, InputError, False),
     ],
 )
-def test_a_fault_at_any_move_restores_all(
-    folder, replace, monkeypatch, move, fault, raised, after_moving
-):
+def test_a_fault_at_any_move_restores_all(folder, monkeypatch, move, fault, raised, after_moving):
     moves, real = iter(range(100)), os.replace
 
     def failing(source, target):
@@ -69,21 +56,24 @@ def test_a_fault_at_any_move_restores_all(
 
 
 def test_a_failure_leaves_no_new_folder(tmp_path):
-    with pytest.raises(RuntimeError), replacing_files(tmp_path / "new", NAMES) as scratch:
-        (scratch / "a").write_text("half")
+    def files():
+        yield "a", b"half"
         raise RuntimeError
+
+    with pytest.raises(RuntimeError):
+        replace_files(tmp_path / "new", NAMES, files())
     assert contents(tmp_path) == {}
 
 
-def test_a_file_cannot_be_the_folder(folder, replace):
+def test_a_file_cannot_be_the_folder(folder):
     with pytest.raises(InputError, match="is a file"):
         replace(folder / "mine")
     assert contents(folder) == EARLIER
 
 
-def test_the_scratch_folders_have_ordinary_rights(tmp_path):
-    """On Windows a file keeps the rights of the folder that it was made in."""
-    (tmp_path / "ordinary").mkdir()
-    with replacing_files(tmp_path, NAMES) as scratch:
-        folders = (tmp_path / "ordinary", scratch)
-        assert len({folder.stat().st_mode for folder in folders}) == 1
+def test_a_folder_in_a_files_place_is_refused(folder):
+    (folder / "b").unlink()
+    (folder / "b").mkdir()
+    with pytest.raises(InputError, match="it is a folder"):
+        replace(folder)
+    assert (folder / "a").read_text() == "old"

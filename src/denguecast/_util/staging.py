@@ -1,71 +1,63 @@
 """Replacing several files of a folder together, so that old and new are never mixed."""
 
-# ruff: noqa: PTH102, PTH103, PTH105, PTH106, PTH108, PTH112, PTH118, PTH123, PTH208
+# ruff: noqa: PTH103, PTH105, PTH106, PTH108, PTH112, PTH118, PTH123
 # A country has thousands of folders, and pathlib would double the time that they take.
 
 import os
 import secrets
-import shutil
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from denguecast._util.errors import InputError
-from denguecast._util.files import check_writable
+from denguecast._util.files import check_not_input, check_writable
 
 
-def check_folder(folder: Path, names: Sequence[str]) -> None:
-    """Refuse a folder that cannot take these files. Call it before long work, too."""
+def check_folder(folder: Path, names: Iterable[str]) -> None:
+    """Refuse a folder that cannot take these files. Call it before long work."""
     for name in names:
         check_writable(folder / name)
 
 
-@contextmanager
-def replacing_files(folder: Path, names: Collection[str]) -> Iterator[Path]:
-    """Yield an empty scratch folder. If the block succeeds, what it holds moves into `folder`.
+def replace_files(folder: Path, names: Collection[str], files: Iterable[tuple[str, bytes]]) -> None:
+    """Write `files`, each a name and its content, under hidden names, and then move them all in.
 
-    Those of `names` that it does not hold are removed from `folder`; other files there are left.
+    Those of `names` that are not among them are removed from `folder`; other files there are left.
     """
-    with _preparing(folder, names) as (earlier, hidden):
-        # Not `mkdtemp`: on Windows its files keep its owner-only rights after they are moved.
-        os.mkdir(hidden)
+    hidden, new = os.path.join(folder, f".part-{secrets.token_hex(6)}"), {}
+    with _writing_in(folder, names) as earlier:
         try:
-            yield Path(hidden)
-            new = {name: os.path.join(hidden, name) for name in sorted(os.listdir(hidden))}
-            _swap(folder, earlier, new, hidden)
-        finally:
-            shutil.rmtree(hidden, ignore_errors=True)
-
-
-def replace_files(folder: Path, names: Collection[str], files: Mapping[str, bytes]) -> None:
-    """The same for `files` whose content is at hand, without the cost of a scratch folder."""
-    with _preparing(folder, names) as (earlier, hidden):
-        new = {name: f"{hidden}-new-{name}" for name in files}
-        try:
-            for name, path in new.items():
-                with open(path, "wb") as file:
-                    file.write(files[name])
+            for name, content in files:
+                new[name] = f"{hidden}-new-{name}"
+                with open(new[name], "wb") as file:
+                    file.write(content)
             _swap(folder, earlier, new, hidden)
         except BaseException:
             _remove(new.values())
             raise
 
 
+def files_in(folder: Path) -> dict[str, bytes]:
+    return {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
+
+
 @contextmanager
-def _preparing(folder: Path, names: Collection[str]) -> Iterator[tuple[list[str], str]]:
-    """Yield those of `names` that the folder has, and a path to begin hidden names with."""
+def _writing_in(folder: Path, names: Collection[str]) -> Iterator[list[str]]:
+    """Yield those of `names` that the folder has. A new folder that stays empty is removed."""
     try:
-        was_there = os.path.isdir(folder)
-        earlier = sorted(set(os.listdir(folder)).intersection(names)) if was_there else []
-        check_folder(folder, earlier or list(names)[:1])
-        if not was_there:
-            os.makedirs(folder, exist_ok=True)
+        if os.path.isdir(folder):
+            earlier = [entry for entry in os.scandir(folder) if entry.name in names]
+            for entry in earlier:
+                (check_not_input if entry.is_file() else check_writable)(folder / entry.name)
+            yield sorted(entry.name for entry in earlier)
+            return
+        check_folder(folder, list(names)[:1])
+        os.makedirs(folder, exist_ok=True)
         try:
-            yield earlier, os.path.join(folder, f".part-{secrets.token_hex(6)}")
+            yield []
         finally:
-            if not was_there:
-                with suppress(OSError):  # only if it is empty
-                    os.rmdir(folder)
+            with suppress(OSError):
+                os.rmdir(folder)
     except OSError as error:
         raise InputError(
             f"Cannot write in {folder}: {error.strerror or error}. Close its files in other "

@@ -2,14 +2,14 @@
 
 import itertools
 import logging
-import shutil
+import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
 from denguecast._util.files import PathLike, write_text
 from denguecast._util.messages import Message, log
 from denguecast._util.progress import progress
-from denguecast._util.staging import replacing_files
+from denguecast._util.staging import check_folder, files_in, replace_files
 from denguecast.report.figures.estimates import words_for
 from denguecast.report.folder import NOTEBOOK, PAGE, Run, open_run
 from denguecast.report.html.page import render_page
@@ -26,10 +26,12 @@ def write_report(folder: PathLike, *, lang: str | None = None, notebook: bool = 
     """
     folder = Path(folder)
     run = open_run(folder)
-    with replacing_files(folder, [PAGE, NOTEBOOK] if notebook else [PAGE]) as scratch:
-        log(write_pages(run, folder, scratch, lang or run.record["lang"], notebook))
-        if notebook:
-            keep_edited_notebook(folder, scratch)
+    names = [PAGE, NOTEBOOK] if notebook else [PAGE]
+    check_folder(folder, names)
+    with tempfile.TemporaryDirectory(prefix="denguecast-") as scratch:
+        log(write_pages(run, folder, Path(scratch), lang or run.record["lang"], notebook))
+        files = files_in(Path(scratch)) | (edited_notebook(folder) if notebook else {})
+    replace_files(folder, names, files.items())
     return run
 
 
@@ -44,10 +46,11 @@ def write_pages(run: Run, stored: Path, target: Path, lang: str, notebook: bool)
     return messages
 
 
-def keep_edited_notebook(folder: Path, scratch: Path) -> None:
-    """Copy it, under a name that `folder` does not have yet, to the files about to move in."""
-    if is_edited(folder / NOTEBOOK):
-        names = (f"report-edited-{number}.ipynb" for number in itertools.count(1))
-        name = next(name for name in names if not (folder / name).exists())
-        shutil.copy2(folder / NOTEBOOK, scratch / name)
-        logger.info("%s was edited, so it is kept as %s.", NOTEBOOK, name)
+def edited_notebook(folder: Path) -> dict[str, bytes]:
+    """The folder's notebook if it was edited, under a name that the folder does not have yet."""
+    if not is_edited(folder / NOTEBOOK):
+        return {}
+    names = (f"report-edited-{number}.ipynb" for number in itertools.count(1))
+    name = next(name for name in names if not (folder / name).exists())
+    logger.info("%s was edited, so it is kept as %s.", NOTEBOOK, name)
+    return {name: (folder / NOTEBOOK).read_bytes()}

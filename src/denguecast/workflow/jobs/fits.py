@@ -4,7 +4,7 @@ import json
 import logging
 import shutil
 import tempfile
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -17,7 +17,7 @@ from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, check_writable, replacing
 from denguecast._util.progress import progress
-from denguecast._util.staging import replacing_files
+from denguecast._util.staging import replace_files
 from denguecast._util.version import __version__
 from denguecast.data.cases import Cases
 from denguecast.inference.filter.filtering import check_method, filter_result
@@ -147,11 +147,15 @@ def _fit(
         summary = _summary(results, batch.regions)
         summary["file"] = "region", [f"{folder.name}/{name}" for name in files.values()]
         summary.attrs = _provenance(batch.settings, work.keywords)
-        with replacing(out) as scratch, replacing_files(folder, list(files.values())) as staged:
-            summary.to_netcdf(scratch, engine="h5netcdf")
+
+        def contents() -> Iterator[tuple[str, bytes]]:
             for done, (region, stored) in enumerate(results.items(), 1):
-                (staged / files[region]).write_bytes(stored.content)
+                yield files[region], stored.content
                 advance(done)
+
+        with replacing(out) as scratch:
+            summary.to_netcdf(scratch, engine="h5netcdf")
+            replace_files(folder, set(files.values()), contents())
     logger.info("Each region's result is in %s, and their quantiles are in %s.", folder, out)
     return batch.finish(results)
 

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from denguecast._util.messages import note
+from denguecast._util.staging import files_in
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
 from denguecast.forecasting.export.hubverse import quantile_table
 from denguecast.forecasting.late_reports import completed
@@ -94,7 +95,7 @@ def full_folder(options: ReportOptions, place: Place) -> Folder:
         # The report is made from the stored files, just as `write_report` makes it again.
         run, situation = stored_run(options, place, folder)
         place.say(*write_pages(run, folder, folder, options.lang, options.notebook))
-        files = {path.name: path.read_bytes() for path in folder.iterdir()}
+        files = files_in(folder)
     answers = first_screen_of(run, options.lang)
     row = row_of(situation)._replace(verdict=answers.verdict)
     return Folder(files, row, str(answers))

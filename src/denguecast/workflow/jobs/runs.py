@@ -14,7 +14,7 @@ import pandas as pd
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike
 from denguecast._util.progress import progress
-from denguecast._util.staging import check_folder, replace_files, replacing_files
+from denguecast._util.staging import check_folder, replace_files
 from denguecast.data.conversion import CasesLike, as_cases
 from denguecast.inference.filter.filtering import check_preset
 from denguecast.inference.mcmc.settings import SamplerSettings
@@ -213,18 +213,13 @@ def _leaving_no_empty(folder: Path) -> Iterator[None]:
                 folder.rmdir()
 
 
-def _write_folder(folder: Path, files: Mapping[str, bytes], others: Sequence[str] = ()) -> None:
+def _write_folder(folder: Path, files: dict[str, bytes], others: Sequence[str] = ()) -> None:
     """What an earlier run left goes too, so that no old posterior lies beside a new forecast."""
-    names = (*FILES, *others)
-    if not (folder / NOTEBOOK).exists():
-        replace_files(folder, names, files)
-        return
-    from denguecast.report.writing import keep_edited_notebook  # slow to import
+    if (folder / NOTEBOOK).exists():
+        from denguecast.report.writing import edited_notebook  # slow to import
 
-    with replacing_files(folder, names) as scratch:
-        for name, content in files.items():
-            (scratch / name).write_bytes(content)
-        keep_edited_notebook(folder, scratch)
+        files = files | edited_notebook(folder)
+    replace_files(folder, (*FILES, *others), files.items())
 
 
 def _write_overview(
