@@ -14,7 +14,10 @@ _COMMAND = (sys.executable, "-P", "-m", "denguecast.inference.filter.warm_up")
 
 @contextmanager
 def compiling_filter() -> Iterator[None]:
-    """Nothing waits for the other process: what it has not left in the cache is compiled here."""
+    """Nothing waits for the other process: what it has not left in the cache is compiled here.
+
+    It is started again with each command, until it has once come to its end.
+    """
     from denguecast._util.files import cache_folder, can_write_in, leave_mark
 
     installation = repr((sys.executable, __file__, Path(__file__).stat().st_mtime_ns))
@@ -27,5 +30,6 @@ def compiling_filter() -> Iterator[None]:
         try:
             yield
         finally:
+            if helper.poll() is not None:
+                leave_mark(mark)
             helper.kill()
-    leave_mark(mark)
