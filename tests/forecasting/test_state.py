@@ -56,6 +56,14 @@ def test_a_weekly_update_takes_only_what_is_new_or_revised(cases, saved, steps):
     assert len(saved) < 60_000
 
 
+@pytest.mark.parametrize("length", [80, 81])
+def test_without_a_new_count_nothing_is_filtered(cases, saved, steps, length):
+    blank = replace(cases, counts=changed(cases.counts, 80, np.nan))[:length]
+    update_forecast(blank, WEATHER, saved)
+    assert not steps
+    assert "New periods: 0" in resume(blank, WEATHER, saved)[0]
+
+
 def test_a_covariate_revised_before_its_lag_has_passed_is_noticed(cases):
     lagged = Assumptions(covariates=["temperature:20"])
     warmer = {"temperature": changed(cases.columns["temperature"], 66, 35)}
@@ -104,7 +112,7 @@ def test_another_algorithm_or_other_weights_are_noticed(cases, saved, monkeypatc
 
 def test_a_damaged_or_foreign_state_is_set_aside(cases, saved):
     flipped = saved[:5000] + bytes([saved[5000] ^ 1]) + saved[5001:]
-    for bad in (saved[:-3], saved[:200], flipped, saved.replace(b"state 2", b"state 9", 1)):
+    for bad in (saved[:-3], saved[:200], flipped, saved.replace(b"state 3", b"state 2", 1)):
         assert "not used" in resume(cases, WEATHER, bad)[0]
 
 

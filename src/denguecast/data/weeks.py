@@ -1,5 +1,8 @@
 """Week calendars on whole arrays. Epidemiological (MMWR) weeks start on Sunday, ISO on Monday."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,7 +21,16 @@ def days(number: Ints | int) -> np.ndarray:
 
 def day_numbers(dates: ArrayLike) -> Array:
     """Days since 1970."""
-    return np.asarray(dates).astype("M8[D]").astype(float)
+    stamps = np.asarray(dates)
+    return _day_numbers(stamps.tobytes(), stamps.dtype)
+
+
+@lru_cache(maxsize=16)
+def _day_numbers(stamps: bytes, dtype: np.dtype[Any]) -> Array:
+    """NumPy is slow to change the unit, and the regions of a country mostly share one calendar."""
+    numbers = np.frombuffer(stamps, dtype).astype("M8[D]").astype(float)
+    numbers.flags.writeable = False
+    return numbers
 
 
 def weekday(dates: Days) -> Ints:

@@ -239,7 +239,8 @@ class Forecaster:
         if first != self._first_count:
             self.enkf = Filter(specify(known, self.options.assumptions))
             self._track, self._first_count = None, first
-            self._fingerprint = saving.fingerprint(self.enkf.statistical, cases.frequency)
+            place = cases.frequency, self.enkf.statistical.population, float(first)
+            self._fingerprint = saving.fingerprint(self.options.assumptions, *place)
         return known
 
 

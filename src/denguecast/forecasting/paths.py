@@ -17,9 +17,11 @@ from denguecast.forecasting.postprocess.correction import corrected
 from denguecast.forecasting.postprocess.filter_forecast import LEADS
 from denguecast.forecasting.tracking import Branch
 from denguecast.forecasting.trend import TREND_PERIODS, rises
-from denguecast.inference.filter.steps import Filter, allocate
+from denguecast.inference.filter.steps import Filter, allotted_ends
+from denguecast.statespace.likelihood import DEGREES_OF_FREEDOM, draw_counts, log1p_counts
 from denguecast.statespace.periods import Periods
-from denguecast.statespace.projection import HORIZON, reproduction_after, steps
+from denguecast.statespace.projection import HORIZON, capped, reproduction_after
+from denguecast.statespace.statistical_model import StatisticalModel
 
 DRAWS = 1000
 # A chance case leads to further ones, which the equations leave out. So this share of Poisson's sd,
@@ -67,13 +69,15 @@ def draw_paths(
     seed: int,
 ) -> Drawn:
     """The paths of at least `horizon` periods after `cases`, whose faulty counts are NaN."""
-    weights = np.array([branch.weight for branch in branches])
-    ends = np.bincount(allocate(weights / weights.sum(), DRAWS)).cumsum().tolist()
+    weights = [branch.weight for branch in branches]
+    ends = allotted_ends(np.array(weights) / sum(weights), DRAWS)
     horizon = max(horizon, TREND_PERIODS)
     parts = [
         _draw(enkf, cases, periods, branch, horizon, slice(*columns), seed)
         for branch, columns in zip(branches, pairwise([0, *ends]), strict=True)
     ]
+    if len(parts) == 1:
+        return parts[0]
     return Drawn(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
 
 
@@ -91,15 +95,12 @@ def _draw(
     silence, own = len(cases) - known, (len(cases), columns.start)
     shared = _scores(seed, enkf.coordinates.size, silence + horizon)
     scores = _Scores(*(rows[:, columns] for rows in shared))
-    for_counts = np.random.default_rng([seed, _Stream.COUNTS, *own])
-
     members = enkf.members_from(branch.state, scores.start)
-    future, raw = periods.between(known, len(cases) + horizon), np.empty(scores.transmission.shape)
-    ahead = steps(enkf.dynamics, members, future, scores.transmission, for_counts)
-    for k, step in enumerate(ahead):
-        raw[k] = step.counts[0]
-        if k < silence:
-            members = step.members
+    _, expected = enkf.dynamics.run(members, periods, known, scores.transmission)
+    sd = members.unknowns[enkf.statistical.observed[0].noise]
+    raw = _counts(enkf.statistical, capped(expected[0], population), sd, (seed, *own))
+    if silence:
+        members, _ = enkf.dynamics.run(members, periods, known, scores.transmission[:silence])
     reproduction = reproduction_after(enkf.dynamics, members, periods, len(cases) - 1)
 
     first = raw[:LEADS]
@@ -107,16 +108,36 @@ def _draw(
     paths = corrected(first + chains * scores.chains + scores.ties, branch.knots, population)
     if len(raw) > HORIZON:
         past = replace(cases[:known], counts=branch.innovations["taken"], population=population)
-        for_copula = np.random.default_rng([seed, _Stream.COPULA, *own])
+        for_copula = _generator(_Stream.COPULA, seed, *own)
         paths = extended(past, paths, len(raw), for_copula)
     rose = _rises(cases.counts, branch, paths[: silence + TREND_PERIODS])
     return Drawn(paths[silence:], raw[silence:], reproduction, rose)
 
 
+def _counts(
+    statistical: StatisticalModel, expected: Array, sd: Array, seeds: tuple[int, ...]
+) -> Array:
+    likelihood, population = statistical.likelihood, statistical.population
+    if likelihood == "log1p":
+        return log1p_counts(expected, sd, population, _student_scores(seeds, expected.shape))
+    rng = _generator(_Stream.COUNTS, *seeds)
+    return np.array([draw_counts(likelihood, row, sd, population, rng) for row in expected])
+
+
+@lru_cache(maxsize=8)
+def _student_scores(seeds: tuple[int, ...], shape: tuple[int, ...]) -> Array:
+    """Each origin has its own, which the regions share."""
+    return _generator(_Stream.COUNTS, *seeds).standard_t(DEGREES_OF_FREEDOM, shape)
+
+
+def _generator(stream: _Stream, seed: int, *more: int) -> np.random.Generator:
+    return np.random.default_rng([seed, stream, *more])
+
+
 @lru_cache(maxsize=8)
 def _scores(seed: int, coordinates: int, periods: int) -> _Scores:
     """All regions and origins share these common random numbers, so they are drawn once."""
-    rngs = {stream: np.random.default_rng([seed, stream]) for stream in _Stream}
+    rngs = {stream: _generator(stream, seed) for stream in _Stream}
     return _Scores(
         rngs[_Stream.START].standard_normal((coordinates, DRAWS)),
         rngs[_Stream.TRANSMISSION].standard_normal((periods, DRAWS)),
@@ -127,8 +148,10 @@ def _scores(seed: int, coordinates: int, periods: int) -> _Scores:
 
 def _rises(counts: Array, branch: Branch, paths: Array) -> NDArray[np.bool_]:
     """`paths` end with the trend's periods. Where a count behind is NaN, an estimate stands in."""
-    last = branch.innovations[-TREND_PERIODS:]
-    estimates = np.where(np.isnan(last["taken"]), last["predicted"], last["taken"])
-    whole = np.vstack([estimates[:, None].repeat(paths.shape[1], axis=1), paths])
-    behind, known = whole[-2 * TREND_PERIODS : -TREND_PERIODS], counts[-TREND_PERIODS:, None]
-    return rises(np.vstack([np.where(np.isnan(known), behind, known), whole[-TREND_PERIODS:]]))
+    behind = counts[-TREND_PERIODS:, None].repeat(paths.shape[1], axis=1)
+    if np.isnan(behind[:, 0]).any():
+        last = branch.innovations[-TREND_PERIODS:]
+        estimates = np.where(np.isnan(last["taken"]), last["predicted"], last["taken"])
+        whole = np.vstack([estimates[:, None].repeat(paths.shape[1], axis=1), paths])
+        behind = np.where(np.isnan(behind), whole[-2 * TREND_PERIODS : -TREND_PERIODS], behind)
+    return rises(np.concatenate([behind, paths[-TREND_PERIODS:]]))

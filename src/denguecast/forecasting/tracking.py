@@ -73,7 +73,7 @@ def follow(
     counts, inputs = enkf.statistical.counts(cases), inputs_of(enkf, cases, periods)
     last, innovations, kept = len(inputs) - 1, np.empty(len(inputs), INNOVATIONS), []
     if track is not None:
-        reusable = min(shared_periods(track.inputs, inputs), last)
+        reusable = shared_periods(track.inputs, inputs)
         innovations[:reusable] = track.innovations[:reusable]
         kept = [point for point in track.checkpoints if point.state.periods <= reusable]
     kept = kept or [Checkpoint(enkf.start(), UNTRIED)]
@@ -88,6 +88,8 @@ def follow(
         if t in judged or t == last:
             filter_forecasts[t] = filter_forecast_from(enkf, state, periods)
 
+    if start.periods > last:  # no count is new
+        keep(start)
     passed = forward(enkf, periods, counts[: last + 1], start, stops=[*judged, *recent], each=keep)
     innovations[start.periods :] = passed.innovations
     knots = _knots(cases.frequency, history_of(cases, innovations), filter_forecasts)
@@ -100,13 +102,15 @@ def follow(
 
     def branch(reading: int, weight: float) -> Branch:
         """It sets out from the last count that it takes, just as if the later ones were blank."""
-        reread = revised(innovations, reading, _REREAD)
-        taken = np.flatnonzero(np.isfinite(reread["taken"][-_REREAD:]))
-        origin = max(last + 1 - _REREAD, 0) + taken[-1] if len(taken) else last
+        tail = revised(innovations[-_REREAD:], reading)
+        taken = np.flatnonzero(np.isfinite(tail["taken"]))
+        origin = len(innovations) - len(tail) + taken[-1] if len(taken) else last
         state = _state_after(enkf, periods, counts[: origin + 1], kept)
-        state, own = state.given(readings_of(innovations[origin:], reading)[0]), knots[last]
-        if origin < last or reread.tobytes() != innovations.tobytes():
-            reread, ahead = reread[: origin + 1], filter_forecast_from(enkf, state, periods)
+        state = state.given(readings_of(innovations[origin:], reading)[0])
+        reread, own = innovations, knots[last]
+        if origin < last or tail.tobytes() != innovations[-_REREAD:].tobytes():
+            reread = revised(innovations, reading, _REREAD)[: origin + 1]
+            ahead = filter_forecast_from(enkf, state, periods)
             own = _knots(cases.frequency, history_of(cases, reread), {origin: ahead})[origin]
         return Branch(weight, state, reread, widths.applied(own))
 
@@ -155,5 +159,5 @@ def inputs_of(enkf: Filter, cases: Cases, periods: Periods) -> Array:
 def shared_periods(old: Array, new: Array) -> int:
     """How many leading rows two tables of inputs have in common."""
     old, new = old[: len(new)], new[: len(old)]
-    differs = ((old != new) & ~(np.isnan(old) & np.isnan(new))).any(axis=1)
-    return int(np.argmax(differs)) if differs.any() else len(old)
+    differs = np.flatnonzero((old != new) & ~(np.isnan(old) & np.isnan(new)))
+    return int(differs[0]) // old.shape[1] if len(differs) else len(old)

@@ -66,7 +66,8 @@ class Words:
     def number(self, value: float, decimals: int = 0) -> str:
         if not math.isfinite(value):
             return _NO_VALUE
-        return f"{value:z,.{decimals}f}".translate(self._marks)
+        text = f"{value:z,.{decimals}f}"
+        return text if text.isdigit() else text.translate(self._marks)
 
     def rounded(self, value: float, digits: int = 3) -> str:
         """With so many significant digits, and no trailing zeros."""

@@ -29,17 +29,15 @@ class Members(NamedTuple):
 class Dynamics:
     def __init__(self, statistical: StatisticalModel) -> None:
         self.statistical = statistical
-        system = statistical.system()
-        self.names = system.parameters
-        self.constants = np.array([[statistical.model.values[n]] for n in system.parameters])
-        self._varying = {
-            name: row for row, name in enumerate(system.parameters) if name in statistical.varying
-        }
+        kernels = kernels_for(statistical.system())
+        self.names = kernels.system.parameters
+        self.constants = np.array([statistical.model.values[name] for name in self.names])[:, None]
+        self._varying = {n: row for row, n in enumerate(self.names) if n in statistical.varying}
         self._observes_states = not all(observed.is_flow for observed in statistical.observed)
         self.evaluates_formulas = self._observes_states or any(
             name in statistical.derived for name in self.names
         )
-        self.kernel = kernels_for(system).ensemble_step
+        self.kernel = kernels.ensemble_step
 
     def start(self, unknowns: Mapping[str, Any], scores: Array) -> Members:
         """Members just before the first period. Standard normal `scores` set their deviation."""

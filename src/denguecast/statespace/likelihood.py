@@ -17,6 +17,7 @@ LIKELIHOODS = ("log1p", "negative_binomial")
 DEGREES_OF_FREEDOM = 4
 # The interval of a zero reaches down without end; below this lies less than 1e-9 of its mass.
 _LOWEST = -300.0
+_MOST_LOG_FACTOR = 300.0
 
 
 @register_jitable
@@ -90,6 +91,11 @@ def draw_counts(
     if likelihood == "negative_binomial":
         rates = rng.gamma(np.broadcast_to(1 / sd**2, expected.shape)) * sd**2 * expected
         return np.minimum(rng.poisson(np.minimum(rates, population)), population).astype(float)
-    noise = rng.standard_t(DEGREES_OF_FREEDOM, expected.shape) * log1p_scale(expected, sd)
-    logs = np.clip(np.log1p(expected) + noise, 0, np.log1p(population))
-    return np.rint(np.expm1(logs))
+    scores = rng.standard_t(DEGREES_OF_FREEDOM, expected.shape)
+    return log1p_counts(expected, sd, population, scores)
+
+
+def log1p_counts(expected: Array, sd: Array, population: float, scores: Array) -> Array:
+    """`draw_counts` under the log1p likelihood, from its Student-t `scores`."""
+    factors = np.exp(np.minimum(scores * log1p_scale(expected, sd), _MOST_LOG_FACTOR))
+    return np.rint(((1 + expected) * factors - 1).clip(0, population))

@@ -1,6 +1,5 @@
-"""The periods after the data. Both methods forecast by this one function."""
+"""The periods after the data. Both methods forecast by these functions."""
 
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,14 +20,6 @@ class Projection(NamedTuple):
     reproduction: Array
 
 
-class Step(NamedTuple):
-    """The `members` at the end of a period, and its counts with a row per series."""
-
-    members: Members
-    expected: Array
-    counts: Array
-
-
 def project(
     dynamics: Dynamics, members: Members, periods: Periods, rng: np.random.Generator
 ) -> Projection:
@@ -36,29 +27,20 @@ def project(
     draws = len(members.deviation)
     expected = np.empty((len(dynamics.statistical.observed), len(periods), draws))
     counts, reproduction = np.empty_like(expected), np.empty((len(periods), draws))
-    scores = (rng.standard_normal(draws) for _ in range(len(periods)))
-    for k, step in enumerate(steps(dynamics, members, periods, scores, rng)):
-        expected[:, k], counts[:, k] = step.expected, step.counts
-        reproduction[k] = reproduction_after(dynamics, step.members, periods, k)
-    return Projection(counts, expected, reproduction)
-
-
-def steps(
-    dynamics: Dynamics,
-    members: Members,
-    periods: Periods,
-    scores: Iterable[Array],
-    rng: np.random.Generator,
-) -> Iterator[Step]:
-    """A period for each row of normal `scores`, which move transmission. `rng` draws the counts."""
     statistical = dynamics.statistical
     noise = np.array([members.unknowns[o.noise] for o in statistical.observed])
     likelihood, population = statistical.likelihood, statistical.population
-    for k, row in enumerate(scores):
-        members, flows = dynamics.advance(members, periods, k, row)
-        # The solver fails only where infection explodes, so such a draw is the largest there is.
-        expected = np.fmin(flows, population)
-        yield Step(members, expected, draw_counts(likelihood, expected, noise, population, rng))
+    for k in range(len(periods)):
+        members, flows = dynamics.advance(members, periods, k, rng.standard_normal(draws))
+        expected[:, k] = capped(flows, population)
+        counts[:, k] = draw_counts(likelihood, expected[:, k], noise, population, rng)
+        reproduction[k] = reproduction_after(dynamics, members, periods, k)
+    return Projection(counts, expected, reproduction)
+
+
+def capped(expected: Array, population: float) -> Array:
+    """The solver fails only where infection explodes, so such a draw is the largest there is."""
+    return np.fmin(expected, population)
 
 
 def reproduction_after(dynamics: Dynamics, members: Members, periods: Periods, k: int) -> Array:

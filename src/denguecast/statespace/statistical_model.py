@@ -10,7 +10,7 @@ as `reporting` says. Rarely the level shifts: the infected states jump as a peri
 outbreak may have begun or ended, so transmission jumps with them, as `transmission_jumps` says.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -56,7 +56,10 @@ class Observed:
 
 @dataclass(frozen=True, eq=False)
 class StatisticalModel:
-    """`priors` has every unknown; `fixed` has a reporting rate that the user has set."""
+    """`priors` has every unknown; `fixed` has a reporting rate that the user has set.
+
+    `seeding` is computed when it is first called, since a filter that resumes never needs it.
+    """
 
     model: Model
     transmission: str
@@ -67,7 +70,7 @@ class StatisticalModel:
     likelihood: str
     priors: Mapping[str, AnyPrior]
     fixed: Mapping[str, float]
-    seeding: Seeding | None
+    seeding: Callable[[], Seeding] | None
     reporting_chain: ReportingChain
     overruled: Overruled
 
@@ -123,7 +126,7 @@ class StatisticalModel:
         given = self.model_values(unknowns)
         if self.seeding:
             rho = self.reporting(self.observed[0], unknowns)
-            given |= self.seeding.infected(unknowns["initial_cases"] / rho)
+            given |= self.seeding().infected(unknowns["initial_cases"] / rho)
         values = self.model.evaluate(given, library)
         return [values[name] for name in self.model.states]
 

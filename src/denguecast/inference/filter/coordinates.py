@@ -35,8 +35,8 @@ class Coordinates:
         self.carried = self.deviation + 1 + len(statistical.statics)
         self.statics = slice(self.deviation + 1, self.carried)
         self.size = self.carried + len(statistical.observed)
-        self.moving = np.r_[: self.deviation + 1, self.carried : self.size]
-        self.solved = np.delete(self.moving, self.deviation)
+        self.moving = np.array([*range(self.deviation + 1), *range(self.carried, self.size)])
+        self.solved = self.moving[self.moving != self.deviation]
         # How a level shift moves each coordinate, for each unit of its log size.
         self.shift_direction = np.zeros(self.size)
         self.shift_direction[[*map(names.index, infected)]] = 1
@@ -59,7 +59,7 @@ class Quantiles:
         self.table = np.array([_at_knots(prior) for prior in priors])
         if "transmission_memory" in names:
             row = self.table[names.index("transmission_memory")]
-            np.clip(row, -0.999, 0.999, out=row)
+            row.clip(-0.999, 0.999, out=row)
 
     def __call__(self, scores: Array) -> dict[str, Array]:
         return dict(zip(self._names, self.values(scores), strict=True))

@@ -5,7 +5,9 @@ with exactly the mean and covariance of the last analysis. So there is no sampli
 inflation, and on a linear model it is the Kalman filter itself.
 """
 
+import math
 from collections.abc import Callable
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -111,13 +113,21 @@ class Filter(GaussianSumFilter):
 
     def members_from(self, state: FilterState, normal: Array) -> Members:
         """`draw`, from a column of standard normal scores for each member."""
-        groups, (mean, covariance) = allocate(self.weights, normal.shape[1]), state.likeliest
-        by_group = np.split(normal, groups.searchsorted(range(1, len(self.weights))), axis=1)
+        (mean, covariance), rows = state.likeliest, np.empty(normal.shape)
         roots = sigma_points.cholesky(covariance.swapaxes(0, 1))
-        rows = np.hstack([*map(np.matmul, roots, by_group)]) + mean[groups].T
-        return self.members_at(rows, state.scores[:, groups])
+        edges = [0, *allotted_ends(self.weights, normal.shape[1])]
+        for root, (start, end) in zip(roots, pairwise(edges), strict=True):
+            np.matmul(root, normal[:, start:end], out=rows[:, start:end])
+        sizes = np.diff(edges)
+        rows += mean.T.repeat(sizes, axis=1)
+        return self.members_at(rows, state.scores.repeat(sizes, axis=1))
+
+
+def allotted_ends(weights: Array, draws: int) -> list[int]:
+    """Where each group's draws end, if it has as many as its weight deserves."""
+    return [math.floor(draws * share + 0.5) for share in accumulate(weights.tolist())]
 
 
 def allocate(weights: Array, draws: int) -> NDArray[np.intp]:
-    """The group of each draw, in order, with as many in each group as its weight deserves."""
-    return np.searchsorted(np.cumsum(weights), (np.arange(draws) + 0.5) / draws)
+    """The group of each draw, in order."""
+    return np.arange(len(weights)).repeat(np.diff([0, *allotted_ends(weights, draws)]))

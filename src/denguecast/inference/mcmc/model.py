@@ -93,9 +93,11 @@ class Equations:
         self._forcing = {name: tensor(path) for name, path in periods.forcing.items()}
         self._population = {statistical.model.population or "": tensor(statistical.population)}
         self._seeded = statistical
-        if seeding := statistical.seeding:
+        if statistical.seeding:
+            seeding = statistical.seeding()
             per_case = {name: tensor(share) for name, share in seeding.per_case.items()}
-            self._seeded = replace(statistical, seeding=Seeding(per_case, tensor(seeding.capacity)))
+            as_tensors = Seeding(per_case, tensor(seeding.capacity))
+            self._seeded = replace(statistical, seeding=lambda: as_tensors)
 
     def solve(self, unknowns: dict[str, Any], transmission: Any, gain: Any = None) -> Any:
         """The states at each period's end, and the observed flows' totals over it.

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,8 @@ from denguecast._util.arrays import Array
 
 # The templates' viewBox. It is stretched to fit, and the text is laid over it in HTML.
 WIDTH, HEIGHT = 1000, 100
+# Formatting a plot's numbers takes longer than all else in it. A line may pass the upper edge.
+_AS_TEXT = {float(height): str(height) for height in range(-HEIGHT, HEIGHT + 1)}
 
 
 class Plot(NamedTuple):
@@ -29,7 +33,7 @@ def plot(counts: Array, threshold: Array, quantiles: Array, doubted: Sequence[in
 
     `doubted` are the places of the counts to mark.
     """
-    x = np.rint(np.arange(len(threshold)) * (WIDTH / (len(threshold) - 1))).astype(int).tolist()
+    x = _places(len(threshold))
     past, ahead = x[: len(counts)], x[len(counts) :]
     # A threshold from few years can be vast, and would flatten all the rest.
     highest = max(np.fmax.reduce(counts, initial=2), quantiles[-1].max())
@@ -43,10 +47,15 @@ def plot(counts: Array, threshold: Array, quantiles: Array, doubted: Sequence[in
         _line(x, limit),
         _line(ahead + ahead[::-1], low + high[::-1]),
         _line(ahead, median),
-        past[-1],
+        int(past[-1]),
         top,
         "".join(_line([past[at]], [cases[at]]) for at in doubted),
     )
+
+
+@lru_cache(maxsize=16)
+def _places(count: int) -> list[str]:
+    return [f"{round(place * (WIDTH / (count - 1)))} " for place in range(count)]
 
 
 def _round_up(value: float) -> float:
@@ -55,14 +64,8 @@ def _round_up(value: float) -> float:
     return float(next(s * power for s in (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10) if s * power >= value))
 
 
-def _line(xs: Sequence[int], ys: Sequence[float]) -> str:
+def _line(xs: Sequence[str], ys: Sequence[float]) -> str:
     """A gap breaks the line, and a count between two gaps is a dot."""
-    steps, is_broken = [], True
-    for x, y in zip(xs, ys, strict=True):
-        if math.isnan(y):
-            is_broken = True
-            continue
-        point = f"{x} {int(y)}"
-        steps.append(f"M{point}L{point}" if is_broken else f" {point}")
-        is_broken = False
-    return "".join(steps)
+    points = [y and x + y for x, y in zip(xs, map(_AS_TEXT.get, ys), strict=True)]
+    runs = (list(run) for is_known, run in groupby(points, bool) if is_known)
+    return "".join(f"M{run[0]}L{' '.join(run)}" for run in runs)

@@ -50,11 +50,12 @@ def _as_finished(
 ) -> Iterator[tuple[Chunk, list[Outcome] | None]]:
     """Only a few chunks are under way at once, so that memory stays flat."""
     pending: dict[Pending, Chunk] = {}
+    pickled = cloudpickle.dumps(task)
     while True:
         pool.check()
         for chunk in islice(chunks, max(3 * pool.workers - len(pending), 0)):
-            payload = cloudpickle.dumps((task, chunk))
-            pending[pool.submit(attempt_pickled, payload, __version__)] = chunk
+            call = attempt_pickled, pickled, cloudpickle.dumps(chunk), __version__
+            pending[pool.submit(*call)] = chunk
         if not pending:
             return
         for future in wait(pending, timeout=1, return_when=FIRST_COMPLETED).done:

@@ -9,7 +9,7 @@ import pickle
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -46,7 +46,7 @@ def attempt(task: Task, chunk: Chunk) -> Iterator[Outcome]:
             yield _attempt_one(task, cases, saved)
 
 
-def attempt_pickled(payload: bytes, version: str) -> list[Outcome]:
+def attempt_pickled(task: bytes, chunk: bytes, version: str) -> list[Outcome]:
     """`attempt` in another process, whose version is checked before anything is unpickled."""
     if version != __version__:
         raise InputError(
@@ -54,9 +54,15 @@ def attempt_pickled(payload: bytes, version: str) -> list[Outcome]:
             "Install the same version on all of them."
         )
     with _ONE_AT_A_TIME:
-        task, chunk = pickle.loads(payload)
-        _freeze_imports()
-        return list(attempt(task, chunk))
+        return list(attempt(_loaded(task), pickle.loads(chunk)))
+
+
+@lru_cache(maxsize=1)
+def _loaded(task: bytes) -> Task:
+    """Once for all its chunks, so that what is derived from its model is kept."""
+    loaded = pickle.loads(task)
+    _freeze_imports()
+    return loaded
 
 
 @cache
