@@ -80,8 +80,14 @@ def _overload(named_tuple: type, method: Callable[..., Any]) -> None:
 @cache
 def function_pointer(compiled: Any) -> Any:
     """For compiled code that is to call this function, and not be compiled anew for each such."""
+
+    class Pointer(numba.types.CompileResultWAP):
+        def __buffer__(self, flags: int) -> memoryview:
+            """Numba remembers the type of a buffer. Finding it takes longer than a filter step."""
+            return memoryview(b"")
+
     (result,) = compiled.overloads.values()
-    return numba.types.CompileResultWAP(result)
+    return Pointer(result)
 
 
 class CompiledWhenWorthwhile:

@@ -267,8 +267,8 @@ def _forecast(
     periods = enkf.statistical.periods(known, max(horizon, LEADS))
     track, branches = follow(enkf, known, periods, track)
     doubts = doubts_from(track.innovations).overruled_by(periods.emissions).padded(len(cases))
-    trusted = replace(known, counts=np.where(doubts.is_fault, np.nan, known.counts))
-    drawn = draw_paths(enkf, trusted, periods, branches, horizon, options.seed)
+    trusted = np.where(doubts.is_fault, np.nan, known.counts)
+    drawn = draw_paths(enkf, known, trusted, periods, branches, horizon, options.seed)
     forecast = Forecast(
         cases,
         cases.next_dates(horizon),

@@ -63,17 +63,18 @@ class _Stream(IntEnum):
 def draw_paths(
     enkf: Filter,
     cases: Cases,
+    trusted: Array,
     periods: Periods,
     branches: Sequence[Branch],
     horizon: int,
     seed: int,
 ) -> Drawn:
-    """The paths of at least `horizon` periods after `cases`, whose faulty counts are NaN."""
+    """The paths of at least `horizon` periods after `cases`. `trusted` has no faulty count."""
     weights = [branch.weight for branch in branches]
     ends = allotted_ends(np.array(weights) / sum(weights), DRAWS)
     horizon = max(horizon, TREND_PERIODS)
     parts = [
-        _draw(enkf, cases, periods, branch, horizon, slice(*columns), seed)
+        _draw(enkf, cases, trusted, periods, branch, horizon, slice(*columns), seed)
         for branch, columns in zip(branches, pairwise([0, *ends]), strict=True)
     ]
     if len(parts) == 1:
@@ -84,6 +85,7 @@ def draw_paths(
 def _draw(
     enkf: Filter,
     cases: Cases,
+    trusted: Array,
     periods: Periods,
     branch: Branch,
     horizon: int,
@@ -92,13 +94,13 @@ def _draw(
 ) -> Drawn:
     """The paths set out from the last count, so they first cross any periods without one."""
     known, population = branch.state.periods, enkf.statistical.population
-    silence, own = len(cases) - known, (len(cases), columns.start)
+    silence = len(cases) - known
     shared = _scores(seed, enkf.coordinates.size, silence + horizon)
     scores = _Scores(*(rows[:, columns] for rows in shared))
     members = enkf.members_from(branch.state, scores.start)
     _, expected = enkf.dynamics.run(members, periods, known, scores.transmission)
     sd = members.unknowns[enkf.statistical.observed[0].noise]
-    raw = _counts(enkf.statistical, capped(expected[0], population), sd, (seed, *own))
+    raw = _counts(enkf.statistical, capped(expected[0], population), sd, columns, seed, len(cases))
     if silence:
         members, _ = enkf.dynamics.run(members, periods, known, scores.transmission[:silence])
     reproduction = reproduction_after(enkf.dynamics, members, periods, len(cases) - 1)
@@ -108,26 +110,28 @@ def _draw(
     paths = corrected(first + chains * scores.chains + scores.ties, branch.knots, population)
     if len(raw) > HORIZON:
         past = replace(cases[:known], counts=branch.innovations["taken"], population=population)
-        for_copula = _generator(_Stream.COPULA, seed, *own)
+        for_copula = _generator(_Stream.COPULA, seed, len(cases), columns.start)
         paths = extended(past, paths, len(raw), for_copula)
-    rose = _rises(cases.counts, branch, paths[: silence + TREND_PERIODS])
+    rose = _rises(trusted, branch, paths[: silence + TREND_PERIODS])
     return Drawn(paths[silence:], raw[silence:], reproduction, rose)
 
 
 def _counts(
-    statistical: StatisticalModel, expected: Array, sd: Array, seeds: tuple[int, ...]
+    statistical: StatisticalModel, expected: Array, sd: Array, columns: slice, *seeds: int
 ) -> Array:
     likelihood, population = statistical.likelihood, statistical.population
     if likelihood == "log1p":
-        return log1p_counts(expected, sd, population, _student_scores(seeds, expected.shape))
-    rng = _generator(_Stream.COUNTS, *seeds)
+        return log1p_counts(
+            expected, sd, population, _student_scores(len(expected), *seeds)[:, columns]
+        )
+    rng = _generator(_Stream.COUNTS, *seeds, columns.start)
     return np.array([draw_counts(likelihood, row, sd, population, rng) for row in expected])
 
 
 @lru_cache(maxsize=8)
-def _student_scores(seeds: tuple[int, ...], shape: tuple[int, ...]) -> Array:
+def _student_scores(periods: int, *seeds: int) -> Array:
     """Each origin has its own, which the regions share."""
-    return _generator(_Stream.COUNTS, *seeds).standard_t(DEGREES_OF_FREEDOM, shape)
+    return _generator(_Stream.COUNTS, *seeds).standard_t(DEGREES_OF_FREEDOM, (periods, DRAWS))
 
 
 def _generator(stream: _Stream, seed: int, *more: int) -> np.random.Generator:

@@ -124,7 +124,7 @@ def _triangle(size: int) -> tuple[NDArray[np.intp], ...]:
 def _packed(arrays: Sequence[NDArray[Any]], mark: str) -> bytes:
     shapes = [array.shape for array in arrays]
     header = json.dumps({"algorithm": ALGORITHM, "fingerprint": mark, "shapes": shapes})
-    body = _LZ4.compress(b"".join(array.tobytes() for array in arrays), asbytes=True)
+    body = _LZ4.compress(b"".join(array.ravel().view("u1").data for array in arrays), asbytes=True)
     content = header.encode() + b"\n" + body
     return _FIRST_LINE + content + _checksum(content)
 

@@ -1,5 +1,6 @@
 """The counts that a method doubts, as a result stores them and as messages name them."""
 
+from collections import defaultdict
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -9,13 +10,21 @@ from numpy.typing import NDArray
 from denguecast._util.arrays import Array
 from denguecast.data.cases import Cases
 from denguecast.results.concerns import Concern
-from denguecast.statespace.reporting import STATES, USUAL, Emissions, Overruled, periods_holding
+from denguecast.statespace.reporting import (
+    ONE_OFF,
+    STATES,
+    USUAL,
+    Emissions,
+    Overruled,
+    periods_holding,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
 
 LEVEL_SHIFT, SURGE, OVERRULED = "jump", "surge", "overruled"
 KINDS = (*STATES[USUAL + 1 :], LEVEL_SHIFT, SURGE, OVERRULED)
+_NAMES, _LEVEL_SHIFT = np.array(["", *KINDS]), len(STATES)
 # A count is named if it is more likely wrong than right, but a sudden rise much sooner.
 _SURGE_DOUBT = 0.15
 # A doubted count among the last so many bears on the forecast.
@@ -39,11 +48,11 @@ class Doubts(NamedTuple):
         cls, p_fault: Array, state: NDArray[np.integer], p_level_shift: Array, is_rise: bool
     ) -> Self:
         """`state` is each period's likeliest fault, and `is_rise` is about the last count."""
-        kind = np.where(p_level_shift > p_fault, LEVEL_SHIFT, np.array(STATES)[state])
+        likeliest = np.where(p_level_shift > p_fault, _LEVEL_SHIFT, state)
         doubt, last = p_fault + p_level_shift, np.flatnonzero(np.isfinite(p_fault))[-1]
-        is_surge = is_rise and kind[last] in (LEVEL_SHIFT, "one_off") and doubt[last] > _SURGE_DOUBT
-        kind[~(doubt > 0.5)] = ""
-        if is_surge:
+        is_sudden = likeliest[last] in (_LEVEL_SHIFT, ONE_OFF)
+        kind = _NAMES.take(np.where(doubt > 0.5, likeliest, USUAL))
+        if is_rise and is_sudden and doubt[last] > _SURGE_DOUBT:
             kind[last] = SURGE
         return cls(p_fault, p_level_shift, kind)
 
@@ -54,7 +63,8 @@ class Doubts(NamedTuple):
     def overruled_by(self, emissions: Emissions) -> Self:
         """With the counts that the user distrusts called so."""
         is_barred = emissions.weight[: len(self.kind), USUAL] == 0
-        kind = np.where(is_barred & np.isfinite(self.p_fault), OVERRULED, self.kind)
+        kind = self.kind.copy()
+        kind[is_barred & np.isfinite(self.p_fault)] = OVERRULED
         return self._replace(kind=kind)
 
     def padded(self, periods: int) -> Self:
@@ -84,13 +94,11 @@ class Doubts(NamedTuple):
         return int(reported[-_RECENT[cases.frequency] :][0])
 
     def _named(self, cases: Cases, span: slice) -> list[Concern]:
-        kinds, days = self.kind[span], cases.dates.values[: len(self.kind)][span]
-        return [
-            Concern(
-                str(kind), {"dates": ", ".join(np.datetime_as_string(days[kinds == kind], "D"))}
-            )
-            for kind in dict.fromkeys(kinds[kinds != ""])
-        ]
+        is_named, named = self.kind[span] != "", defaultdict(list)
+        days = cases.dates.values[: len(self.kind)][span][is_named].astype("M8[D]")
+        for kind, day in zip(self.kind[span][is_named].tolist(), days.tolist(), strict=True):
+            named[kind].append(str(day))
+        return [Concern(kind, {"dates": ", ".join(dates)}) for kind, dates in named.items()]
 
 
 NO_DOUBTS = Doubts(np.empty(0), np.empty(0), np.empty(0, str))

@@ -32,7 +32,8 @@ class Dynamics:
         kernels = kernels_for(statistical.system())
         self.names = kernels.system.parameters
         self.constants = np.array([statistical.model.values[name] for name in self.names])[:, None]
-        self._varying = {n: row for row, n in enumerate(self.names) if n in statistical.varying}
+        self._varying = [name for name in self.names if name in statistical.varying]
+        self._rows = np.array([*map(self.names.index, self._varying)])
         self._observes_states = not all(observed.is_flow for observed in statistical.observed)
         self.evaluates_formulas = self._observes_states or any(
             name in statistical.derived for name in self.names
@@ -78,13 +79,14 @@ class Dynamics:
         """The last states and all the expected counts, given a row of `deviations` per period."""
         statistical, (count, draws) = self.statistical, deviations.shape
         values = self.parameters(unknowns, deviations, periods, slice(first, first + count))
-        parameters = np.empty((count, len(self.names), draws))
-        parameters[:] = self.constants
-        for name, row in self._varying.items():
-            parameters[:, row] = values[name]
+        parameters = self.constants.repeat(draws, axis=1)
+        varying = np.empty((count, len(self._varying), draws))
+        for place, name in enumerate(self._varying):
+            varying[:, place] = values[name]
         edges, ends, totals = periods.edges[first : first + count + 1], [], []
-        for own, (start, end) in zip(parameters, pairwise(edges.tolist()), strict=True):
-            states, gained = self.kernel(states, own, start, end, TOLERANCE)
+        for own, (start, end) in zip(varying, pairwise(edges.tolist()), strict=True):
+            parameters[self._rows] = own
+            states, gained = self.kernel(states, parameters, start, end, TOLERANCE)
             ends.append(states)
             totals.append(gained)
         if self._observes_states:

@@ -9,6 +9,7 @@ import datetime
 import json
 from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -88,12 +89,10 @@ def chain_of(numbers: Mapping[str, Any]) -> ReportingChain:
 def emissions_of(cases: Cases, overruled: Overruled, ahead: int = 0) -> Emissions:
     """For the periods of `cases` and `ahead` more. Each row comes from no later count."""
     counts, frequency = np.append(np.rint(cases.counts), np.full(ahead, np.nan)), cases.frequency
-    trusted, distrusted = (periods_holding(cases, days) for days in overruled[:2])
-    trusted = np.arange(len(cases)) if overruled.trusts_all else trusted
     exact, weight = np.zeros((len(counts), len(STATES))), np.ones((len(counts), len(STATES)))
-    share = np.tile(_SHARES, (len(counts), 1))
-    longest = _LONGEST_GAP[frequency]
-    share[:, BACKLOG] = _backlog(np.nan_to_num(counts), longest)
+    share, longest = _SHARES[None].repeat(len(counts), axis=0), _LONGEST_GAP[frequency]
+    is_blank = np.isnan(counts)
+    share[:, BACKLOG] = _backlog(np.where(is_blank, 0, counts), longest)
     lasts = np.where(_run_lengths(_earlier(counts, 1) == 0) < longest, 1, _OUTLASTING)
     exact[:, UNREPORTED] = lasts * _EXACTLY_ZERO * (counts == 0)
     weight[:, UNREPORTED] = lasts * (1 - _EXACTLY_ZERO)
@@ -101,13 +100,16 @@ def emissions_of(cases: Cases, overruled: Overruled, ahead: int = 0) -> Emission
     # A large backlog is seldom repaid all at once.
     weight[:, BACKLOG] = np.minimum(2 / share[:, BACKLOG], 1) ** 4
     exact[:, REPEATED], weight[:, REPEATED] = _is_repeat(counts), 0
-    exact[trusted], weight[trusted, 1:] = 0, 0
-    exact[distrusted], weight[distrusted] = np.arange(len(STATES)) == ONE_OFF, 0
-    is_blank = np.isnan(counts)
+    if any(overruled):
+        trusted, distrusted = (periods_holding(cases, days) for days in overruled[:2])
+        trusted = np.arange(len(cases)) if overruled.trusts_all else trusted
+        exact[trusted], weight[trusted, 1:] = 0, 0
+        exact[distrusted], weight[distrusted] = np.arange(len(STATES)) == ONE_OFF, 0
     exact[is_blank], weight[is_blank] = 1, 0
     exact[is_blank & (_run_lengths(is_blank) <= longest), PARTIAL] = _BLANK_WHEN_SHORT
     nowcast_sd = np.zeros(len(counts))
-    nowcast_sd[: len(cases)] = np.nan_to_num(cases.columns.get(NOWCAST_SD, 0.0))
+    if NOWCAST_SD in cases.columns:
+        nowcast_sd[: len(cases)] = np.nan_to_num(cases.columns[NOWCAST_SD])
     return Emissions(exact, weight, share, nowcast_sd)
 
 
@@ -133,7 +135,7 @@ def _run_lengths(holds: NDArray[np.bool_]) -> NDArray[np.intp]:
 
 def _earlier(values: Array, lag: int) -> Array:
     """NaN before the first."""
-    return np.concatenate([np.full(lag, np.nan), values])[: len(values)]
+    return np.concatenate([[np.nan] * lag, values])[: len(values)]
 
 
 def _is_repeat(counts: Array) -> NDArray[np.bool_]:
@@ -145,8 +147,8 @@ def _is_repeat(counts: Array) -> NDArray[np.bool_]:
 def _backlog(counts: Array, longest: int) -> Array:
     """How many periods' cases each count holds, if it repays the longest shortfall before it."""
     size, (highest, total) = np.zeros(len(counts)), np.zeros((2, len(counts)))
-    for length in range(1, longest + 1):
-        short, before = _earlier(counts, length), _earlier(counts, length + 1)
+    earlier = [_earlier(counts, lag) for lag in range(1, longest + 2)]
+    for length, (short, before) in enumerate(pairwise(earlier), 1):
         highest, total = np.maximum(highest, short), total + short
         is_short = highest < _SHORTFALL * before
         size[is_short] = 1 + length - total[is_short] / before[is_short]

@@ -5,11 +5,11 @@ gives whole paths, and leaves every period's own distribution exactly as it was.
 """
 
 from functools import lru_cache
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from denguecast._util.arrays import Array
 
@@ -73,4 +73,4 @@ def ranks_of(rows: Array) -> Ranks:
 @lru_cache(maxsize=16)
 def normal_scores(draws: int) -> Array:
     """The standard normal quantile of each rank."""
-    return np.array([NormalDist().inv_cdf((rank + 0.5) / draws) for rank in range(draws)])
+    return ndtri((np.arange(draws) + 0.5) / draws)

@@ -55,9 +55,10 @@ def features_at(cases: Cases, origins: Origins, leads: Origins) -> Features:
     week_of_year = np.rint(-weeks).astype(np.intp) % WEEKS
 
     def ahead(now: list[Array], by_week_of_year: list[Array]) -> list[Array]:
+        columns, rows = np.column_stack(now).T[..., None], np.arange(len(origins))[:, None]
         return [
-            *(np.broadcast_to(column[:, None], leads.shape) for column in np.column_stack(now).T),
-            *(np.take_along_axis(values, week_of_year, axis=1) for values in by_week_of_year),
+            *np.broadcast_to(columns, (len(columns), *leads.shape)),
+            *(values[rows, week_of_year] for values in by_week_of_year),
         ]
 
     season = history.season

@@ -19,7 +19,7 @@ from denguecast.results.concerns import Concern
 from denguecast.statespace.projection import HORIZON
 
 _OWN_SEASON_YEARS = 3
-_COMPUTED_YEARS = 3
+_FIRST_ROWS, _COMPUTED_YEARS = 8, 3
 
 
 def extended(past: Cases, short: Array, horizon: int, rng: np.random.Generator) -> Array:
@@ -32,9 +32,7 @@ def extended(past: Cases, short: Array, horizon: int, rng: np.random.Generator) 
     if horizon <= HORIZON:
         return short[:horizon]
     weights, draws = shipped_weights(), short.shape[1]
-    # Nor does its rounding, since the same number of rows is always computed.
-    computed = max(horizon, _COMPUTED_YEARS * PERIODS_PER_YEAR[past.frequency])
-    far = (long_range_knots(weights.ensemble, past, computed) @ _to_ranks(draws))[:horizon]
+    far = _long_range_logs(past, horizon, draws)
     share = short_range_share(horizon, weights.handovers[past.frequency])
     ordered = np.sort(blended(_unrounded(short[:horizon]), far, share))
     first = ranks_of(short[:HORIZON] + rng.uniform(0, 1e-6, (HORIZON, draws)))
@@ -42,6 +40,22 @@ def extended(past: Cases, short: Array, horizon: int, rng: np.random.Generator) 
     ranks = weights.copulas[past.frequency].ranks(first, ordered, noise, rng)
     later = np.take_along_axis(ordered, ranks, axis=1)[HORIZON:]
     return np.vstack([short[:HORIZON], to_counts(later, past.population or np.inf)])
+
+
+def _long_range_logs(past: Cases, horizon: int, draws: int) -> Array:
+    """A row per period and a column per rank.
+
+    A row is always computed along with the same others, so that not even its rounding depends on
+    `horizon`. The first few go apart, since a late count makes many a short forecast reach them.
+    """
+
+    def rows(count: int) -> Array:
+        return long_range_knots(shipped_weights().ensemble, past, count) @ _to_ranks(draws)
+
+    first, computed = rows(_FIRST_ROWS), _COMPUTED_YEARS * PERIODS_PER_YEAR[past.frequency]
+    if horizon <= _FIRST_ROWS:
+        return first[:horizon]
+    return np.vstack([first, rows(max(horizon, computed))[_FIRST_ROWS:horizon]])
 
 
 def short_range_share(horizon: int, handover: float) -> Array:

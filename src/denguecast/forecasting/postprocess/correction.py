@@ -1,9 +1,9 @@
 """Moving the filter's sample paths to the post-processed quantiles."""
 
 from functools import lru_cache
-from statistics import NormalDist
 
 import numpy as np
+from scipy.special import ndtri
 
 from denguecast._util.arrays import Array
 from denguecast.forecasting.postprocess.network import KNOT_SCORES
@@ -31,7 +31,7 @@ def to_counts(logs: Array, population: float) -> Array:
 
 def between_knots(levels: Array) -> Array:
     """The matrix from knots to the quantiles at these levels."""
-    return between_scores(np.array([NormalDist().inv_cdf(level) for level in levels]))
+    return between_scores(ndtri(levels))
 
 
 def between_scores(scores: Array) -> Array:

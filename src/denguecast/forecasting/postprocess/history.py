@@ -48,8 +48,8 @@ class History(NamedTuple):
 def history_of(cases: Cases, innovations: Innovations) -> History:
     """As far as the innovations reach."""
     predicted, errors, sds = (innovations[name] for name in ("predicted", "value", "sd"))
-    reported, errors = np.isfinite(errors), np.nan_to_num(errors)
-    days = day_numbers(cases.dates)[: len(errors)]
+    reported, days = np.isfinite(errors), day_numbers(cases.dates)[: len(errors)]
+    errors = np.where(reported, errors, 0)
     logs = np.log1p(predicted) + errors
     return History(PERIODS_PER_YEAR[cases.frequency], days, reported, logs, errors, sds)
 

@@ -105,6 +105,7 @@ def weights_file(frequency: str, package: Path = PACKAGE) -> Path:
     return package / "forecasting" / "postprocess" / f"{frequency}.npz"
 
 
+@cache
 def shipped_postprocessor(frequency: str) -> PostProcessor:
     return PostProcessor(load_ensemble(weights_file(frequency)))
 

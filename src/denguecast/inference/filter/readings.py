@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
-from denguecast._util.jit import assign, jitable
+from denguecast._util.jit import assign, cached_jit, jitable
 from denguecast.inference.filter.observation import fault_mass
 from denguecast.inference.filter.sigma_points import product
 from denguecast.statespace.reporting import SCATTER, USUAL, Emissions, ReportingChain
@@ -112,13 +112,18 @@ def _row_sums(table: Array) -> Array:
     return product(table, np.ones((table.shape[1], 1))).ravel()
 
 
+@cached_jit
 def in_hindsight(pairs: Array) -> Array:
     """Each period's probability of each reading, given the later counts too."""
-    filtered = pairs.sum(axis=1)
-    smoothed = filtered.copy()
-    # Where one reading alone was kept, later counts change nothing.
-    for t in np.flatnonzero(np.count_nonzero(filtered[:-1], axis=1) > 1)[::-1]:
-        smoothed[t] = pairs[t + 1] @ (smoothed[t + 1] / np.maximum(filtered[t + 1], 1e-300))
+    smoothed = np.zeros((len(pairs), READINGS))
+    for t in range(len(pairs) - 1, -1, -1):
+        for new in range(READINGS):
+            filtered = pairs[t, TRUSTED, new] + pairs[t, DISTRUSTED, new] + pairs[t, SHIFTED, new]
+            if t == len(pairs) - 1:
+                smoothed[t, new] = filtered
+            if t and filtered:
+                for old in range(READINGS):
+                    smoothed[t - 1, old] += pairs[t, old, new] * smoothed[t, new] / filtered
     return smoothed
 
 
