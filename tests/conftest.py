@@ -97,6 +97,11 @@ def steps(monkeypatch):
     """A list that gets the record of each period that the default filter takes in from now on."""
     from denguecast.inference.filter.steps import Filter
 
-    taken, original = [], Filter.steps
-    monkeypatch.setattr(Filter, "steps", lambda *given: taken.extend(given[-2]) or original(*given))
+    taken, original = [], Filter.stepper
+
+    def stepper(*given):
+        step = original(*given)
+        return lambda *arguments: taken.extend(arguments[-2]) or step(*arguments)
+
+    monkeypatch.setattr(Filter, "stepper", stepper)
     return taken
