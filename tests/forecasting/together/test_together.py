@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 from scipy.stats import norm
 
 from denguecast._util.errors import InputError
@@ -52,10 +53,11 @@ def test_an_outbreak_warns_the_regions_that_have_moved_with_it():
     assert warned.p_rise[0] > calm.p_rise[0]
 
 
-@pytest.mark.parametrize("correlation", [0.1, 0.8])
-def test_the_total_is_as_wide_as_the_past_errors_were_alike(correlation):
+@pytest.mark.parametrize(("correlation", "persistence"), [(0.1, 0), (0.8, 0), (0.1, 0.8)])
+def test_the_total_is_as_wide_as_the_unforeseen_errors_were_alike(correlation, persistence):
     rng, regions = np.random.default_rng(0), 30
     common, own = rng.normal(size=3000), rng.normal(size=(regions, 3000))
+    common = lfilter([1], [1, -persistence], common)
     shocks = correlation**0.5 * common + (1 - correlation) ** 0.5 * own
     paths = total_paths(panel_from(np.full(shocks.shape, 8.0), shocks, sd=0.05), 4000, rng)
     true_sd = 0.05 * np.exp(8) * np.sqrt(regions * (1 + (regions - 1) * correlation))

@@ -9,6 +9,7 @@ import numpy as np
 
 from denguecast._util.arrays import Array
 from denguecast.forecasting.postprocess.correction import to_counts
+from denguecast.forecasting.postprocess.history import delayed
 from denguecast.forecasting.together.panel import Panel, at_scores
 
 # The errors are taken to have this correlation at first: a prior worth so many years of data.
@@ -19,6 +20,7 @@ _FURTHEST_SCORE = 3.3
 def total_paths(panel: Panel, draws: int, rng: np.random.Generator) -> Array:
     """A row of counts per lead and a column per path. A row does not depend on later ones."""
     errors = panel.errors[:, np.isfinite(panel.innovations).any(axis=0)]
+    errors = errors - _foreseen(errors.mean(axis=0), panel.per_year // 13)
     (regions, origins), prior = errors.shape, _PRIOR_YEARS * panel.per_year
     mixing = rng.standard_normal((origins, draws))
     past, assumed, totals = np.zeros_like(errors), np.zeros((regions, draws)), []
@@ -31,6 +33,16 @@ def total_paths(panel: Panel, draws: int, rng: np.random.Generator) -> Array:
         logs = at_scores(quantiles, scores.clip(-_FURTHEST_SCORE, _FURTHEST_SCORE))
         totals.append(np.minimum(to_counts(logs, np.inf), panel.populations[:, None]).sum(axis=0))
     return np.array(totals)
+
+
+def _foreseen(errors: Array, lags: int) -> Array:
+    """The part of each that an autoregression on so many before it predicts.
+
+    For some weeks the filter lags behind an epidemic in all regions at once. The post-processing
+    makes up for that, so it is no error that their forecasts share.
+    """
+    earlier = np.reshape([delayed(errors, 1 + lag) for lag in range(lags)], (lags, len(errors)))
+    return np.linalg.solve(earlier @ earlier.T + np.eye(lags), earlier @ errors) @ earlier
 
 
 def recent_totals(panel: Panel, periods: int) -> Array:
