@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from html.parser import HTMLParser
 from urllib.parse import unquote
 
@@ -12,7 +13,9 @@ import pytest
 import xarray as xr
 
 import denguecast as dc
+from denguecast.cli import reading
 from denguecast.report.html.sparklines import plot
+from denguecast.workflow.executors.local import LocalPool
 from denguecast.workflow.jobs import fits
 
 NAME = "São João/PR"
@@ -91,6 +94,20 @@ def test_one_state_keeps_every_region(cli, write, panel, tmp_path):
     state.write_bytes(state.read_bytes()[:5000])
     again = cli("forecast", write(panel), "--state", state)
     assert "damaged" in again.stderr and again.stdout == update.stdout
+
+
+def test_an_update_starts_its_workers_once_and_before_reading(cli, write, panel, monkeypatch):
+    class Threads(ThreadPoolExecutor):
+        def shutdown(self, kill_workers):
+            super().shutdown()
+
+    cases, events, read = write(panel), [], reading.Source.all
+    state = ("--state", cases.with_name("state"))
+    fresh = cli("forecast", cases, *state).stdout
+    monkeypatch.setattr(reading.Source, "all", lambda self: events.append("read") or read(self))
+    monkeypatch.setattr(LocalPool, "_executor", lambda _: events.append("start") or Threads(1))
+    assert cli("forecast", cases, *state, "--workers", 2).stdout == fresh
+    assert events == ["start", "read"]
 
 
 def test_run_keeps_the_state_of_one_place(cli, write, panel, tmp_path):

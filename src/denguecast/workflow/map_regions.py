@@ -18,7 +18,8 @@ from denguecast._util.messages import log
 from denguecast._util.progress import progress
 from denguecast.data.cases import Cases
 from denguecast.data.conversion import RegionsLike, as_cases, as_regions
-from denguecast.workflow.executors.executor import Cost, Executor
+from denguecast.workflow.executors.costs import FORECASTING, RESUMED_PERIODS, Cost
+from denguecast.workflow.executors.executor import Executor
 from denguecast.workflow.executors.worker import Outcome
 from denguecast.workflow.pipeline import Place, Settings, Work
 from denguecast.workflow.storage import digests
@@ -30,10 +31,6 @@ logger = logging.getLogger(__name__)
 
 type Places = RegionsLike | Cases
 type Out = PathLike | BinaryIO
-
-# A region with a saved state costs about as much as this many periods.
-_RESUMED_PERIODS = 100
-FORECASTING, SAMPLING = Cost(0.00012), Cost(0.3, cores=4, memory=2e9)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -194,7 +191,7 @@ class RegionMap:
             outcome = task(regions[0], self._states.get(regions[0].region), listen=log)
             yield outcome._replace(messages=())
             return
-        periods = sum(_RESUMED_PERIODS if c.region in self._states else len(c) for c in regions)
+        periods = sum(RESUMED_PERIODS if c.region in self._states else len(c) for c in regions)
         yield from self._executor.map(task, regions, self._states.get, cost, periods)
 
 

@@ -4,24 +4,15 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass
 from itertools import batched
-from typing import NamedTuple
 
 from denguecast._util.errors import InputError
 from denguecast.data.cases import Cases
+from denguecast.workflow.executors.costs import MAX_WORKERS, Cost
 from denguecast.workflow.executors.scheduling import Pool, pooled
 from denguecast.workflow.executors.worker import Outcome, Task, attempt
 
-MAX_WORKERS = 256
 # A chunk is long enough to hide the cost of sending it, and short enough to lose.
 _CHUNK_SECONDS, _CHUNKS_PER_WORKER = 1.0, 4
-
-
-class Cost(NamedTuple):
-    """Rough `seconds` a period, and what a worker takes. It only sizes the chunks and the pool."""
-
-    seconds: float
-    cores: int = 1
-    memory: float = 0.5e9
 
 
 @dataclass(frozen=True)
@@ -46,10 +37,9 @@ class Executor:
         periods: int,
     ) -> Generator[Outcome]:
         """The outcomes as they come. A region's `saved` state is read only when it is sent."""
-        seconds = cost.seconds * periods
-        with self._pool(cost, seconds, len(regions)) as pool:
+        with self._pool(cost, periods, len(regions)) as pool:
             workers = pool.workers if pool else 1
-            count = max(seconds / _CHUNK_SECONDS, _CHUNKS_PER_WORKER * workers)
+            count = max(cost.seconds * periods / _CHUNK_SECONDS, _CHUNKS_PER_WORKER * workers)
             chunks = (
                 [(cases, saved(cases.region)) for cases in chunk]
                 for chunk in batched(regions, max(int(len(regions) / count), 1))
@@ -59,13 +49,13 @@ class Executor:
             else:
                 yield from (outcome for chunk in chunks for outcome in attempt(task, chunk))
 
-    def _pool(self, cost: Cost, seconds: float, most: int) -> AbstractContextManager[Pool | None]:
+    def _pool(self, cost: Cost, periods: int, most: int) -> AbstractContextManager[Pool | None]:
         """None where this process is enough. Both kinds of pool are slow to import."""
         if self.scheduler is not None:
             from denguecast.workflow.executors.cluster import cluster_at
 
             return cluster_at(self.scheduler)
-        from denguecast.workflow.executors.local import LocalPool, worthwhile_workers
+        from denguecast.workflow.executors.local import local_pool, worthwhile_workers
 
-        workers = min(self.workers or worthwhile_workers(seconds, cost.cores, cost.memory), most)
-        return closing(LocalPool(workers)) if workers > 1 else nullcontext()
+        workers = min(self.workers or worthwhile_workers(cost, periods), most)
+        return closing(local_pool(workers)) if workers > 1 else nullcontext()

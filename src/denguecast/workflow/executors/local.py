@@ -5,17 +5,20 @@ unlike a local Dask cluster it opens no port.
 """
 
 import gc
+import importlib
 import os
 import signal
 import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import suppress
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 import loky
 import psutil
 
+from denguecast.workflow.executors.costs import Cost
 from denguecast.workflow.executors.scheduling import Pending
 from denguecast.workflow.executors.worker import Outcome
 
@@ -26,16 +29,35 @@ _ENVIRONMENT = {
     "VECLIB_MAXIMUM_THREADS": "1",
     "TTY_COMPATIBLE": "0",  # no progress bars over the batch's own
 }
+_started_early: list["LocalPool"] = []
 
 
-def worthwhile_workers(seconds: float, cores: int, memory: float) -> int:
-    """As many as the cores, the free memory and so many `seconds` of work allow."""
+def worthwhile_workers(cost: Cost, periods: int) -> int:
+    """As many as the cores, the free memory and so many `periods` of work allow."""
     limits = (
-        loky.cpu_count() / cores,
-        psutil.virtual_memory().available / memory,
-        seconds / _SECONDS_WORTH_A_PROCESS,
+        loky.cpu_count() / cost.cores,
+        psutil.virtual_memory().available / cost.memory,
+        cost.seconds * periods / _SECONDS_WORTH_A_PROCESS,
     )
     return max(int(min(limits)), 1)
+
+
+@contextmanager
+def starting_early(workers: int) -> Iterator[None]:
+    """Workers load the libraries meanwhile. The first `local_pool` of as many takes them over."""
+    with closing(LocalPool(workers)) as pool:
+        for _ in range(workers):
+            pool.submit(_load_libraries)
+        _started_early.append(pool)
+        try:
+            yield
+        finally:
+            _started_early.clear()
+
+
+def local_pool(workers: int) -> "LocalPool":
+    is_started = any(pool.workers == workers for pool in _started_early)
+    return _started_early.pop() if is_started else LocalPool(workers)
 
 
 class LocalPool:
@@ -73,6 +95,11 @@ def _serve(client: int) -> None:
     gc.set_threshold(100_000)  # sweeping often takes a tenth of importing and of compiling
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(psutil.Process(client),), daemon=True).start()
+
+
+def _load_libraries() -> None:
+    importlib.import_module("denguecast.workflow.pipeline")
+    importlib.import_module("denguecast.inference.filter.warm_up").warm_up()
 
 
 def _end_with(client: psutil.Process) -> None:

@@ -14,7 +14,7 @@ from denguecast.forecasting.alerts.alert import Alert
 from denguecast.forecasting.alerts.channel import check_years
 from denguecast.forecasting.alerts.levels import AlertLevel
 from denguecast.statespace.specification import Assumptions
-from denguecast.workflow.executors.executor import Cost
+from denguecast.workflow.executors.costs import Cost
 from denguecast.workflow.map_regions import Batch, Out, Places, RegionMap
 from denguecast.workflow.pipeline import Place, Settings
 from denguecast.workflow.storage.tables import alert_part, as_part, write_joined

@@ -18,7 +18,7 @@ from denguecast.forecasting.scoring.backtesting import OWN, Backtest
 from denguecast.forecasting.together.forecasts import Joint
 from denguecast.statespace.projection import HORIZON
 from denguecast.statespace.specification import Assumptions
-from denguecast.workflow.executors.executor import Cost
+from denguecast.workflow.executors.costs import Cost
 from denguecast.workflow.jobs.joint_backtests import joint_backtests
 from denguecast.workflow.map_regions import Batch, Out, Places, RegionMap
 from denguecast.workflow.pipeline import Place, Settings

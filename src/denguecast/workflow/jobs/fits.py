@@ -26,9 +26,9 @@ from denguecast.model.loading import load_model, to_toml
 from denguecast.results.datatree import messages_in, save_result, warnings_of
 from denguecast.results.versions import FORMAT_VERSION
 from denguecast.statespace.specification import Assumptions, specify
-from denguecast.workflow.executors.executor import Cost
+from denguecast.workflow.executors.costs import SAMPLING, Cost
 from denguecast.workflow.jobs.selection import Selection, screen
-from denguecast.workflow.map_regions import SAMPLING, Batch, Places, RegionMap
+from denguecast.workflow.map_regions import Batch, Places, RegionMap
 from denguecast.workflow.pipeline import Place, Settings
 from denguecast.workflow.storage.names import file_names
 

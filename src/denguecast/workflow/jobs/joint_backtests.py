@@ -19,7 +19,7 @@ from denguecast.forecasting.together.backtests import (
 )
 from denguecast.forecasting.together.forecasts import Joint
 from denguecast.forecasting.together.panel import Panel
-from denguecast.workflow.executors.executor import Cost
+from denguecast.workflow.executors.costs import Cost
 from denguecast.workflow.jobs.joint import align, total_of
 from denguecast.workflow.map_regions import RegionMap
 from denguecast.workflow.pipeline import Place

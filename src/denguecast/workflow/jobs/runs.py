@@ -3,7 +3,9 @@
 import logging
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
@@ -22,7 +24,7 @@ from denguecast.report.folder import FILES, NOTEBOOK, PAGE, Run, open_run
 from denguecast.report.html.overview import render_overview
 from denguecast.report.language import catalogue
 from denguecast.statespace.specification import Assumptions
-from denguecast.workflow.executors.executor import Cost
+from denguecast.workflow.executors.costs import SAMPLING, Cost
 from denguecast.workflow.jobs.alerts import log_levels, ranking
 from denguecast.workflow.jobs.run_folder import (
     ALERTS,
@@ -33,8 +35,8 @@ from denguecast.workflow.jobs.run_folder import (
     short_folder,
     stored_run,
 )
-from denguecast.workflow.jobs.selection import map_by_choice
-from denguecast.workflow.map_regions import SAMPLING, Batch, Places, RegionMap
+from denguecast.workflow.jobs.selection import Screening, map_by_choice
+from denguecast.workflow.map_regions import Batch, Places, RegionMap
 from denguecast.workflow.pipeline import Place, Settings
 from denguecast.workflow.storage.names import file_names
 from denguecast.workflow.storage.tables import as_part, joined
@@ -42,6 +44,8 @@ from denguecast.workflow.storage.tables import as_part, joined
 logger = logging.getLogger(__name__)
 
 _RANKING = "regions.csv"
+# Replacing a file is mostly a wait for the disk, which can last longer than a region's update.
+_FOLDERS_AT_ONCE = 16
 
 
 def run(
@@ -158,18 +162,11 @@ def write_run(
     with _leaving_no_empty(out), batch:
         short, full = partial(short_folder, options.lang), partial(full_folder, options)
         found = map_by_choice(batch, check, short, full, _cost(options))
-        kept, standings = {}, []
-        with progress("Writing the regions' folders", len(found), shown=len(found) > 1) as advance:
-            for region in filter(found.__contains__, batch.regions):
-                folder, screening = found[region]
-                _write_folder(out / names[region], folder.files)
-                tables = {name: folder.files[name] for name in (FORECAST, ALERTS)}
-                kept[region] = folder._replace(files=tables)
-                standings.append(screening.standing)
-                advance(len(kept))
-        ranked = ranking(standings)
+        written = _write_folders(out, {r: names[r] for r in batch.regions if r in found}, found)
+        kept = {region: folder for region, (folder, _) in written.items()}
+        ranked = ranking(screening.standing for _, screening in written.values())
         if batch.is_alone:
-            logger.info("\n%s\n", folder.answers)
+            logger.info("\n%s\n", *(folder.answers for folder in kept.values()))
         else:
             with progress("Writing the overview"):
                 _write_overview(out, names, kept, ranked, batch.failed, options.lang)
@@ -211,6 +208,26 @@ def _leaving_no_empty(folder: Path) -> Iterator[None]:
         if not was_there:
             with suppress(OSError):
                 folder.rmdir()
+
+
+def _write_folders(
+    out: Path, names: Mapping[str, str], found: Mapping[str, tuple[Folder, Screening]]
+) -> dict[str, tuple[Folder, Screening]]:
+    """What is `found` comes back with only the files that the overview needs."""
+
+    def write(region: str) -> tuple[Folder, Screening]:
+        folder, screening = found[region]
+        _write_folder(out / names[region], folder.files)
+        return folder._replace(files={n: folder.files[n] for n in (FORECAST, ALERTS)}), screening
+
+    written, context = {}, copy_context()
+    bar = progress("Writing the regions' folders", len(names), shown=len(names) > 1)
+    with bar as advance, ThreadPoolExecutor(_FOLDERS_AT_ONCE) as threads:
+        results = threads.map(lambda region: context.copy().run(write, region), names)
+        for region, result in zip(names, results, strict=True):
+            written[region] = result
+            advance(len(written))
+    return written
 
 
 def _write_folder(folder: Path, files: dict[str, bytes], others: Sequence[str] = ()) -> None:

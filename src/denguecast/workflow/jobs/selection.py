@@ -14,7 +14,7 @@ from denguecast._util.errors import InputError, suggest
 from denguecast.data.cases import PERIODS_PER_YEAR
 from denguecast.data.detect.words import fold
 from denguecast.report.estimates import FAILURES
-from denguecast.workflow.executors.executor import Cost
+from denguecast.workflow.executors.costs import Cost
 from denguecast.workflow.jobs.alerts import Standing, ranking, standing_of
 from denguecast.workflow.map_regions import RegionMap
 from denguecast.workflow.pipeline import Place, Work

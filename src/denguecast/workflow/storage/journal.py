@@ -13,6 +13,7 @@ import secrets
 import shutil
 import struct
 import tempfile
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -34,8 +35,11 @@ _HEADER = struct.Struct("<32s32sQ")  # digest, signature, length
 
 
 class Journal:
+    """Several threads may read it at once."""
+
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._secret, self._end = file, _secret(), 0
+        self._reading = threading.Lock()
         self._spans: dict[str, tuple[int, int]] = {}
         size = file.seek(0, os.SEEK_END)
         while self._end + _HEADER.size <= size:
@@ -69,8 +73,9 @@ class Journal:
         self._end += _HEADER.size + len(record)
 
     def _read(self, start: int, length: int) -> bytes:
-        self._file.seek(start)
-        return self._file.read(length)
+        with self._reading:
+            self._file.seek(start)
+            return self._file.read(length)
 
     def _sign(self, digest: bytes, record: bytes) -> bytes:
         return hmac.digest(self._secret + digest, record, "sha256")
