@@ -161,7 +161,8 @@ def test_bad_input_is_refused(call, message):
 def test_the_command_imports_nothing_heavy(town, write_cases, tmp_path):
     script = (
         "import sys; from denguecast.cli.main import main; main(standalone_mode=False);"
-        "sys.exit(' '.join({'pymc', 'xarray', 'scipy.stats', 'jax'} & set(sys.modules)) or 0)"
+        "heavy = {'pymc', 'xarray', 'scipy.stats', 'jax', 'distributed', 'loky'};"
+        "sys.exit(' '.join(heavy & set(sys.modules)) or 0)"
     )
     words = ["forecast", write_cases(tmp_path / "town.csv", town[:30])]
     done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True)

@@ -7,6 +7,7 @@ import time
 import warnings
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import cloudpickle
 import numpy as np
@@ -18,6 +19,9 @@ from hypothesis import strategies as st
 
 from denguecast import Assumptions, Cases, InputError, Prior
 from denguecast._util.messages import warning
+from denguecast.workflow.executors.costs import FORECASTING
+from denguecast.workflow.executors.executor import Executor
+from denguecast.workflow.executors.worker import Outcome
 from denguecast.workflow.map_regions import RegionMap
 from denguecast.workflow.pipeline import Settings
 from denguecast.workflow.storage import digests
@@ -40,13 +44,6 @@ def total(folder, place, factor=1):
             raise KeyboardInterrupt
         case "fault":
             raise ZeroDivisionError("by zero")
-        case "die once":
-            plan.unlink()
-            os._exit(1)
-        case "die":
-            while (folder / "a").exists():  # or that one might die for the first time when alone
-                time.sleep(0.05)
-            os._exit(1)
     place.say(warning("It has {:.0f} cases.", cases.counts.sum()))
     warnings.simplefilter("always")
     warnings.warn("overflow", RuntimeWarning, stacklevel=1)
@@ -125,13 +122,32 @@ def test_two_batches_do_not_share_a_destination(tmp_path):
         totals(tmp_path)
 
 
-def test_workers_that_die_lose_nothing_and_their_messages_arrive_summarised(tmp_path, caplog):
-    for region, plan in {"a": "die once", "c": "die", "d": "fault"}.items():
-        (tmp_path / region).write_text(plan)
+def deadly(marks, cases, saved):
+    """Region a kills its worker once, and c always. It needs no library, so workers start soon."""
+    if cases.region == "a" and not (marks / "a").exists():
+        (marks / "a").touch()
+        os._exit(1)
+    if cases.region == "c":
+        while not (marks / "a").exists():  # or that one might die for the first time when alone
+            time.sleep(0.05)
+        os._exit(1)
+    return Outcome(cases.region, "done")
+
+
+def test_workers_that_die_lose_nothing(tmp_path):
+    regions = [SimpleNamespace(region=name) for name in "abcdef"]
+    outcomes = [*Executor(workers=2).map(partial(deadly, tmp_path), regions, str, FORECASTING, 1)]
+    assert sorted(o.region for o in outcomes if o.value == "done") == list("abdef")
+    ((region, reason),) = ((o.region, o.failure) for o in outcomes if o.failure)
+    assert region == "c" and "died" in reason
+
+
+def test_the_workers_faults_and_messages_arrive_summarised(tmp_path, caplog):
+    for region in "cd":
+        (tmp_path / region).write_text("fault")
     found, failed = totals(tmp_path, workers=2)
     assert found == {"a": 10, "b": 15, "e": 30, "f": 35}
-    assert list(failed) == ["c", "d"]
-    assert "died" in failed["c"] and "ZeroDivisionError: by zero" in failed["d"]
+    assert list(failed) == ["c", "d"] and "ZeroDivisionError: by zero" in failed["d"]
     assert [r.getMessage() for r in caplog.records if r.levelno == logging.WARNING] == [
         "4 regions (a; b; e; ...), as in a: It has 10 cases.",
         "4 regions (a; b; e; ...): RuntimeWarning: overflow",

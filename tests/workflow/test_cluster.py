@@ -107,7 +107,10 @@ def test_a_worker_paused_at_its_memory_limit_is_reported(monkeypatch, simulated,
     ("address", "cause"),
     [(free_address, "No Dask scheduler answers"), (lambda: "tcp://127.0.0.1", "tcp://HOST:PORT")],
 )
-def test_a_scheduler_that_cannot_be_reached_is_bad_input(cli, write, panel, address, cause):
+def test_a_scheduler_that_cannot_be_reached_is_bad_input(
+    cli, write, panel, monkeypatch, address, cause
+):
+    monkeypatch.setattr("denguecast.workflow.executors.cluster._CONNECT_SECONDS", 0.3)
     result = cli("forecast", write(panel), "--scheduler", address())
     assert (result.exit_code, result.stdout) == (2, "")
     assert cause in result.stderr

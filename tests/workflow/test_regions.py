@@ -1,8 +1,6 @@
 """The commands on files of several regions."""
 
 import io
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from html.parser import HTMLParser
 from urllib.parse import unquote
@@ -110,7 +108,8 @@ def test_an_update_starts_its_workers_once_and_before_reading(cli, write, panel,
     assert events == ["start", "read"]
 
 
-def test_run_keeps_the_state_of_one_place(cli, write, panel, tmp_path):
+def test_run_keeps_the_state_of_one_place(cli, write, panel, tmp_path, monkeypatch):
+    monkeypatch.setattr("denguecast.report.writing.render_page", lambda *_: "page")
     rows, out = panel[panel["region"] == NAME], tmp_path / "results"
     state = ("--state", tmp_path / "state")
     cli("forecast", write(rows[:-1]), *state)
@@ -219,15 +218,6 @@ def test_the_overview_ranks_the_regions_and_leads_to_each(cli, write, panel, tmp
 def test_a_small_plot_breaks_at_a_missing_count():
     drawn = plot(np.array([0, 4, np.nan, 2]), np.full(6, np.nan), np.ones((3, 2)))
     assert (drawn.cases, drawn.threshold) == ("M0 100L0 100 200 0M600 50L600 50", "")
-
-
-def test_one_place_needs_no_dask_and_no_pool(write, panel):
-    script = (
-        "import sys; from denguecast.cli.main import main; main(standalone_mode=False); "
-        "sys.exit(any(name in sys.modules for name in ('distributed', 'loky')))"
-    )
-    command = [sys.executable, "-c", script, "forecast", write(panel), "--region", NAME]
-    assert subprocess.run(command, capture_output=True, check=False).returncode == 0
 
 
 def test_every_regions_doubted_counts_are_named_and_marked(cli, simulated, write_cases, tmp_path):
