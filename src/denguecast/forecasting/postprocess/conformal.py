@@ -20,6 +20,7 @@ _ENDS = KNOTS.searchsorted(0.5 + np.outer([-1, 1], _COVERAGES) / 2 - 1e-9)
 # How much of the wider interval's factor each knot takes.
 _OUTWARD = np.interp(np.abs(KNOT_SCORES), KNOT_SCORES[_ENDS[1]], [0, 1])
 # The steps for each interval, by the periods in a year. A miss of the wider one is rare.
+# Larger steps chase noise.
 _RATES = {52: (0.025, 0.05), 12: (0.05, 0.1)}
 # Neighbouring weeks' forecasts miss alike, so one a month is judged.
 _ORIGINS_APART = {52: 4, 12: 1}
