@@ -142,7 +142,8 @@ class RegionMap:
         task = partial(process, work, self.settings)
         about = digests.of_task(task) if isinstance(self._journal, Journal) else label
         about += " with states" * bool(self.state)
-        keys = {name: digests.of_region(cases, about) for name, cases in regions.items()}
+        with progress("Looking for finished regions", shown=len(regions) > 1):
+            keys = {name: digests.of_region(cases, about) for name, cases in regions.items()}
         left = [regions[name] for name, key in keys.items() if key not in self._journal]
         if kept := len(regions) - len(left):
             logger.info("Resuming: %d of %d regions were already done.", kept, len(regions))

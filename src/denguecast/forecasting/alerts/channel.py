@@ -17,7 +17,7 @@ from denguecast._util.messages import Noted, logged, note, warning
 from denguecast.data.arrays import Ints
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
 from denguecast.data.conversion import CasesLike, as_cases
-from denguecast.data.weeks import days, year_of
+from denguecast.data.weeks import day_numbers, year_of
 
 FEWEST_YEARS, ADVISED_YEARS, MOST_YEARS = 3, 5, 7
 # Where the usual count is 0, so is the upper limit, and one traveller would be an epidemic.
@@ -94,7 +94,7 @@ def limits(
 ) -> Limits:
     """The channel from period `start` until `ahead` after the last, from the `trusted` counts."""
     check_years(epidemic_years)
-    dates = np.append(cases.dates.values, cases.next_dates(ahead).values).astype("M8[D]")
+    dates = np.concatenate([day_numbers(cases.dates), day_numbers(cases.next_dates(ahead))])
     first_year, rows, slots = _calendar(dates.tobytes(), cases.frequency)
     # A row per year, and a last one that stays empty. Week 53 has no column: it is judged as 52.
     by_year = np.full((rows[-1] + 2, 53), np.nan)
@@ -135,9 +135,9 @@ def check_years(years: Collection[int] | None) -> None:
 def _calendar(dates: bytes, frequency: str) -> tuple[int, Ints, Ints]:
     """The first year, and each date's year from that and its week or month from 0.
 
-    A week goes by its middle day. The regions of a country mostly share one calendar.
+    `dates` are day numbers, which a country's regions mostly share. A week goes by its middle day.
     """
-    middles = np.frombuffer(dates, "M8[D]") + days(3)
+    middles = (np.frombuffer(dates) + 3).astype("M8[D]")
     years, new_year = year_of(middles), middles.astype("M8[Y]")
     if frequency == "monthly":
         slots = (middles.astype("M8[M]") - new_year).astype(np.int64)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from denguecast._util.files import PathLike
 from denguecast._util.messages import log, note
+from denguecast._util.progress import progress
 from denguecast.forecasting.alerts.alert import Alert
 from denguecast.forecasting.alerts.channel import check_years
 from denguecast.forecasting.alerts.levels import AlertLevel
@@ -56,7 +57,9 @@ def alert_regions(
             work = Place.channel if out is None else partial(_channel, batch.is_alone)
             results, ranked = batch.map(work, "Drawing the channels", _CHANNELS), None
         else:
-            found = batch.map(partial(_alert, out is None), "Setting alert levels")
+            done = batch.map(partial(_alert, out is None), "Setting alert levels")
+            with progress("Ranking the regions", shown=not batch.is_alone):
+                found = dict(done)
             results = {region: alert for region, (alert, _) in found.items()}
             ranked = ranking(standing for _, standing in found.values())
             log_levels(ranked)

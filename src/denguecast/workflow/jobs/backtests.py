@@ -75,7 +75,8 @@ def backtest_regions(
         results = _backtests(batch, joint, start, partial(_tables, bool(baselines)))
         files = {OWN: out}
         if baselines:
-            rivals = {method for tables in results.values() for method in tables.forecasts} - {OWN}
+            with progress("Listing the baselines"):
+                rivals = {name for tables in results.values() for name in tables.forecasts} - {OWN}
             files |= {method: Path(baselines) / f"{method}.csv" for method in rivals}
         for method, file in files.items():
             found = (t.forecasts[method] for t in results.values() if method in t.forecasts)

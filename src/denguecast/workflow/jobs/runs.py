@@ -154,7 +154,8 @@ def write_run(
     names = file_names(batch.regions)
     if batch.is_alone:
         names = dict.fromkeys(names, ".")
-    check_folder(out, [*FILES, _RANKING, *(f"{name}/{PAGE}" for name in names.values())])
+    with progress("Checking the folder", shown=not batch.is_alone):
+        check_folder(out, [*FILES, _RANKING, *(f"{name}/{PAGE}" for name in names.values())])
     taken = [(out / name).resolve() for name in ("", *FILES, _RANKING)]
     if batch.state and Path(batch.state).resolve() in taken:
         raise InputError(f"The results would overwrite {batch.state}. Give the state its own name.")

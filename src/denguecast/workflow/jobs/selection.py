@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from denguecast._util.errors import InputError, suggest
+from denguecast._util.progress import progress
 from denguecast.data.cases import PERIODS_PER_YEAR
 from denguecast.data.detect.words import fold
 from denguecast.report.estimates import FAILURES
@@ -89,7 +90,8 @@ def map_by_choice(
     found: Any = batch.map(partial(_screened, short), "Forecasting", only=rest, required=not named)
     found = ChainMap(named, found)
     if selection.alerts or selection.worst:
-        top = selection.top([screening for _, screening in found.values()]) - {*selection.names}
+        with progress("Ranking the regions"):
+            top = selection.top([screening for _, screening in found.values()]) - {*selection.names}
         logger.info("Regions chosen for a full report by their rank: %d.", len(top))
         return found.new_child(in_full(top))
     if not selection.names:

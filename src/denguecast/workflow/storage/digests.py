@@ -10,6 +10,7 @@ import numpy as np
 
 import denguecast
 from denguecast.data.cases import Cases
+from denguecast.data.weeks import day_numbers
 from denguecast.model.loading import load_model, to_toml
 from denguecast.statespace.specification import Assumptions
 
@@ -22,7 +23,7 @@ def of_task(task: object) -> str:
 
 
 def of_region(cases: Cases, task_digest: str) -> str:
-    arrays = [cases.dates.to_numpy().astype("M8[D]"), cases.counts, *cases.columns.values()]
+    arrays = [day_numbers(cases.dates), cases.counts, *cases.columns.values()]
     arrays += [] if cases.delays is None else [cases.delays]
     about = (task_digest, cases.region, cases.frequency, cases.population, list(cases.columns))
     digest = hashlib.sha256(ascii((about, [array.shape for array in arrays])).encode())
