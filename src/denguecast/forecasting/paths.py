@@ -119,11 +119,11 @@ def _draw(
 def _counts(
     statistical: StatisticalModel, expected: Array, sd: Array, columns: slice, *seeds: int
 ) -> Array:
+    """The log1p likelihood's noise is the same everywhere, so it need not be drawn again."""
     likelihood, population = statistical.likelihood, statistical.population
     if likelihood == "log1p":
-        return log1p_counts(
-            expected, sd, population, _student_scores(len(expected), *seeds)[:, columns]
-        )
+        scores = _student_scores(len(expected), *seeds)
+        return log1p_counts(expected, sd, population, scores[:, columns])
     rng = _generator(_Stream.COUNTS, *seeds, columns.start)
     return np.array([draw_counts(likelihood, row, sd, population, rng) for row in expected])
 
