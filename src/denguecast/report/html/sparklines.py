@@ -66,6 +66,6 @@ def _round_up(value: float) -> float:
 
 def _line(xs: Sequence[str], ys: Sequence[float]) -> str:
     """A gap breaks the line, and a count between two gaps is a dot."""
-    points = [y and x + y for x, y in zip(xs, map(_AS_TEXT.get, ys), strict=True)]
+    points = [x + y if y else "" for x, y in zip(xs, map(_AS_TEXT.get, ys), strict=True)]
     runs = (list(run) for is_known, run in groupby(points, bool) if is_known)
     return "".join(f"M{run[0]}L{' '.join(run)}" for run in runs)
