@@ -193,19 +193,20 @@ def test_a_level_shift_adds_to_the_log_ratios_and_keeps_each_total(factor):
 
 def test_taylor_steps_have_their_order():
     model, system = endemic_system("beta_h", INFECTED)
-    values = model.values | {GAIN: 0.0, LEVEL_SHIFT: 0.0, "beta_h": np.log(0.5)}
+    set_point = np.log(0.5 * model.values["S_h"])
+    values = model.values | {GAIN: 0.0, LEVEL_SHIFT: 0.0, "beta_h": set_point}
     start, constants = (
         np.array([values[n] for n in v]) for v in (system.states, system.parameters)
     )
-    exact, errors, counts = by_scipy(model, [8], beta_h=0.5)[0], [], [2, 4]
-    for steps in counts:
-        given = (np.empty((steps, 0)), np.empty(0, np.int64), np.linspace(0, 8, steps + 1))
+    errors = []
+    for step in (4.0, 2.0):
+        given = (np.empty((1, 0)), np.empty(0, np.int64), np.array([0, step]))
         states, _, tape = kernels_for(system).solve(
             start, constants, *given, (1e9, np.inf, 9, True)
         )
-        assert len(tape) == steps
-        errors.append(abs(states[-1] / exact - 1).max())
-    assert 9.5 < np.log2(errors[0] / errors[1]) < 12
+        assert len(tape) == 1
+        errors.append(abs(states[-1] / by_scipy(model, [step], beta_h=0.5)[0] - 1).max())
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(system.taylor_order + 1, abs=1)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from denguecast.kernels.body import Body
 from denguecast.kernels.differentiation import gradients
 from denguecast.kernels.level_shift import shift_gradients, shifted_states
 from denguecast.kernels.locking import Locking
-from denguecast.kernels.system import GAIN, LEVEL_SHIFT, System
+from denguecast.kernels.system import LEVEL_SHIFT, System
 from denguecast.kernels.taylor import taylor_pullback, taylor_step, terms_to_record
 from denguecast.model.description import net_change, pools
 from denguecast.model.expression import TIME
@@ -202,9 +202,8 @@ class _Writer:
     def steering(self) -> tuple[str, str]:
         applied = {x: x for x in self.p}
         if self.system.steered:
-            u, gain = self.place[self.system.steered], self.place[GAIN]
-            pressure = self.system.pressure.xreplace(self.positions)
-            applied[u] = sympy.exp(u - gain * sympy.log(pressure))
+            u = self.place[self.system.steered]
+            applied[u] = sympy.exp(u - self.system.feedback.xreplace(self.positions))
         found = gradients(zip(self.p_bar, applied.values(), strict=True), self.variables)
         return (
             self._function("steer(t, y, p)", applied.values()),

@@ -19,9 +19,8 @@ class System:
     """A model's equations without its numbers, so that changed values compile nothing.
 
     `tracked` are the rates to integrate over each interval. If `steered` names a parameter, the
-    value `u` given for it becomes `exp(u) / pressure**gain` at the start of each interval, where
-    `pressure` is the rate of the infections that it drives when it is 1. The adjoint saves
-    time by giving the parameters in `held` a gradient of zero.
+    value `u` given for it becomes `exp(u - feedback)` at the start of each interval. The adjoint
+    saves time by giving the parameters in `held` a gradient of zero.
 
     As each interval opens, and before any steering, the states in `shifted` are multiplied by
     `exp` of the parameter `LEVEL_SHIFT`, and their pools are scaled back to their totals. A
@@ -66,6 +65,13 @@ class System:
         return (*sorted(used), *[GAIN] * bool(self.steered), *[LEVEL_SHIFT] * bool(self.shifted))
 
     @cached_property
-    def pressure(self) -> sympy.Expr:
-        driven = [f.rate for f in self.flows if f.infects and self.steered in names_in(f.rate)]
-        return sympy.Add(*driven).xreplace({sympy.Symbol(self.steered): sympy.S.One})
+    def feedback(self) -> sympy.Expr:
+        """`log(susceptible * force**gain)`, of the infections that `steered` drives when it is 1.
+
+        Only the force of infection can oscillate, so only that is damped by the gain. If those
+        infections leave no state, the susceptible count as part of the force.
+        """
+        driven = [f for f in self.flows if f.infects and self.steered in names_in(f.rate)]
+        rate = sympy.Add(*(f.rate for f in driven)).subs(sympy.Symbol(self.steered), 1)
+        susceptible = sympy.Add(*{sympy.Symbol(f.source) for f in driven if f.source}) or 1
+        return sympy.log(susceptible) + sympy.Symbol(GAIN) * sympy.log(rate / susceptible)

@@ -1,8 +1,12 @@
 """The ODE model under feedback control of its transmission.
 
-As a period opens, transmission is set to `exp(u) / (rho * pressure)**gain`, where `pressure` is the
-rate of infection at a transmission of 1. With a gain of 1, the set point `u` is thus the log rate
-of reported infections. A change in one set point dies away, where one in transmission would last.
+As a period opens, transmission is set to `exp(u) / (susceptible * (rho * force)**gain)`, where
+`force` is the force of infection at a transmission of 1. With a gain of 1, the set point `u` is the
+log rate of reported infections. A change in one set point dies away, where one in transmission
+would last.
+
+At any gain the loss of susceptible people is made up for in full, so the same set points give the
+same counts whatever `rho` is. Otherwise the posterior would be a curved ridge, where chains stick.
 """
 
 from collections.abc import Mapping
@@ -50,10 +54,10 @@ class ClosedLoop:
 
     def set_points_of(self, log_transmission: Array, log_states: Array) -> Array:
         starts = np.column_stack([self.start, np.exp(log_states[:, :-1])])
-        pressure = evaluate(self.system.pressure, self._with(starts, self.edges[:-1], slice(None)))
-        with np.errstate(divide="ignore"):
-            shifted = np.log(pressure) + self.values[LEVEL_SHIFT]
-        return log_transmission + self.values[GAIN] * shifted + self.offset
+        at_start = self._with(starts, self.edges[:-1], slice(None))
+        with np.errstate(all="ignore"):
+            feedback = evaluate(self.system.feedback, at_start)
+        return log_transmission + feedback + at_start[GAIN] * at_start[LEVEL_SHIFT] + self.offset
 
     def outputs(self, set_points: Array) -> tuple[Array, Array]:
         states, totals = self._run(self.start, set_points, 0)

@@ -106,8 +106,8 @@ def _choose_gain(
 ) -> tuple[ClosedLoop, Array, Array, Array]:
     """The loop whose impulse response decays soonest, with its set points, outputs and response.
 
-    Where a period is as long as a generation, full feedback overshoots and oscillates. But an
-    epidemic that uses up the susceptible is remembered at any gain, and then a high one is best.
+    Where a period is as long as a generation, full feedback overshoots and oscillates. Otherwise it
+    is the most nearly linear, so a gain that is half as high must leave half the memory.
     """
     tried = {}
     for gain in _GAINS:
@@ -117,10 +117,10 @@ def _choose_gain(
         if not np.isfinite(outputs).all():
             continue
         if np.isfinite(response := loop.response(set_points, states)).all():
-            memory = np.abs(response[:, :, :4]).max()
+            memory = np.abs(response[:, :, :4]).max() / gain
             if memory < _DECAYED:
                 return loop, set_points, outputs, response
-            tried[memory / gain] = (loop, set_points, outputs, response)
+            tried[memory] = (loop, set_points, outputs, response)
     if not tried:
         raise SolverError(
             f"{statistical.model.origin} cannot be made to follow these counts. Check the "

@@ -17,7 +17,7 @@ from denguecast.statespace.periods import Periods
 from denguecast.statespace.statistical_model import StatisticalModel
 
 # In prior sds, where the stretching begins; and the least slope, in case the bound is misplaced.
-_REACH, _LEAST_SLOPE = 0.5, 0.05
+_REACH, _LEAST_SLOPE = 1.0, 0.05
 # At the bound log transmission has had to rise by this much. It is sought among these scores.
 _RISE, _LOWEST, _HIGHEST, _HALVINGS = 3.0, -8.0, 4.0, 10
 _PROBES = np.array([-2.0, 0.0, 2.0])
@@ -33,8 +33,7 @@ def locate_bound(
 
     Their sum is how far the bound's score lies above that of `rho`.
     """
-    priors = statistical.priors
-    gain, set_points, log_transmission = _tightest_loop(statistical, periods, linearisation)
+    priors, gain, shifts = statistical.priors, linearisation.gain, linearisation.reference.shifts
     medians = dict(linearisation.reference.unknowns) | {name: priors[name].median for name in names}
 
     def bound(**moved: float) -> float:
@@ -42,9 +41,9 @@ def locate_bound(
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             unknowns = medians | moved | {"rho": float(priors["rho"].at_scores(np.array(middle)))}
-            loop = ClosedLoop(statistical, periods, unknowns, linearisation.reference.shifts, gain)
-            outputs, _ = loop.outputs(set_points)
-            is_clear = (outputs[0] - log_transmission < _RISE).all()
+            loop = ClosedLoop(statistical, periods, unknowns, shifts, gain)
+            outputs, _ = loop.outputs(linearisation.set_points)
+            is_clear = (outputs[0] - linearisation.outputs[0] < _RISE).all()
             low, high = (low, middle) if is_clear else (middle, high)
         return low
 
@@ -55,22 +54,6 @@ def locate_bound(
         bounds = [bound(**{name: below}), usual, bound(**{name: above})]
         terms[:2, names.index(name)] = np.polyfit(_PROBES, bounds, 2)[:2]
     return terms
-
-
-def _tightest_loop(
-    statistical: StatisticalModel, periods: Periods, linearisation: Linearisation
-) -> tuple[float, Array, Array]:
-    """The gain, set points and log transmission under full feedback, unless that oscillates.
-
-    Under a lower gain the infections would fall short of the counts, and never meet the bound.
-    """
-    reference = linearisation.reference
-    loop = ClosedLoop(statistical, periods, reference.unknowns, reference.shifts, 1.0)
-    set_points = loop.set_points_of(reference.log_transmission, reference.log_states)
-    log_transmission = loop.outputs(set_points)[0][0]
-    if (np.abs(log_transmission - linearisation.outputs[0]) < _RISE / 3).all():
-        return 1.0, set_points, log_transmission
-    return linearisation.gain, linearisation.set_points, linearisation.outputs[0]
 
 
 def stretched(rho: Any, scores: Any, square: Any, linear: Any, constant: Any) -> tuple[Any, Any]:
