@@ -137,9 +137,16 @@ def test_a_bad_option_is_refused_by_name(cases, option):
 
 def test_a_second_run_keeps_what_the_user_chose():
     chosen = settings.SamplerSettings(chains=2, target_accept=0.7)
-    first, second = chosen.first_run(periods=52), chosen.second_run(has_diverged=True)
+    first, second = chosen.first_run(), chosen.second_run(52, ess=300, has_diverged=True)
     assert (second.chains, second.target_accept) == (2, 0.7)
     assert (second.tune, second.draws) == (2 * first.tune, 2 * first.draws)
+
+
+@pytest.mark.parametrize(
+    ("periods", "ess", "thin"), [(52, 900, 1), (52, 250, 3), (52, 0, 4), (5200, 250, 1)]
+)
+def test_a_second_run_is_as_long_as_is_needed_and_fits(periods, ess, thin):
+    assert settings.SamplerSettings().second_run(periods, ess, has_diverged=False).thin == thin
 
 
 def test_a_saved_posterior_is_small_and_whole(cases, posterior, tmp_path):
@@ -154,7 +161,7 @@ def test_a_saved_posterior_is_small_and_whole(cases, posterior, tmp_path):
             np.testing.assert_allclose(result[group]["Rt_human"], result[group]["Rt"] ** 2)
 
 
-def test_a_long_series_that_needs_more_steps_gets_them(cases, monkeypatch):
+def test_a_run_that_fails_is_repeated_with_more_steps_and_draws(cases, monkeypatch):
     most_steps = []
 
     def counting(*arguments):
@@ -163,9 +170,10 @@ def test_a_long_series_that_needs_more_steps_gets_them(cases, monkeypatch):
         return chains
 
     monkeypatch.setattr(calibration, "sample", counting)
-    monkeypatch.setattr(settings, "_LONG_SERIES", len(cases) - 1)
-    monkeypatch.setattr(settings, "_LONG_SERIES_DEPTH", 1)
-    result = dc.calibrate(cases)
+    monkeypatch.setattr(settings, "_QUICK_DEPTH", 1)
+    result = dc.calibrate(cases, chains=2)
+    assert json.loads(result.attrs["settings"])["thin"] > 1
+    assert result["posterior"]["rho"].shape == result["sample_stats"]["lp"].shape == (2, 2000)
     assert most_steps[0] == 1 < most_steps[1]
     assert json.loads(result.attrs["diagnostics"])["rhat"] <= 1.01
 

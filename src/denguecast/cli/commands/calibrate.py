@@ -15,7 +15,7 @@ from denguecast.cli.reading import Source
 @options.chain_draws
 @click.option("--chains", type=int, default=4, show_default=True, help="The number of chains.")
 @click.option("--tune", type=int, help="Warm-up draws in each chain. [default: 150]")
-@click.option("--target-accept", type=float, help="Higher takes smaller steps. [default: 0.85]")
+@click.option("--target-accept", type=float, help="Higher takes smaller steps. [default: 0.8-0.95]")
 @click.option(
     "--nuts-sampler",
     type=click.Choice(["nutpie", "pymc", "numpyro", "blackjax"]),

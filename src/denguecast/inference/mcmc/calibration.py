@@ -88,9 +88,9 @@ def calibrate(
     """The posterior by MCMC, with its forecast and checks, as an ArviZ DataTree.
 
     The sampler's options are those of `pm.sample`. By default each chain tunes for 150 draws and
-    keeps 1,000, with a `target_accept` of 0.85. If the diagnostics fail, the run is repeated once
-    for twice as long, at 0.95 if a draw diverged. What you give holds in both runs, but with
-    `draws` there is only one.
+    keeps 1,000, with a `target_accept` of 0.8. If the diagnostics fail, the run is repeated once
+    for two to eight times as long, at 0.9 or, if a draw diverged, 0.95, and keeps 2,000. What you
+    give holds in both runs, but with `draws` there is only one, at 0.9.
     `extend` is called inside the `pm.Model` before sampling, to add variables or data to it.
     """
     cases = as_cases(cases, population)
@@ -115,11 +115,12 @@ def sample_posterior(
     `smoothed` spares a caller that has filtered already. `options` are `SamplerSettings`.
     """
     settings = SamplerSettings(**options).check(len(cases))
-    first = settings.first_run(len(cases))
+    first = settings.first_run()
     fit = _fit(cases, statistical, smoothed or _smoothed(cases, statistical), first, seed, extend)
     seconds, notes = fit.chains.seconds, [f"MCMC: {fit.diagnostics}."]
     if fit.diagnostics.concerns() and settings.draws is None:
-        second = settings.second_run(has_diverged=fit.diagnostics.divergences > 0)
+        found = fit.diagnostics
+        second = settings.second_run(len(cases), found.ess_bulk, found.divergences > 0)
         fit = _fit(cases, statistical, fit.paths, second, seed, extend)
         seconds += fit.chains.seconds
         notes += [_REPEATED, f"MCMC: {fit.diagnostics}."]

@@ -1,7 +1,13 @@
-"""The No-U-Turn sampler (Hoffman and Gelman 2014) over a compiled density."""
+"""The No-U-Turn sampler (Hoffman and Gelman 2014) over a compiled density.
+
+In the sampler's coordinates the posterior is nearly a standard normal. So nutpie follows that part
+of the dynamics exactly, and takes leapfrog steps only for the rest (Shahbaba et al. 2014, "Split
+Hamiltonian Monte Carlo"). The steps can then be twice as long.
+"""
 
 import ctypes
 import time
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import loky
@@ -31,14 +37,16 @@ def sample(density: Density, run: RunSettings, seed: int) -> Chains:
     # Found here whichever sampler runs, so that a model that cannot start fails clearly.
     starts = [_starting_point(density, [seed, chain]) for chain in range(run.chains)]
     started = time.perf_counter()
+    unthinned, kept = replace(run, draws=run.draws * run.thin, thin=1), slice(None, None, run.thin)
     if run.nuts_sampler == "nutpie":
-        points, statistics = _sample_with_nutpie(density, run, seed)
+        points, statistics = _sample_with_nutpie(density, unthinned, seed)
     else:
         with progress("Sampling"):
-            points, statistics = sample_through_pymc(density, run, starts, seed)
+            points, statistics = sample_through_pymc(density, unthinned, starts, seed)
+    statistics = statistics[[name for name in _STATISTICS if name in statistics]].isel(draw=kept)
     return Chains(
-        points.reshape(-1, len(density.start)),
-        statistics[[name for name in _STATISTICS if name in statistics]].drop_attrs(),
+        points[:, kept].reshape(-1, len(density.start)),
+        statistics.assign_coords(draw=np.arange(run.draws)).drop_attrs(),
         time.perf_counter() - started,
     )
 
@@ -53,6 +61,7 @@ def _sample_with_nutpie(density: Density, run: RunSettings, seed: int) -> tuple[
             draws=run.draws,
             target_accept=run.target_accept,
             maxdepth=run.maxdepth,
+            exact_normal_trajectory=True,
             seed=seed,
             save_warmup=False,
             progress_bar=False,

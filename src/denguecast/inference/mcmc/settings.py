@@ -1,23 +1,25 @@
 """The sampler's options."""
 
+import math
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any, Self
 
 from denguecast._util.errors import InputError, suggest
-from denguecast.statespace.specification import check_size
+from denguecast.statespace.specification import MAX_DRAWN_VALUES, check_size
 
 SAMPLERS = ("nutpie", "pymc", "numpyro", "blackjax")
-DRAWS, CHAINS, TUNE, TARGET_ACCEPT = 1000, 4, 150, 0.85
-_CAUTIOUS_ACCEPT, _FIRST_DEPTH, _MOST_DEPTH = 0.95, 5, 10
+DRAWS, CHAINS, TUNE = 1000, 4, 150
+_QUICK_ACCEPT, _USUAL_ACCEPT, _CAUTIOUS_ACCEPT = 0.8, 0.9, 0.95
+_QUICK_DEPTH, _MOST_DEPTH = 5, 10
 _MOST_CHAINS, _LEAST_DRAWS, _TUNES = 64, 10, (10, 100_000)
-# NUTS's steps grow as the fourth root of the length, to 31 a draw at 5,200 weeks. 15 are enough.
-_LONG_SERIES, _LONG_SERIES_DEPTH = 1000, 4
+# With fewer effective draws than this, sound chains often fail the test of R-hat by chance.
+_AMPLE_ESS, _MOST_THINNING = 1200, 4
 
 
 @dataclass(frozen=True)
 class RunSettings:
-    """One run of NUTS."""
+    """One run of NUTS. Of every `thin` draws that it makes it keeps one, to have `draws`."""
 
     chains: int
     tune: int
@@ -25,6 +27,7 @@ class RunSettings:
     target_accept: float
     maxdepth: int
     nuts_sampler: str
+    thin: int = 1
 
 
 @dataclass(frozen=True)
@@ -51,27 +54,33 @@ class SamplerSettings:
             raise InputError(f"{name} is not installed. Run `pip install {name}`, or use nutpie.")
         return self
 
-    def first_run(self, periods: int) -> RunSettings:
-        """Where a second run can follow, the steps of each draw are capped."""
-        cap = _LONG_SERIES_DEPTH if periods > _LONG_SERIES else _FIRST_DEPTH
+    def first_run(self) -> RunSettings:
+        """Where a second run can follow, each draw takes a few long steps."""
+        is_quick = self.draws is None
         return RunSettings(
             self.chains,
             self.tune or TUNE,
             self.draws or DRAWS,
-            self.target_accept or TARGET_ACCEPT,
-            cap if self.draws is None else _MOST_DEPTH,
+            self.target_accept or (_QUICK_ACCEPT if is_quick else _USUAL_ACCEPT),
+            _QUICK_DEPTH if is_quick else _MOST_DEPTH,
             self.nuts_sampler,
         )
 
-    def second_run(self, has_diverged: bool) -> RunSettings:
-        """A longer one, with smaller steps if they would help. Whatever the user gave holds."""
+    def second_run(self, periods: int, ess: float, has_diverged: bool) -> RunSettings:
+        """As long as the first run's `ess` calls for. Whatever the user gave holds.
+
+        Where a count has two readings the chains seldom cross between them, and only length helps.
+        """
+        needed = math.ceil(_AMPLE_ESS / max(2 * ess, 1))
+        fitting = MAX_DRAWN_VALUES // (self.chains * 2 * DRAWS * periods)
         return RunSettings(
             self.chains,
             self.tune or 2 * TUNE,
             2 * DRAWS,
-            self.target_accept or (_CAUTIOUS_ACCEPT if has_diverged else TARGET_ACCEPT),
+            self.target_accept or (_CAUTIOUS_ACCEPT if has_diverged else _USUAL_ACCEPT),
             _MOST_DEPTH,
             self.nuts_sampler,
+            thin=max(min(needed, fitting, _MOST_THINNING), 1),
         )
 
 
