@@ -4,6 +4,7 @@ import click
 
 from denguecast.cli import options
 from denguecast.cli.commands import report
+from denguecast.cli.first_run import compiling_filter
 
 
 @click.command("demo")
@@ -20,8 +21,9 @@ def command(out: Path, lang: str, draws: int | None, seed: int) -> None:
     """
     from denguecast._util.progress import progress
 
-    with progress("Starting"):
-        from denguecast.workflow.demo import demo
+    with compiling_filter():
+        with progress("Starting"):
+            from denguecast.workflow.demo import demo
 
-    demo(out, lang=lang, draws=draws, seed=seed)
+        demo(out, lang=lang, draws=draws, seed=seed)
     click.echo(out / "report.html", err=True)

@@ -12,13 +12,13 @@ from pymc.math import logit
 from pytensor.tensor.utils import safe_signature
 
 from denguecast._util.arrays import Array
-from denguecast.inference.mcmc import autoregression, reporting_states
+from denguecast.inference.mcmc import autoregression, reporting_states, student_mass
 from denguecast.inference.mcmc.ops import Kernel, random_draw, source_files
 from denguecast.inference.mcmc.reporting_states import reports_of
 from denguecast.model.prior import Prior
 from denguecast.statespace import hidden_markov
 from denguecast.statespace import likelihood as likelihoods
-from denguecast.statespace.likelihood import draw_counts, log1p_mass, rounding_interval
+from denguecast.statespace.likelihood import draw_counts, rounding_interval
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.priors import AnyPrior
 from denguecast.statespace.statistical_model import StatisticalModel
@@ -41,13 +41,21 @@ _AUTOREGRESSION = Kernel(
     saved_ranks=(1, 1),
     sources=source_files(autoregression),
 )
+_STUDENT_MASS = Kernel(
+    student_mass.masses,
+    student_mass.masses_adjoint,
+    differentiable=2,
+    result_ranks=(1,),
+    saved_ranks=(1, 1),
+    sources=source_files(student_mass, likelihoods),
+)
 _REPORTING = Kernel(
     reporting_states.log_likelihood,
     reporting_states.log_likelihood_adjoint,
     differentiable=2,
     result_ranks=(1,),
     saved_ranks=(2, 2, 2),
-    sources=source_files(reporting_states, hidden_markov, likelihoods),
+    sources=source_files(reporting_states, student_mass, hidden_markov, likelihoods),
 )
 
 
@@ -112,10 +120,11 @@ def reported_counts(
     model, seen = pm.modelcontext(None), np.flatnonzero(np.isfinite(counts))
     dimension = "date" if len(seen) == len(counts) else f"{name}_date"
     model.add_coord(dimension, [model.coords["date"][period] for period in seen])
-    likelihood, reports = statistical.likelihood, []
+    likelihood, reports, nowcast_sd = statistical.likelihood, [], np.zeros(len(seen))
     if name == statistical.observed[0].column:
         reports = [*map(tensor, reports_of(statistical, periods, counts))]
-        sd = pt.sqrt(sd**2 + tensor(periods.emissions.nowcast_sd[seen] ** 2))
+        nowcast_sd = periods.emissions.nowcast_sd[seen]
+    sd = pt.sqrt(sd**2 + tensor(nowcast_sd**2))
     parameters = [expected[tensor(seen)], sd, tensor(statistical.population), *reports]
     return pm.CustomDist(
         name,
@@ -132,15 +141,16 @@ def reported_counts(
 def _log_mass(
     likelihood: str, counts: Any, expected: Any, sd: Any, population: Any, *reports: Any
 ) -> Any:
+    interval = rounding_interval(counts, pt)
     if likelihood == "negative_binomial":
         log_usual = pm.logp(pm.NegativeBinomial.dist(mu=expected, alpha=sd**-2), counts)
         usual = pt.exp(log_usual)
     else:
-        usual = log1p_mass(counts, expected, sd, pt)
+        usual = _STUDENT_MASS(expected, sd, *interval)[0]
         log_usual = pt.log(usual)
     if not reports:
         return log_usual
-    return _REPORTING(usual, expected, *rounding_interval(counts, pt), *reports)[0]
+    return _REPORTING(usual, expected, *interval, *reports)[0]
 
 
 def _draw_counts(

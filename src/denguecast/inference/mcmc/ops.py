@@ -91,12 +91,14 @@ class Adjoint(_KernelOp):
 def _calling(function: Any, count: int, groups: tuple[int, ...]) -> Callable[..., Any]:
     """`function` for `count` arguments, of which it takes the first as tuples of `groups`' sizes.
 
-    It is written out because Numba cannot inline a function of `*arguments`.
+    It is written out because Numba cannot inline a function of `*arguments`. The cotangents that
+    follow the tuples are copied, as constant or strided ones would each compile it again.
     """
     names = [f"x{i}" for i in range(count)]
     rest = iter(names)
     tuples = [f"({', '.join(islice(rest, size))},)" for size in groups]
-    source = f"def call({', '.join(names)}): return function({', '.join([*tuples, *rest])})"
+    others = [f"{name}.copy()" for name in rest] if groups else rest
+    source = f"def call({', '.join(names)}): return function({', '.join([*tuples, *others])})"
     return compile_numba_function_src(source, "call", {"function": function, "__name__": __name__})
 
 

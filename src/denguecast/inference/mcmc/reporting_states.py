@@ -4,25 +4,18 @@ The model is that of `statespace.reporting`. This is its `state_masses` and the 
 one compiled pass, which finds each mass's slope on the way.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from denguecast._util.arrays import Array
 from denguecast._util.jit import cached_jit
+from denguecast.inference.mcmc import student_mass
 from denguecast.statespace import hidden_markov
-from denguecast.statespace.likelihood import (
-    interval_mass,
-    log1p_scale,
-    log_mass,
-    rounding_interval,
-)
+from denguecast.statespace.likelihood import log_mass, rounding_interval
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.reporting import REPEATED, SCATTER, USUAL
 from denguecast.statespace.statistical_model import StatisticalModel
-
-_jit = cached_jit(fastmath={"contract", "arcp", "nsz", "afn", "ninf"})
 
 
 class Reports(NamedTuple):
@@ -66,7 +59,7 @@ def weigh_reports(
     return pointwise.T, chances
 
 
-@_jit
+@cached_jit
 def log_likelihood(
     usual: Any,
     expected: Any,
@@ -85,24 +78,19 @@ def log_likelihood(
     `middle` and `half_width` are the counts' `rounding_interval`, and the rest are `Reports`.
     """
     masses, slopes = exact.copy(), np.zeros(weight.shape)
-    centre, mass = np.empty(len(seen)), np.empty(len(seen))
-    for state in range(len(weight)):
+    means, sds = np.empty(len(seen)), np.empty(len(seen))
+    for i in range(len(seen)):
+        masses[seen[i], USUAL] += weight[USUAL, i] * usual[i]
+        slopes[USUAL, i] = weight[USUAL, i]
+    for state in range(USUAL + 1, len(weight)):
         if state == REPEATED:  # which is exact or impossible
             continue
-        if state == USUAL:
-            for i in range(len(seen)):
-                mass[i], slopes[state, i] = usual[i], 1.0
-        else:
-            # The logs have a loop of their own, so that the other can use vector instructions.
-            for i in range(len(seen)):
-                centre[i] = math.log(1 + share[state, i] * expected[i])
-            for i in range(len(seen)):
-                mean = share[state, i] * expected[i]
-                mass[i], slope = _faulty(middle[i], half_width[i], mean, centre[i], scatter[state])
-                slopes[state, i] = slope * share[state, i]
+        for i in range(len(seen)):
+            means[i], sds[i] = share[state, i] * expected[i], scatter[state]
+        mass, slope, _ = student_mass.masses(means, sds, middle, half_width)
         for i in range(len(seen)):
             masses[seen[i], state] += weight[state, i] * mass[i]
-            slopes[state, i] *= weight[state, i]
+            slopes[state, i] = weight[state, i] * share[state, i] * slope[i]
     log_masses, predicted = hidden_markov.forward(masses, transition)
     logs, i = np.zeros(len(seen)), 0
     for t in range(len(masses)):
@@ -111,25 +99,7 @@ def log_likelihood(
     return logs, masses, predicted, slopes
 
 
-@cached_jit(inline="always")
-def _faulty(middle: float, half_width: float, mean: float, centre: float, sd: float) -> Any:
-    """A count's Student-t mass around `mean`, and that mass's slope in `mean`."""
-    scale = log1p_scale(mean, sd)
-    low, high = (middle - half_width - centre) / scale, (middle + half_width - centre) / scale
-    at_low, at_high, inverse = _density(low), _density(high), 1 / (1 + mean)
-    widening = (1 - mean) * inverse * inverse / (2 * scale)
-    slope = (at_low - at_high + (low * at_low - high * at_high) * widening) * inverse / scale
-    return interval_mass(middle, half_width, centre, scale), slope
-
-
-@cached_jit(inline="always")
-def _density(t: float) -> float:
-    """Student's, with four degrees of freedom."""
-    square = 4 + t * t
-    return 12 / (square * square * math.sqrt(square))
-
-
-@_jit
+@cached_jit
 def log_likelihood_adjoint(inputs: Any, outputs: Any, log_masses_bar: Any) -> Any:
     seen, transition, (_, masses, predicted, slopes) = inputs[4], inputs[-1], outputs
     seeds, usual_bar, expected_bar = np.zeros(len(masses)), np.empty(len(seen)), np.zeros(len(seen))
