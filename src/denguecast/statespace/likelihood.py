@@ -66,9 +66,8 @@ def negative_binomial_log_mass(count: float, expected: float, sd: float) -> floa
     return ways - size * math.log1p(expected / size) - count * math.log1p(size / expected)
 
 
-def log1p_mass(count: Any, expected: Any, sd: Any, library: Any = np) -> Any:
-    centre, scale = library.log1p(expected), log1p_scale(expected, sd)
-    return interval_mass(*rounding_interval(count, library), centre, scale)
+def log1p_mass(count: Any, expected: Any, sd: Any) -> Any:
+    return interval_mass(*rounding_interval(count), np.log1p(expected), log1p_scale(expected, sd))
 
 
 def log_mass(likelihood: str, counts: Any, expected: Any, sd: Any) -> Array:
