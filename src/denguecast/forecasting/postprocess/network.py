@@ -28,7 +28,8 @@ _GAPS = np.where(_SIDE, KNOT_SCORES - KNOT_SCORES[_ORDER - _SIDE], 1)
 _ADDS_TO = (_SIDE[:, None] == 0) | (_SIDE[:, None] * (_ORDER - _ORDER[:, None]) >= 0)
 _STACKING = (_GAPS[:, None] * _ADDS_TO).astype(np.float32)
 _MOST_LOG_GAP = 3.0
-_HEDGE, _HEDGE_YEARS = 0.15, 2
+# This share costs a typical place 0.1%, and saves the worst 1 to 3%.
+_HEDGE, _HEDGE_YEARS = 0.25, 2
 # In the filter's sds. In an outbreak the regression expects the old level back, and is far off.
 _MOST_HEDGE = 0.25
 # Records are broken, but seldom by as much as the log scale would have it.
