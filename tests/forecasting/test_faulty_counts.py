@@ -139,9 +139,10 @@ def test_a_tenfold_jump_raises_the_alert_at_once(level):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_tenfold_jump_raises_an_alert_that_growth_had_raised_already(seed):
-    rising = np.random.default_rng(seed).poisson(100 * 1.15 ** np.arange(12)).tolist()
-    before, after = (dc.alerts(weekly([*STEADY, *rising, last])) for last in (535, 5350))
+@pytest.mark.parametrize("growth", [1.1, 1.2])
+def test_a_tenfold_jump_raises_an_alert_that_growth_had_raised_already(seed, growth):
+    *rising, last = np.random.default_rng(seed).poisson(100 * growth ** np.arange(13)).tolist()
+    before, after = (dc.alerts(weekly([*STEADY, *rising, times * last])) for times in (1, 10))
     assert (before.level.code, after.level.code) == ("watch", "warning")
 
 
