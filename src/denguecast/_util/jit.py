@@ -83,7 +83,10 @@ def function_pointer(compiled: Any) -> Any:
 
     class Pointer(numba.types.CompileResultWAP):
         def __buffer__(self, flags: int) -> memoryview:
-            """Numba remembers the type of a buffer. Finding it takes longer than a filter step."""
+            """Typing an argument that holds a pointer takes longer than a filter step.
+
+            Numba remembers the type of a buffer by its class, and each function has its own here.
+            """
             return memoryview(b"")
 
     (result,) = compiled.overloads.values()

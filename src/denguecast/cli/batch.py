@@ -3,9 +3,7 @@
 import functools
 import importlib
 import sys
-import zipfile
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -16,7 +14,7 @@ from denguecast.cli.assumptions import assumption_options
 from denguecast.cli.options import seed
 from denguecast.cli.output import writable
 from denguecast.cli.reading import Source, case_file
-from denguecast.workflow.executors.costs import FORECASTING, MAX_WORKERS, RESUMED_PERIODS
+from denguecast.workflow.executors.early_start import workers_for_update
 
 if TYPE_CHECKING:
     from denguecast.data.cases import Cases
@@ -76,27 +74,13 @@ def _with_start(command: Callable[..., Any]) -> Callable[..., Any]:
     def started(**given: Any) -> Any:
         from denguecast._util.progress import progress
 
-        with _workers_for_update(given):
+        is_local_batch = not given["scheduler"] and "region" not in given["source"].options
+        with workers_for_update(given.get("state") if is_local_batch else None, given["workers"]):
             with progress("Starting"):  # the libraries take a second or two to load
                 importlib.import_module("denguecast.workflow.pipeline")
             return command(**given)
 
     return started
-
-
-def _workers_for_update(given: dict[str, Any]) -> AbstractContextManager[None]:
-    """Starting them is much of a weekly update, and its state tells how many will be needed."""
-    if not given.get("state") or given["scheduler"] or "region" in given["source"].options:
-        return nullcontext()
-    try:
-        with zipfile.ZipFile(given["state"]) as states:
-            regions = len(states.namelist()) - 1
-    except (OSError, ValueError, RuntimeError, zipfile.BadZipFile):
-        return nullcontext()
-    from denguecast.workflow.executors.local import starting_early, worthwhile_workers
-
-    workers = given["workers"] or worthwhile_workers(FORECASTING, RESUMED_PERIODS * regions)
-    return starting_early(workers) if 1 < workers <= min(regions, MAX_WORKERS) else nullcontext()
 
 
 def places(source: Source) -> "Cases | dict[str, Cases]":

@@ -5,7 +5,6 @@ unlike a local Dask cluster it opens no port.
 """
 
 import gc
-import importlib
 import os
 import signal
 import threading
@@ -29,7 +28,7 @@ _ENVIRONMENT = {
     "VECLIB_MAXIMUM_THREADS": "1",
     "TTY_COMPATIBLE": "0",  # no progress bars over the batch's own
 }
-_started_early: list["LocalPool"] = []
+_reserved: list["LocalPool"] = []
 
 
 def worthwhile_workers(cost: Cost, periods: int) -> int:
@@ -43,21 +42,19 @@ def worthwhile_workers(cost: Cost, periods: int) -> int:
 
 
 @contextmanager
-def starting_early(workers: int) -> Iterator[None]:
-    """Workers load the libraries meanwhile. The first `local_pool` of as many takes them over."""
+def reserved(workers: int) -> Iterator["LocalPool"]:
+    """A pool that the block's first `local_pool` of as many workers takes over."""
     with closing(LocalPool(workers)) as pool:
-        for _ in range(workers):
-            pool.submit(_load_libraries)
-        _started_early.append(pool)
+        _reserved.append(pool)
         try:
-            yield
+            yield pool
         finally:
-            _started_early.clear()
+            _reserved.clear()
 
 
 def local_pool(workers: int) -> "LocalPool":
-    is_started = any(pool.workers == workers for pool in _started_early)
-    return _started_early.pop() if is_started else LocalPool(workers)
+    is_reserved = any(pool.workers == workers for pool in _reserved)
+    return _reserved.pop() if is_reserved else LocalPool(workers)
 
 
 class LocalPool:
@@ -95,11 +92,6 @@ def _serve(client: int) -> None:
     gc.set_threshold(100_000)  # sweeping often takes a tenth of importing and of compiling
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(psutil.Process(client),), daemon=True).start()
-
-
-def _load_libraries() -> None:
-    importlib.import_module("denguecast.workflow.pipeline")
-    importlib.import_module("denguecast.inference.filter.warm_up").warm_up()
 
 
 def _end_with(client: psutil.Process) -> None:
