@@ -1,6 +1,6 @@
 """Convergence of the MCMC, and the filter's agreement with it, on real series.
 
-    python validation/real_series.py [--save FOLDER] [NAME ...]
+    python validation/real_series.py [--seed N] [--save FOLDER] [NAME ...]
 
 The series in `series/` must pass. The awkward ones after them are only reported.
 """
@@ -61,9 +61,9 @@ def single_pass_gap(cases, posterior):
     return np.median(distance), np.median(ours.std(axis=0) / exact.std(axis=0))
 
 
-def check(name, folder):
+def check(name, seed, folder):
     cases = read(name)
-    filtered, posterior = dc.filter_cases(cases), dc.calibrate(cases)
+    filtered, posterior = dc.filter_cases(cases), dc.calibrate(cases, seed=seed)
     if folder:
         dc.save_result(posterior, folder / f"{name}.nc")
     table, found = dc.compare(filtered, posterior), json.loads(posterior.attrs["diagnostics"])
@@ -89,6 +89,7 @@ def check(name, folder):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", default=[*POPULATIONS, *AWKWARD])
+    parser.add_argument("--seed", type=int, default=1, help="of the MCMC")
     parser.add_argument("--save", type=Path, help="keep the posteriors in this folder")
     options = parser.parse_args()
     logging.basicConfig(level=logging.ERROR)
@@ -99,6 +100,7 @@ if __name__ == "__main__":
         "| Series | Periods | R-hat | ESS | Divergent | MCMC s | Filter (with smoother) | log Rt "
         "| log expected | Forecast: log Rt | log expected | log1p cases | Single pass |"
     )
-    failed = [n for n in options.names if not check(n, options.save) and n in POPULATIONS]
+    missed = [name for name in options.names if not check(name, options.seed, options.save)]
+    failed = [name for name in missed if name in POPULATIONS]
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB")
     sys.exit(f"Missed on: {', '.join(failed)}" if failed else 0)

@@ -25,7 +25,7 @@ LEVELS, BINS = (0.5, 0.9), 10
 
 
 def experiments(data_sets, weeks, draws, seed=0):
-    """Yield the truth, the filter's result and the MCMC's, for each data set."""
+    """Yield the truth, the cases and the MCMC's result, for each data set."""
     dates = pd.date_range("2020-01-05", periods=weeks, freq="7D")
     calendar = dc.Cases(dates, np.zeros(weeks), population=1e6)
     prior = dc.prior_predictive(calendar, ASSUMPTIONS, draws=data_sets, seed=seed).isel(chain=0)
@@ -34,12 +34,7 @@ def experiments(data_sets, weeks, draws, seed=0):
         cases = replace(calendar, counts=simulated["prior_predictive"]["cases"].to_numpy())
         if cases.counts.sum() > cases.population:
             continue  # refused as input; choosing by the data alone leaves the ranks uniform
-        filtered = dc.filter_cases(cases, ASSUMPTIONS, seed=index)
-        yield (
-            simulated["prior"],
-            filtered,
-            dc.calibrate(cases, ASSUMPTIONS, draws=draws, seed=index),
-        )
+        yield simulated["prior"], cases, dc.calibrate(cases, ASSUMPTIONS, draws=draws, seed=index)
 
 
 def ranks(truth, result):
@@ -63,10 +58,11 @@ if __name__ == "__main__":
     weeks = int(sys.argv[2]) if len(sys.argv) > 2 else 30
     found, diagnostics = {"filter": [], "MCMC": []}, []
     with progress("Simulated data sets", data_sets) as done:
-        for truth, *results in experiments(data_sets, weeks, draws=200):
-            for rows, result in zip(found.values(), results, strict=True):
-                rows.append(ranks(truth, result))
-            diagnostics.append(json.loads(results[1].attrs["diagnostics"]))
+        for truth, cases, posterior in experiments(data_sets, weeks, draws=200):
+            filtered = dc.filter_cases(cases, ASSUMPTIONS, seed=len(diagnostics))
+            found["filter"].append(ranks(truth, filtered))
+            found["MCMC"].append(ranks(truth, posterior))
+            diagnostics.append(json.loads(posterior.attrs["diagnostics"]))
             done(len(diagnostics))
     table = pd.DataFrame(diagnostics)
     print(

@@ -171,8 +171,9 @@ def test_a_run_that_fails_is_repeated_with_more_steps_and_draws(cases, monkeypat
 
     monkeypatch.setattr(calibration, "sample", counting)
     monkeypatch.setattr(settings, "_QUICK_DEPTH", 1)
+    monkeypatch.setattr(settings, "_MOST_THINNING", 2)
     result = dc.calibrate(cases, chains=2)
-    assert json.loads(result.attrs["settings"])["thin"] > 1
+    assert json.loads(result.attrs["settings"])["thin"] == 2
     assert result["posterior"]["rho"].shape == result["sample_stats"]["lp"].shape == (2, 2000)
     assert most_steps[0] == 1 < most_steps[1]
     assert json.loads(result.attrs["diagnostics"])["rhat"] <= 1.01
