@@ -15,12 +15,14 @@ from denguecast.forecasting.together.panel import Panel, at_scores
 # The errors are taken to have this correlation at first: a prior worth so many years of data.
 _PRIOR_CORRELATION, _PRIOR_YEARS = 0.4, 1.0
 _FURTHEST_SCORE = 3.3
+# By the periods in a year. With months, taking the foreseen part out makes the total too narrow.
+_FORESEEN_LAGS = {52: 4, 12: 0}
 
 
 def total_paths(panel: Panel, draws: int, rng: np.random.Generator) -> Array:
     """A row of counts per lead and a column per path. A row does not depend on later ones."""
     errors = panel.errors[:, np.isfinite(panel.innovations).any(axis=0)]
-    errors = errors - _foreseen(errors.mean(axis=0), panel.per_year // 13)
+    errors = errors - _foreseen(errors.mean(axis=0), _FORESEEN_LAGS[panel.per_year])
     (regions, origins), prior = errors.shape, _PRIOR_YEARS * panel.per_year
     mixing = rng.standard_normal((origins, draws))
     past, assumed, totals = np.zeros_like(errors), np.zeros((regions, draws)), []

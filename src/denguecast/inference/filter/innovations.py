@@ -74,7 +74,7 @@ def doubts_from(innovations: Innovations) -> Doubts:
     pairs = innovations["pairs"].astype(float)
     trusted, distrusted, shifted = in_hindsight(pairs).T
     # A fault too unlikely to be kept as a reading stays as likely as it seemed at the time.
-    unkept = np.maximum(innovations["fault"] - sum(pairs[:, :, DISTRUSTED].T), 0)
+    unkept = np.maximum(innovations["fault"] - pairs[:, :, DISTRUSTED].sum(axis=1), 0)
     blank = 0 * innovations["cases"]
     fault, shift = np.minimum([distrusted + trusted * unkept, shifted], 1) + blank
     last = innovations[np.flatnonzero(np.isfinite(blank))[-1]]
