@@ -14,8 +14,10 @@ from denguecast.kernels.body import Body
 from denguecast.kernels.differentiation import gradients
 from denguecast.kernels.level_shift import shift_gradients, shifted_states
 from denguecast.kernels.locking import Locking
+from denguecast.kernels.monomials import quadratic_coefficients
 from denguecast.kernels.system import LEVEL_SHIFT, System
-from denguecast.kernels.taylor import taylor_pullback, taylor_step, terms_to_record
+from denguecast.kernels.taylor import taylor_step
+from denguecast.kernels.taylor_method import record_length
 from denguecast.model.description import net_change, pools
 from denguecast.model.expression import TIME
 
@@ -69,10 +71,10 @@ def generate(system: System) -> str:
     size = rates.count(" * ") + rates.count(" + ") + 10 * len(writer.y) + len(writer.p)
     on_arrays = size > _MOST_UNROLLED
     in_lockstep = size <= _MOST_FOR_TAYLOR and not writer.levels
-    by_taylor = in_lockstep and system.taylor_order and writer.is_polynomial()
+    by_taylor = writer.taylor_method() if in_lockstep and system.taylor_order else ()
     functions = (
         rates,
-        *(writer.taylor_method() if by_taylor else writer.runge_kutta()),
+        *(by_taylor or writer.runge_kutta()),
         *writer.watching(),
         *writer.steering(),
         *writer.level_shift(),
@@ -130,11 +132,6 @@ class _Writer:
         speeds = map(self._speed, self.levels)
         return any(term.has(TIME) for term in (*self.changes, *self.tracked, *speeds))
 
-    def is_polynomial(self) -> bool:
-        """Whether the rates are, in the states alone. Their series then meet no singularity."""
-        rates = (*(flow.rate for flow in self.flows), *self.tracked)
-        return all(rate.is_polynomial(*self.y) and not rate.has(TIME) for rate in rates)
-
     def _function(self, signature: str, *results: Iterable[sympy.Expr]) -> str:
         body = Body(set(self.p))
         return body.function(signature, *(map(body.name, result) for result in results))
@@ -146,12 +143,18 @@ class _Writer:
         return taylor_step(self.y, self.p, self.changes, self.tracked)
 
     def taylor_method(self) -> tuple[str, ...]:
-        found, order = self._rates_gradients(), self.system.taylor_order
-        recorded = terms_to_record(self.y, found, order)
+        """Nothing, unless the rates are quadratic."""
+        coefficients = quadratic_coefficients([*self.changes, *self.tracked], self.y)
+        if coefficients is None:
+            return ()
+        monomials, order = list(coefficients), self.system.taylor_order
+        weighted = zip(_elements("c_bar", len(monomials)), coefficients.values(), strict=True)
+        p_bar = _plus(self.p_bar, self.p, gradients(weighted, self.variables))
         return (
-            f"ORDER, RECORD_LENGTH = {order}, {len(recorded)}",
-            taylor_step(self.y, self.p, self.changes, self.tracked, order, recorded),
-            taylor_pullback(self.y, self.p, [*self.k_bar, *self.r_bar], found, order),
+            f"ORDER, RECORD_LENGTH = {order}, {record_length(monomials, len(self.y), order)}",
+            f"MONOMIALS = {monomials}",
+            self._function("coefficients(p)", coefficients.values()),
+            self._function("coefficients_pullback(p, c_bar, p_bar)", p_bar),
         )
 
     def runge_kutta(self) -> tuple[str, ...]:

@@ -35,9 +35,12 @@ def make_step(system: Any) -> Any:
     no_states, no_totals = system.NO_STATES, system.NO_TOTALS
 
     @system.inline
-    def step(t: float, h: float, y: Any, q: Any, p: Any, first: Any, is_rough: bool) -> Any:
+    def step(
+        t: float, h: float, y: Any, q: Any, p: Any, first: Any, is_rough: bool, tape: Any, at: int
+    ) -> Any:
         """`first` is `rates(t, y, p)`; the same is returned for the end of the step.
 
+        Last come the stages, which go on the `tape` at position `at` if the step is accepted.
         A rough solve needs only its wider tolerance, so `is_rough` changes nothing.
         """
         k1, r1 = first

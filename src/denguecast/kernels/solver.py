@@ -145,8 +145,9 @@ def make_integrate(system: Any) -> Any:
                 if attempts < 0 or not t + h > t:
                     _fail_from(k, states, totals)
                     return -1, drift
+                at = rows * width + header if rows < len(tape) else -1
                 y_end, q_end, slope_end, squared_error, stages = step(
-                    t, h, y, q, p, slope, is_rough
+                    t, h, y, q, p, slope, is_rough, tape, at
                 )
                 is_accurate = squared_error * per_tolerance <= 1
                 if not (is_accurate and is_cut_short):
@@ -161,7 +162,7 @@ def make_integrate(system: Any) -> Any:
                 if rows < len(tape):
                     tuples.store(tape, rows * width, 1, (float(k), t, h))
                     for i in range(len(stages)):
-                        store(tape, rows * width + header + i * n, 1, stages[i])
+                        store(tape, at + i * n, 1, stages[i])
                     if switches:
                         record_modes(tape, rows, -1, locked)
                 # Parameters jump where an interval opens, so its first step is its hardest.

@@ -26,8 +26,8 @@ class System:
     `exp` of the parameter `LEVEL_SHIFT`, and their pools are scaled back to their totals. A
     shift of exactly 0 is skipped, so the gradient in it is 0.
 
-    With a `taylor_order`, small systems whose rates are polynomials in the states are solved by
-    Taylor series. A step costs more than a Runge-Kutta step and reaches three or four times as far.
+    With a `taylor_order`, small systems whose rates are quadratic in the states are solved by
+    Taylor series. A step costs a little more than a Runge-Kutta step, and reaches thrice as far.
     """
 
     states: tuple[str, ...]

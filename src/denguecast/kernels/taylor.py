@@ -1,23 +1,20 @@
-"""Source for one step of a Taylor series method (Jorba and Zou 2005), and for its adjoint.
+"""Source for the ensemble's step, by a Taylor series method (Jorba and Zou 2005).
 
 Compartmental models are mostly linear terms and products of two states, whose series are cheap: a
 week of SEIR-SEI is one step, with a third of the arithmetic of Runge-Kutta steps as accurate.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import sympy
 
 from denguecast.kernels.body import Body
 from denguecast.model.expression import TIME
 
-ORDER = 12  # of the ensemble's step
+ORDER = 12
 
 # The code for a coefficient, or None where it is zero.
 type Term = str | None
-# A state, and the order of one of its terms.
-type Place = tuple[sympy.Symbol, int]
-type Gradients = Mapping[sympy.Expr, sympy.Expr]
 
 
 def taylor_step(
@@ -25,20 +22,14 @@ def taylor_step(
     parameters: Sequence[sympy.Symbol],
     derivatives: Sequence[sympy.Expr],
     tracked: Sequence[sympy.Expr],
-    order: int = ORDER,
-    recorded: Sequence[Place] = (),
 ) -> str:
-    """`taylor_step(t, h, y, q, p)` returns the new `y` and `q`, then an error bound for each.
-
-    With terms to record it is `recorded_step`, which also returns the new `y` without its last
-    three terms, and then those `recorded`.
-    """
+    """`taylor_step(t, h, y, q, p)` returns the new `y` and `q`, then an error bound for each."""
     series = _Series(set(parameters))
     rows: list[list[Term]] = [[state.name] for state in states]
     series.known.update(zip(states, rows, strict=True))
     rows += [[f"q[{i}]"] for i in range(len(tracked))]
     sums = [[row[0] or ""] for row in rows]
-    for k in range(order):
+    for k in range(ORDER):
         factor = series.body.assign(f"h * {1 / (k + 1)}")
         slopes = [series.term(rate, k) for rate in (*derivatives, *tracked)]
         for i, slope in enumerate(slopes):
@@ -48,51 +39,7 @@ def taylor_step(
     errors = [f"abs({row[-1] or 0.0}) + 0.1 * abs({row[-2] or 0.0})" for row in rows]
     n, ends = len(states), [partial_sums[-1] for partial_sums in sums]
     results = (ends[:n], ends[n:], errors[:n], errors[n:])
-    if not recorded:
-        return series.body.function("taylor_step(t, h, y, q, p)", *results)
-    rough = [partial_sums[-4] for partial_sums in sums[:n]]
-    terms = [series.term(*place) or "0.0" for place in recorded]
-    return series.body.function("recorded_step(t, h, y, q, p)", *results, rough, terms)
-
-
-def terms_to_record(
-    states: Sequence[sympy.Symbol], gradients: Gradients, order: int
-) -> list[Place]:
-    """The states themselves, then the later terms that `taylor_pullback` reads."""
-    read = set().union(*(gradient.free_symbols for gradient in gradients.values()))
-    return [(y, k) for k in range(order) for y in states if k == 0 or y in read]
-
-
-def taylor_pullback(
-    states: Sequence[sympy.Symbol],
-    parameters: Sequence[sympy.Symbol],
-    seeds: Sequence[sympy.Symbol],
-    gradients: Gradients,
-    order: int,
-) -> str:
-    """`taylor_pullback(h, y, p, k_bar, r_bar, p_bar)` carries gradients back over a step.
-
-    `y` holds the recorded terms. `k_bar` and `r_bar`, whose elements are the `seeds`, are the
-    gradients in the new `y` and `q`. It returns that in the old `y`, and adds to `p_bar`.
-
-    `gradients` is the rates' own pullback from those seeds. The step's adjoint is Taylor arithmetic
-    on it, where term `k` of a seed is the gradient in term `order - k`, times `h / (order - k)`.
-    """
-    series, n = _Series(set(parameters)), len(states)
-    for i, (state, _) in enumerate(terms_to_record(states, gradients, order)):
-        series.extend(state, f"y[{i}]")
-    bars = [seed.name for seed in seeds]
-
-    def pulled_back(bar: str, variable: sympy.Symbol, k: int) -> str:
-        return series.sum([[bar], [series.term(gradients.get(variable, sympy.S.Zero), k)]]) or ""
-
-    for k in range(order):
-        factor = series.body.assign(f"h * {1 / (order - k)}")
-        for seed, bar in zip(seeds, bars, strict=True):
-            series.extend(seed, series.body.assign(f"{factor} * {bar}"))
-        bars[:n] = [pulled_back(seed.name, y, k) for seed, y in zip(seeds, states, strict=False)]
-    p_bar = [pulled_back(f"p_bar[{i}]", p, order - 1) for i, p in enumerate(parameters)]
-    return series.body.function("taylor_pullback(h, y, p, k_bar, r_bar, p_bar)", bars[:n], p_bar)
+    return series.body.function("taylor_step(t, h, y, q, p)", *results)
 
 
 class _Series:
@@ -101,10 +48,6 @@ class _Series:
     def __init__(self, parameters: set[sympy.Symbol]) -> None:
         self.body = Body(parameters)
         self.known: dict[sympy.Expr, list[Term]] = {TIME: ["t", "h", *[None] * ORDER]}
-
-    def extend(self, symbol: sympy.Symbol, term: str) -> None:
-        self.known.setdefault(symbol, []).append(term)
-        self.body.names.setdefault(symbol, term)
 
     def term(self, expression: sympy.Expr, k: int) -> Term:
         if k == 0:
