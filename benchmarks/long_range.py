@@ -46,9 +46,9 @@ BANDS = {
         "53-104": (12, 24),
     },
 }
-# Neither divides a year, so the origins fall at all times of it.
-STRIDES = {"weekly": 7, "monthly": 5}
-FIRST_YEARS, FEWEST_ORIGINS = 3, 12
+# With sparser origins, one outbreak that is hit or missed decides a small place's score.
+STRIDES = {"weekly": 3, "monthly": 1}
+FIRST_YEARS, FEWEST_ORIGINS = 3, {"weekly": 28, "monthly": 60}
 DRAWS = 200
 TO_RANKS = between_knots((np.arange(DRAWS) + 0.5) / DRAWS)
 # Where most counts are 0 or 1, an interval of whole numbers holds more than it claims.
@@ -78,7 +78,7 @@ def score(each, postprocessor, ensemble):
     rows = np.flatnonzero(
         (origins >= FIRST_YEARS * year) & (origins % STRIDES[cases.frequency] == 0)
     )
-    if len(rows) < FEWEST_ORIGINS:
+    if len(rows) < FEWEST_ORIGINS[cases.frequency]:
         return
     trusted = replace(cases, counts=each.innovations["taken"])
     pasts = [trusted[: t + 1] for t in origins[rows]]

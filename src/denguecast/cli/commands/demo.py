@@ -23,7 +23,7 @@ def command(out: Path, lang: str, draws: int | None, seed: int) -> None:
 
     with compiling_filter():
         with progress("Starting"):
-            from denguecast.workflow.demo import demo
+            from denguecast.workflow.demo import write_demo
 
-        demo(out, lang=lang, draws=draws, seed=seed)
+        write_demo(out, lang, draws, seed)
     click.echo(out / "report.html", err=True)

@@ -1,8 +1,11 @@
 """From the sampler's points to draws of the named variables."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import batched
 from typing import Any
 
+import loky
 import numpy as np
 
 from denguecast._util.arrays import Array
@@ -13,7 +16,7 @@ from denguecast.statespace.dynamics import Members, reproduction_number
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.statistical_model import StatisticalModel
 
-_DRAWS_AT_ONCE = 200
+_DRAWS_A_BATCH, _MOST_THREADS = 100, 4
 
 
 def paths_at(
@@ -28,8 +31,7 @@ def paths_at(
     paths = [statistical.transmission, *(observed.expected for observed in statistical.observed)]
     batches: list[tuple[Any, ...]] = []
     log_states = 0.0
-    for start in range(0, len(points), _DRAWS_AT_ONCE):
-        named = density.quantities(points[start : start + _DRAWS_AT_ONCE])
+    for named in _quantities_by_batch(density, points):
         kept = {
             name: np.moveaxis(named[name], 0, -1).copy()
             for name in (*statistical.priors, *paths, *added)
@@ -54,3 +56,12 @@ def paths_at(
         rounded, (transmission, np.array(expected), reproduction)
     )
     return Paths(transmission, counts, reproduction, np.asarray(log_states), last, shifts), draws
+
+
+def _quantities_by_batch(density: Density, points: Array) -> Iterator[dict[str, Array]]:
+    """A batch to a core, and no more at once."""
+    batches = np.split(points, range(_DRAWS_A_BATCH, len(points), _DRAWS_A_BATCH))
+    cores = min(loky.cpu_count(), _MOST_THREADS)
+    with ThreadPoolExecutor(cores) as threads:
+        for few in batched(batches, cores):
+            yield from threads.map(density.quantities, few)
