@@ -1,7 +1,5 @@
-"""Each region's forecast, moved by a linear regression of its error on the neighbours' signals."""
+"""Each region's forecast, moved by the errors that the other regions foretell."""
 
-from functools import cache
-from pathlib import Path
 from statistics import NormalDist
 
 import numpy as np
@@ -9,35 +7,31 @@ import numpy as np
 from denguecast._util.arrays import Array
 from denguecast.forecasting.long_range.copula import normal_scores
 from denguecast.forecasting.postprocess.correction import to_counts
-from denguecast.forecasting.postprocess.network import PACKAGE
-from denguecast.forecasting.together.neighbours import signals
-from denguecast.forecasting.together.panel import Panel, at_scores
+from denguecast.forecasting.together.neighbours import foretold_errors
+from denguecast.forecasting.together.panel import LEVEL_SCORES, Panel, at_scores
 from denguecast.statespace.projection import HORIZON
 
 # Beyond the leads that were learned, the move falls by e in this many years.
 _FADING_YEARS = 0.25
-_MOST_SDS = 1.0
+# The post-processing has foreseen the rest of what the others foretell.
+_NEWS, _MOST_SDS = 0.8, 1.5
 _NEAREST_CERTAINTY = 1e-4
 
 
-def coefficients_file(package: Path = PACKAGE) -> Path:
-    """It has a row per signal and a column per lead."""
-    return package / "forecasting" / "together" / "coefficients.npy"
+def adjusted(panel: Panel) -> Panel:
+    """The panel with its forecasts moved. They reach at least four periods ahead.
 
-
-@cache
-def shipped_coefficients() -> Array:
-    return np.asarray(np.load(coefficients_file(), allow_pickle=False))
-
-
-def adjusted(panel: Panel, coefficients: Array) -> Panel:
-    """The panel with its forecasts moved. They reach at least four periods ahead."""
-    sds = np.clip(signals(panel) @ coefficients, -_MOST_SDS, _MOST_SDS)
-    near = sds * panel.spread[:, :HORIZON]
-    beyond = np.arange(1, panel.quantiles.shape[1] - HORIZON + 1) / panel.per_year
-    moves = np.hstack([near, near[:, -1:] * np.exp(-beyond / _FADING_YEARS)])
-    p_rise = _probability_after(panel.p_rise, sds.mean(axis=1))
-    return panel._replace(quantiles=panel.quantiles + moves[..., None], p_rise=p_rise)
+    A forecast's error is about the sum of the innovations until then.
+    """
+    sds = _NEWS * foretold_errors(panel).cumsum(axis=1) / np.sqrt(np.arange(1, HORIZON + 1))
+    near, spread = sds.clip(-_MOST_SDS, _MOST_SDS), panel.spread[:, HORIZON - 1 :]
+    years = np.arange(1, spread.shape[1]) / panel.per_year
+    share = np.minimum(spread[:, :1] / spread[:, 1:], 1) * np.exp(-years / _FADING_YEARS)
+    moves = np.hstack([near, near[:, -1:] * share])
+    return panel._replace(
+        quantiles=at_scores(panel.quantiles, LEVEL_SCORES + moves[..., None]),
+        p_rise=_probability_after(panel.p_rise, near.mean(axis=1)),
+    )
 
 
 def ordered_counts(panel: Panel, row: int, draws: int) -> Array:

@@ -12,7 +12,7 @@ from denguecast.forecasting.export.hubverse import LEVELS, quantiles_of
 from denguecast.forecasting.forecast import Forecast
 
 YEARS_KEPT = 6
-_LEVEL_SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
+LEVEL_SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 _LOW, _MEDIAN, _HIGH = LEVELS.searchsorted([0.1, 0.5, 0.9])
 _MOST_SDS = 3.0
 
@@ -39,12 +39,12 @@ class Panel(NamedTuple):
     def spread(self) -> Array:
         """The sd of each forecast, if it were normal."""
         width = self.quantiles[..., _HIGH] - self.quantiles[..., _LOW]
-        return width / (2 * _LEVEL_SCORES[_HIGH]) + 0.01
+        return width / (2 * LEVEL_SCORES[_HIGH]) + 0.01
 
     @property
     def errors(self) -> Array:
         """The innovations, with none that is missing or wild."""
-        return bounded(self.innovations)
+        return np.clip(np.nan_to_num(self.innovations), -_MOST_SDS, _MOST_SDS)
 
 
 def panel_of(forecast: Forecast, population: float) -> Panel:
@@ -79,11 +79,7 @@ def unrounded_logs(quantiles: Array) -> Array:
 
 def at_scores(quantiles: Array, scores: Array) -> Array:
     """Each row's quantile function at that row of normal `scores`: linear, beyond the ends too."""
-    left = np.clip(_LEVEL_SCORES.searchsorted(scores) - 1, 0, len(LEVELS) - 2)
-    slopes = np.diff(quantiles) / np.diff(_LEVEL_SCORES)
+    left = np.clip(LEVEL_SCORES.searchsorted(scores) - 1, 0, len(LEVELS) - 2)
+    slopes = np.diff(quantiles) / np.diff(LEVEL_SCORES)
     start, slope = (np.take_along_axis(a, left, axis=-1) for a in (quantiles, slopes))
-    return start + slope * (scores - _LEVEL_SCORES[left])
-
-
-def bounded(scores: Array) -> Array:
-    return np.clip(np.nan_to_num(scores), -_MOST_SDS, _MOST_SDS)
+    return start + slope * (scores - LEVEL_SCORES[left])
