@@ -9,12 +9,15 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
+
 from denguecast._util.errors import InputError
-from denguecast._util.files import write_text
+from denguecast._util.files import replacing, write_text
 from denguecast._util.progress import progress
 from denguecast.data.cases import PERIODS_PER_YEAR
 from denguecast.forecasting.long_range.weights import save_weights
 from denguecast.forecasting.postprocess.network import PostProcessor, save_ensemble, weights_file
+from denguecast.forecasting.together.adjustment import coefficients_file
 from denguecast.statespace.specification import Assumptions
 from training.hindcasts import Hindcast, hindcasts_of
 from training.joining import ShortRange
@@ -22,6 +25,7 @@ from training.long_range import fit_long_range
 from training.panels import SIMULATED, leave_out, read_panels
 from training.postprocessing import fit_postprocessor
 from training.priors import assuming, learn_priors
+from training.together import examples_of, files_of, fit_coefficients, origins_of
 
 PRIORS_FILE = Path("statespace/default_priors.json")
 
@@ -50,12 +54,21 @@ def refit(
         hindcasts[frequency] = [each for each in every if each.place.country not in without]
         with progress(f"Fitting the {frequency} networks"):
             fitted[frequency] = fit_postprocessor(hindcasts[frequency], frequency, until=until)
+    with progress("Fitting the regions together"):
+        coefficients = fit_coefficients(
+            (regions[0].place.country, examples_of(origin))
+            for frequency, postprocessor in fitted.items()
+            for regions in files_of(hindcasts[frequency])
+            for origin in origins_of(regions, [r.issued(postprocessor) for r in regions], until)
+        )
     if long_range:
         with progress("Fitting the long range"):
             short = {f: _short_range(hindcasts[f], fitted[f], until) for f in fitted}
             save_weights(fit_long_range(allowed, short), out)
     for frequency, postprocessor in fitted.items():
         save_ensemble(postprocessor.ensemble, _prepared(weights_file(frequency, out)))
+    with replacing(_prepared(coefficients_file(out))) as file:
+        np.save(file, coefficients)
     if priors:
         write_text(_prepared(out / PRIORS_FILE), json.dumps(learned, indent=2) + "\n")
 

@@ -13,6 +13,7 @@ from denguecast.forecasting.paths import DRAWS
 from denguecast.forecasting.postprocess import network
 from denguecast.forecasting.postprocess.correction import between_knots, to_counts
 from denguecast.forecasting.postprocess.filter_forecast import LEADS
+from denguecast.forecasting.together.adjustment import coefficients_file, shipped_coefficients
 from denguecast.statespace.specification import Assumptions
 from training import __main__ as command
 from training import postprocessing, priors
@@ -97,6 +98,9 @@ def test_the_refit_writes_what_the_package_reads(simulated, write_cases, tmp_pat
         for new, old in zip(ours.members, shipped.members, strict=True):
             assert new.shape[1:] == old.shape[1:]
             assert np.isfinite(new).all()
+    coefficients = np.load(coefficients_file(tmp_path / "out"))
+    assert coefficients.shape == shipped_coefficients().shape
+    assert 0 < np.abs(coefficients).max() < np.inf
 
 
 def test_the_former_command_says_where_it_went():

@@ -10,9 +10,10 @@ from denguecast._util.errors import InputError
 from denguecast.data.cases import Cases
 from denguecast.forecasting.export.hubverse import LEVELS
 from denguecast.forecasting.postprocess.correction import to_counts
-from denguecast.forecasting.together import neighbours
-from denguecast.forecasting.together.adjustment import adjusted
+from denguecast.forecasting.together import leaders
+from denguecast.forecasting.together.adjustment import adjusted, shipped_coefficients
 from denguecast.forecasting.together.alignment import aligned, total_cases
+from denguecast.forecasting.together.neighbours import kriged
 from denguecast.forecasting.together.panel import Panel, unrounded_logs
 from denguecast.forecasting.together.total import total_paths
 
@@ -24,6 +25,33 @@ def panel_from(logs, innovations, sd=0.2, leads=4):
     quantiles = logs[:, -1, None, None] + np.full((leads, 1), sd) * norm.ppf(LEVELS)
     people, p_rise = np.full(len(logs), 1e9), np.full(len(logs), 0.5)
     return Panel(52, people, quantiles, p_rise, np.expm1(logs), innovations)
+
+
+@pytest.mark.parametrize("rank", [3, 12])
+def test_kriging_is_the_normal_distribution_given_the_other_regions(rank):
+    rng = np.random.default_rng(0)
+    factors, values = rng.normal(size=(7, rank)), rng.normal(size=(7, 2))
+    covariance, found = factors @ factors.T + 0.4 * np.eye(7), kriged(factors, 0.4, values)
+    for region, others in enumerate(~np.eye(7, dtype=bool)):
+        weights = np.linalg.solve(covariance[others][:, others], covariance[others, region])
+        explained = weights @ covariance[others, region] / (factors[region] @ factors[region])
+        assert found.values[region] == pytest.approx(weights @ values[others])
+        assert found.share[region, 0] == pytest.approx(explained)
+
+
+def test_an_outbreak_warns_the_regions_that_have_moved_with_it():
+    rng = np.random.default_rng(0)
+    shocks = rng.normal(size=(2, PERIODS)).repeat(10, axis=0) + rng.normal(0, 0.5, (20, PERIODS))
+    surprised = shocks.copy()
+    surprised[1:10, -4:] += 2.5
+    calm, warned = (
+        adjusted(panel_from(8 + 0.1 * s.cumsum(axis=1), s), shipped_coefficients())
+        for s in (shocks, surprised)
+    )
+    neighbour, stranger = (warned.median - calm.median)[[0, 10]]
+    assert (neighbour > 0.02).all()
+    assert (np.abs(stranger) < neighbour / 2).all()
+    assert warned.p_rise[0] > calm.p_rise[0]
 
 
 def walk(shocks, leads=4):
@@ -39,18 +67,18 @@ def followers(rng, lag):
 
 @pytest.mark.parametrize("predictors", [3, 40])
 def test_the_ridge_regressions_are_weighed_by_their_marginal_likelihood(predictors, monkeypatch):
-    monkeypatch.setattr(neighbours, "_POOLING", 0)
+    monkeypatch.setattr(leaders, "_POOLING", 0)
     rng = np.random.default_rng(0)
     design, new = rng.normal(size=(25, predictors)), rng.normal(size=predictors)
     outcome = 0.5 * design[:, 0] + rng.normal(size=25)
     predictions, weights = [], []
-    for variance in neighbours._SIGNAL_TO_NOISE / predictors:
+    for variance in leaders._SIGNAL_TO_NOISE / predictors:
         squares = variance * design.T @ design + np.eye(predictors)
         predictions.append(new @ np.linalg.solve(squares, variance * design.T @ outcome))
         covariance = variance * design @ design.T + np.eye(25)
         noise = outcome @ np.linalg.solve(covariance, outcome) / 25
         weights.append(multivariate_normal(cov=noise * covariance).pdf(outcome))
-    found = neighbours.averaged_ridge(design, outcome[None, :, None], new)
+    found = leaders.averaged_ridge(design, outcome[None, :, None], new)
     assert found.item() == pytest.approx(np.average(predictions, weights=weights))
 
 
@@ -59,7 +87,7 @@ def test_an_outbreak_warns_the_regions_that_have_followed_it(lag):
     shocks = followers(np.random.default_rng(lag), lag)
     surprised = shocks.copy()
     surprised[:5, -lag:] += 2
-    calm, warned = adjusted(walk(shocks, leads=60)), adjusted(walk(surprised, leads=60))
+    calm, warned = (adjusted(walk(s, 60), 0 * shipped_coefficients()) for s in (shocks, surprised))
     moves = warned.median - calm.median
     assert moves[5:10, lag - 1].min() > 0.1
     assert np.abs(moves[10:, lag - 1]).mean() < moves[5:10, lag - 1].mean() / 3
@@ -71,12 +99,12 @@ def test_an_outbreak_warns_the_regions_that_have_followed_it(lag):
 @pytest.mark.parametrize("persistence", [0, 0.6])
 def test_unrelated_regions_tell_one_another_next_to_nothing(persistence):
     shocks = lfilter([1], [1, -persistence], np.random.default_rng(0).normal(size=(30, PERIODS)))
-    assert neighbours.foretold_errors(walk(shocks / shocks.std())).std() < 0.1
+    assert leaders.led_moves(walk(shocks / shocks.std())).std() < 0.1
 
 
 def test_a_few_periods_teach_nothing():
     panel = walk(followers(np.random.default_rng(0), 1)[:, :10])
-    np.testing.assert_allclose(adjusted(panel).quantiles, panel.quantiles)
+    assert not leaders.led_moves(panel).any()
 
 
 @pytest.mark.parametrize(("correlation", "persistence"), [(0.1, 0), (0.8, 0), (0.1, 0.8)])

@@ -1,5 +1,11 @@
-"""Each region's forecast, moved by the errors that the other regions foretell."""
+"""Each region's forecast, moved after the regions that lead it and towards those that move with it.
 
+Who leads is learned from the panel alone. The pull of the neighbours is a regression on their
+`signals`, whose coefficients are learned from many panels: one has too few epidemics for them.
+"""
+
+from functools import cache
+from pathlib import Path
 from statistics import NormalDist
 
 import numpy as np
@@ -7,23 +13,31 @@ import numpy as np
 from denguecast._util.arrays import Array
 from denguecast.forecasting.long_range.copula import normal_scores
 from denguecast.forecasting.postprocess.correction import to_counts
-from denguecast.forecasting.together.neighbours import foretold_errors
+from denguecast.forecasting.postprocess.network import PACKAGE
+from denguecast.forecasting.together.leaders import led_moves
+from denguecast.forecasting.together.neighbours import signals
 from denguecast.forecasting.together.panel import LEVEL_SCORES, Panel, at_scores
 from denguecast.statespace.projection import HORIZON
 
 # Beyond the leads that were learned, the move falls by e in this many years.
 _FADING_YEARS = 0.25
-# The post-processing has foreseen the rest of what the others foretell.
-_NEWS, _MOST_SDS = 0.8, 1.5
+_MOST_SDS = 1.5
 _NEAREST_CERTAINTY = 1e-4
 
 
-def adjusted(panel: Panel) -> Panel:
-    """The panel with its forecasts moved. They reach at least four periods ahead.
+def coefficients_file(package: Path = PACKAGE) -> Path:
+    """It has a row per signal and a column per lead."""
+    return package / "forecasting" / "together" / "coefficients.npy"
 
-    A forecast's error is about the sum of the innovations until then.
-    """
-    sds = _NEWS * foretold_errors(panel).cumsum(axis=1) / np.sqrt(np.arange(1, HORIZON + 1))
+
+@cache
+def shipped_coefficients() -> Array:
+    return np.asarray(np.load(coefficients_file(), allow_pickle=False))
+
+
+def adjusted(panel: Panel, coefficients: Array) -> Panel:
+    """The panel with its forecasts moved. They reach at least four periods ahead."""
+    sds = led_moves(panel) + signals(panel) @ coefficients
     near, spread = sds.clip(-_MOST_SDS, _MOST_SDS), panel.spread[:, HORIZON - 1 :]
     years = np.arange(1, spread.shape[1]) / panel.per_year
     share = np.minimum(spread[:, :1] / spread[:, 1:], 1) * np.exp(-years / _FADING_YEARS)

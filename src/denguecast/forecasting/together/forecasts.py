@@ -9,7 +9,11 @@ from denguecast.data.cases import Cases
 from denguecast.forecasting.forecast import Forecast
 from denguecast.forecasting.long_range.copula import ranks_of
 from denguecast.forecasting.paths import DRAWS
-from denguecast.forecasting.together.adjustment import adjusted, ordered_counts
+from denguecast.forecasting.together.adjustment import (
+    adjusted,
+    ordered_counts,
+    shipped_coefficients,
+)
 from denguecast.forecasting.together.panel import Panel
 from denguecast.forecasting.together.total import recent_totals, total_paths
 from denguecast.forecasting.trend import TREND_PERIODS, rises
@@ -26,7 +30,7 @@ class Joint:
         return self.together or self.total is not None
 
     def applied(self, panel: Panel) -> Panel:
-        return adjusted(panel) if self.moves(panel) else panel
+        return adjusted(panel, shipped_coefficients()) if self.moves(panel) else panel
 
     def moves(self, panel: Panel) -> bool:
         return self.together and len(panel.counts) > 1

@@ -1,70 +1,91 @@
-"""What the other regions foretell of each one's next errors: a Bayesian vector autoregression.
+"""How far each region has strayed from its neighbours, by kriging with their past covariance.
 
-A region's coming innovations are regressed on the recent ones of all regions, beyond what its own
-foretell (Granger 1969). So its neighbours are those that it has followed, wherever they lie. The
-ridge regression is solved over periods and not over regions, at a cost linear in their number.
+A region's neighbours are those that have moved with it, wherever they lie. Each region is
+predicted from all the rest in closed form, and the covariance has no more factors than the past
+has periods, so the cost is linear in the number of regions.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from denguecast._util.arrays import Array
-from denguecast.forecasting.together.panel import Panel
-from denguecast.statespace.projection import HORIZON
+from denguecast.forecasting.together.panel import Panel, bounded
 
-# Beside the last innovation, the predictors are means that fade by e in so many months.
-_MEMORIES = (0.5, 2.0)
-# The candidates for the variance that the others explain, over the variance that they do not.
-_SIGNAL_TO_NOISE = np.array([0, 0.01, 0.03, 0.1, 0.3, 1, 3])
-# A region is taken to be as predictable as the rest: their mean evidence weighs so many times.
-_POOLING = 3.0
-_FEWEST_PERIODS = 12
+# Until the past says otherwise all regions move alike: a prior worth this many years of data.
+_PRIOR_YEARS = 0.5
+# The variance that is a region's own, over the root of their number.
+_NUGGET = 0.15
+_MEMORIES = {52: (1.5, 4, 12, 40), 12: (0.5, 1.5, 4, 12)}
+_FORECAST_LEADS = [3, 1, 0]
 
 
-def foretold_errors(panel: Panel) -> Array:
-    """The innovations to expect, in their sds, with a row per region and a column per lead."""
-    errors = panel.errors[:, np.isfinite(panel.innovations).any(axis=0).argmax() :]
-    regions, known = len(errors), errors.shape[1] - HORIZON
-    if known < _FEWEST_PERIODS:
-        return np.zeros((regions, HORIZON))
-    predictors = _predictors(errors, panel.per_year)
-    news = _beyond_own_past(errors[:, 1:], predictors[:, :-1])
-    outcomes = np.lib.stride_tricks.sliding_window_view(news, HORIZON, axis=1)
-    by_period = predictors.swapaxes(0, 1).reshape(errors.shape[1], -1)
-    return averaged_ridge(by_period[:known], outcomes, by_period[-1])
+class Kriged(NamedTuple):
+    """Each region's `values` as the others predict them, and the `share` of variance explained."""
+
+    values: Array
+    share: Array
 
 
-def averaged_ridge(design: Array, outcomes: Array, new: Array) -> Array:
-    """The prediction at the row `new`, averaged over penalties by their marginal likelihood.
+def kriged(factors: Array, nugget: float, values: Array) -> Kriged:
+    """Under the covariance `factors @ factors.T` plus `nugget` on the diagonal."""
+    regions, rank = factors.shape
+    if regions <= rank:
+        precision = np.linalg.inv(factors @ factors.T + nugget * np.eye(regions))
+        weighted, diagonal = precision @ values, precision.diagonal()[:, None]
+    else:  # the same by Woodbury's identity
+        loadings = factors @ np.linalg.inv(factors.T @ factors + nugget * np.eye(rank))
+        weighted = (values - loadings @ (factors.T @ values)) / nugget
+        diagonal = (1 - (loadings * factors).sum(axis=1, keepdims=True)) / nugget
+    variance = (factors**2).sum(axis=1, keepdims=True)
+    return Kriged(values - weighted / diagonal, (variance + nugget - 1 / diagonal) / variance)
 
-    `design` has a row per period, and `outcomes` is indexed by region, period and lead.
+
+def signals(panel: Panel) -> Array:
+    """A row per region: how the others have moved and are forecast to, less its own course.
+
+    The neighbours are those whose growth has followed its own; the errors of all count too. A
+    region with none gets zeros. Changes are in sds of the region's own forecast.
     """
-    variances, axes = np.linalg.eigh(design @ design.T / design.shape[1])
-    rotated, likeness = axes.T @ outcomes, design @ new / design.shape[1] @ axes
-    ratios = _SIGNAL_TO_NOISE[:, None]
-    precisions = 1 / (1 + ratios * variances)
-    predictions = (ratios * likeness * precisions) @ rotated
-    misfit = len(design) * np.log(precisions @ rotated**2 + 1e-9)
-    evidence = (np.log(precisions).sum(axis=1, keepdims=True) - misfit) / 2
-    evidence += _POOLING * evidence.mean(axis=0)
-    weights = np.exp(evidence - evidence.max(axis=1, keepdims=True))
-    return (weights * predictions).sum(axis=1) / weights.sum(axis=1)
+    first = np.isfinite(panel.counts).any(axis=0).argmax()
+    logs, unit = np.log1p(panel.counts[:, first:]), panel.spread[:, 1:2]
+    reported, fading = np.isfinite(logs), _fading(logs.shape[1], panel.per_year)
+    usual = np.nansum(logs, 1, keepdims=True) / np.maximum(reported.sum(1, keepdims=True), 1)
+    month_before = logs[:, np.maximum(np.arange(logs.shape[1]) - panel.per_year // 12, 0)]
+    # The course of the level, from the forecast's fourth period back to the past year's mean.
+    behind = np.nan_to_num(logs - usual) @ fading / (reported @ fading + 0.01)
+    course = np.hstack([panel.median[:, _FORECAST_LEADS] - usual, behind])
+    moves, errors = -np.diff(course), panel.errors[:, first:] @ fading
+
+    by_growth = _by_past(logs - month_before, moves, errors, panel.per_year)
+    alike = _alike(errors, 1 / (unit**2 + 0.1))
+    return np.arcsinh(np.hstack([by_growth[0] / unit, by_growth[1], alike]))
 
 
-def _predictors(errors: Array, per_year: int) -> Array:
-    """Standardised, and indexed by region, period and memory."""
-    periods = np.arange(errors.shape[1])
-    months = (periods - periods[:, None]) * 12 / per_year
-    fading = [np.triu(np.exp(-np.abs(months) / memory)) for memory in _MEMORIES]
-    means = np.stack([errors, *(errors @ w / w[:, -1].sum() for w in fading)], axis=-1)
-    # A region with hardly a count must not have its noise blown up.
-    return (means - means.mean(axis=1, keepdims=True)) / (means.std(axis=1, keepdims=True) + 0.05)
+def _by_past(past: Array, changes: Array, errors: Array, per_year: int) -> list[Array]:
+    """`changes` and `errors` by kriging with the correlation of `past`, less their own values."""
+    (regions, periods), prior = past.shape, _PRIOR_YEARS * per_year
+    known = np.isfinite(past).sum(axis=1, keepdims=True)
+    sd = np.sqrt((np.nansum(past**2, axis=1, keepdims=True) + 1) / (known + 4))
+    factors = np.hstack([bounded(past / sd), np.full_like(sd, prior**0.5)])
+    factors /= np.sqrt(periods + prior)
+    theirs, share = kriged(factors, _NUGGET * regions**0.5, np.hstack([changes / sd, errors]))
+    their_changes, their_errors = np.hsplit(theirs, [changes.shape[1]])
+    return [sd * their_changes - share * changes, their_errors - share * errors]
 
 
-def _beyond_own_past(errors: Array, own: Array) -> Array:
-    """The residuals of each region's regression on its `own` predictors a period before.
+def _alike(errors: Array, precisions: Array) -> Array:
+    """The mean `errors` of all the others less its own, drawn to zero where they are few."""
 
-    Its forecast has used those already, and errors that persist would seem to follow any others.
-    """
-    centred = (errors - errors.mean(axis=1, keepdims=True))[..., None]
-    slopes = np.linalg.solve(own.mT @ own + np.eye(own.shape[2]), own.mT @ centred)
-    return (centred - own @ slopes)[..., 0]
+    def mean(values: Array) -> Array:
+        weighted = precisions * values
+        return (weighted.sum(axis=0) - weighted) / (precisions.sum() - precisions + 10)
+
+    return mean(errors) - mean(np.ones_like(precisions)) * errors
+
+
+def _fading(periods: int, per_year: int) -> Array:
+    """Weights of the periods: a column for the last alone, then for ever longer means."""
+    ages = np.arange(periods)[::-1, None]
+    weights = np.hstack([ages == 0, np.exp(-ages / np.array(_MEMORIES[per_year]))])
+    return weights / weights.sum(axis=0)

@@ -44,7 +44,7 @@ class Panel(NamedTuple):
     @property
     def errors(self) -> Array:
         """The innovations, with none that is missing or wild."""
-        return np.clip(np.nan_to_num(self.innovations), -_MOST_SDS, _MOST_SDS)
+        return bounded(self.innovations)
 
 
 def panel_of(forecast: Forecast, population: float) -> Panel:
@@ -83,3 +83,7 @@ def at_scores(quantiles: Array, scores: Array) -> Array:
     slopes = np.diff(quantiles) / np.diff(LEVEL_SCORES)
     start, slope = (np.take_along_axis(a, left, axis=-1) for a in (quantiles, slopes))
     return start + slope * (scores - LEVEL_SCORES[left])
+
+
+def bounded(scores: Array) -> Array:
+    return np.clip(np.nan_to_num(scores), -_MOST_SDS, _MOST_SDS)
