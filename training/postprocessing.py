@@ -1,4 +1,10 @@
-"""Fitting the post-processing: quantile regression by the pinball loss."""
+"""Fitting the post-processing: quantile regression by the pinball loss.
+
+The panels hold many series but few independent epidemics. So on the inner folds longer fits, larger
+or gated networks, convolutions over the raw series and boosted trees score no better. A loss on
+counts, or more weight on peaks, scores worse even on counts. Incidence per person is no input: it
+does not carry over from one country's reporting to another's.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable

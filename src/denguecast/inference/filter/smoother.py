@@ -4,6 +4,10 @@ García-Fernández, Svensson and Särkkä 2017, IEEE Transactions on Automatic C
 pass smooths a linear Gaussian model exactly. Its result then improves that model: the regression
 that stands for the ODEs, the sites that stand for the counts, and the groups' noise scales.
 The level shifts are those of the filter's likeliest history. Reporting faults are summed out.
+
+The regression is over the smoothed distribution, since an outbreak starts far out in the forecast's
+tail. Without the sites, intervals at low counts are too wide and too high. Without the gradient of
+Laplace's log determinant, `rho` is too low where imports matter. And the filter's noise scales lag.
 """
 
 import math

@@ -11,6 +11,7 @@ from denguecast.statespace.specification import MAX_DRAWN_VALUES, check_size
 SAMPLERS = ("nutpie", "pymc", "numpyro", "blackjax")
 DRAWS, CHAINS, TUNE = 1000, 4, 150
 _QUICK_ACCEPT, _USUAL_ACCEPT, _CAUTIOUS_ACCEPT = 0.8, 0.9, 0.95
+# A first run that can be repeated takes at most 31 steps a draw.
 _QUICK_DEPTH, _MOST_DEPTH = 5, 10
 _MOST_CHAINS, _LEAST_DRAWS, _TUNES = 64, 10, (10, 100_000)
 # With fewer effective draws than this, sound chains often fail the test of R-hat by chance.
