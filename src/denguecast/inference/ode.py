@@ -19,8 +19,8 @@ from denguecast.model.description import Model
 from denguecast.model.expression import TIME, evaluate
 from denguecast.model.loading import ModelLike, load_model
 
-# For intervals that would take several Runge-Kutta steps. A lower order loses more to the second
-# solve that checks it than it saves.
+# For intervals that would take several Runge-Kutta steps, as a jump in a parameter stirs the fast
+# rates. A lower order loses more to the second solve that checks it than it saves.
 _TAYLOR_ORDER = 15
 
 
@@ -111,7 +111,8 @@ class _Path(Mapping[str, Any]):
         shapes = list(dict.fromkeys(shape for _, shape in parts.values() if not shape.is_number))
         given = [name for name, value in values.items() if isinstance(value, pt.TensorVariable)]
         system = System.of(model, shapes or [sympy.S.One]).differentiable_in(given)
-        if _fastest_rate(model) * np.median(np.diff(edges)) > 1:
+        has_jumps = any(values[name].ndim for name in given)
+        if has_jumps and _fastest_rate(model) * np.median(np.diff(edges)) > 1:
             system = replace(system, taylor_order=_TAYLOR_ORDER)
         states, totals = solve(system, values, edges, DEFAULT_CONTROL)
         self._entries = {name: states[:, i] for i, name in enumerate(model.states)}
