@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from numba.core.cgutils import intp_t
 
-from denguecast.kernels.simd import SparseMatrix, Vector
+from denguecast.kernels.simd import SparseMatrix, Vector, padded
 
 # The row of a rate, with the states' rows first, and then the states that are multiplied.
 type Monomial = tuple[int, ...]
@@ -62,17 +62,18 @@ class QuadraticSeries:
         record: Any,
     ) -> None:
         self._builder, self._coefficients, self._record = builder, coefficients, record
-        self._states, self._pairs, self._order = states, pairs_in(list(coefficients)), order
-        self._changes = self._rates(range(states))
-        self._totals = self._rates(range(states, 1 + max(coefficients)[0]))
+        self._states, self._pairs, self._order = padded(states), pairs_in(list(coefficients)), order
+        self._changes = self._rates(range(states), self._states)
+        totals = range(states, 1 + max(coefficients)[0])
+        self._totals = self._rates(totals, len(totals))
         a, b = zip(*self._pairs, strict=True)
         self._factors, self._partners = (*a, *b), (*b, *a)
         # Integrating over the step makes term k into term k + 1, times this.
         self._spans = [builder.fmul(h, h.type(1 / (k + 1))) for k in range(order)]
 
-    def step(self, start: Vector) -> Step:
+    def step(self, start: Sequence[Any]) -> Step:
         changes, totals, spans, last = self._changes, self._totals, self._spans, self._order
-        y, q = [start], {}
+        y, q = [Vector.of(self._builder, start, self._states)], {}
         integral = Term(self._zeros(self._states), self._zeros(len(self._pairs)))
         for k, span in enumerate(spans):
             term = Term(y[k], self._products(y))
@@ -87,9 +88,13 @@ class QuadraticSeries:
         y_error, q_error = (abs(terms[last]) + abs(terms[last - 1]) * 0.1 for terms in (y, q))
         return Step(y_gain, q_gain, y_error, q_error, y[-1] + y[-2] + y[-3])
 
-    def adjoint(self, y_bar: Vector, q_bar: Vector) -> tuple[Vector, list[Any]]:
+    def adjoint(
+        self, end_bar: Sequence[Any], totals_bar: Sequence[Any]
+    ) -> tuple[Vector, list[Any]]:
         """The gradients in the start and in the coefficients, from those in the step's ends."""
         changes, totals, pairs = self._changes, self._totals, len(self._pairs)
+        y_bar = Vector.of(self._builder, end_bar, self._states)
+        q_bar = Vector.of(self._builder, totals_bar)
         integral_bar = Term(
             totals.linear.transposed.times(q_bar), totals.quadratic.transposed.times(q_bar)
         )
@@ -123,7 +128,7 @@ class QuadraticSeries:
             halves += product * 0.5 if 2 * j == k else product
         return halves.take(range(pairs)) + halves.take(range(pairs, 2 * pairs))
 
-    def _rates(self, rows: range) -> _Rates:
+    def _rates(self, rows: range, length: int) -> _Rates:
         linear, quadratic = {}, {}
         for (row, *states), coefficient in self._coefficients.items():
             if row in rows and len(states) == 1:
@@ -132,9 +137,9 @@ class QuadraticSeries:
                 quadratic[row - rows[0], self._pairs.index(tuple(states))] = coefficient
         return _Rates(
             rows,
-            Vector.of(self._builder, [self._coefficients[(row,)] for row in rows]),
-            SparseMatrix(self._builder, (len(rows), self._states), linear),
-            SparseMatrix(self._builder, (len(rows), len(self._pairs)), quadratic),
+            Vector.of(self._builder, [self._coefficients[(row,)] for row in rows], length),
+            SparseMatrix(self._builder, (length, self._states), linear),
+            SparseMatrix(self._builder, (length, len(self._pairs)), quadratic),
         )
 
     def _gradients(

@@ -17,14 +17,20 @@ _FUSE = ("contract",)
 type Place = tuple[int, int]
 
 
+def padded(length: int) -> int:
+    """To whole registers. The compiler takes a vector of another length apart."""
+    return length + -length % 4
+
+
 @dataclass(frozen=True)
 class Vector:
     builder: Any
     value: Any
 
     @classmethod
-    def of(cls, builder: Any, elements: Sequence[Any]) -> "Vector":
-        value = ir.VectorType(_DOUBLE, len(elements))(ir.Undefined)
+    def of(cls, builder: Any, elements: Sequence[Any], length: int = 0) -> "Vector":
+        """With zeros after the elements, up to `length`."""
+        value = ir.VectorType(_DOUBLE, length or len(elements))(None)
         for lane, element in enumerate(elements):
             scalar = _DOUBLE(element) if isinstance(element, float) else element
             value = builder.insert_element(value, scalar, _LANE(lane))

@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from denguecast.kernels.quadratic_series import Monomial, QuadraticSeries, pairs_in
-from denguecast.kernels.simd import Vector
+from denguecast.kernels.simd import padded
 from denguecast.kernels.tuples import added, scaled, squared_relative
 
 # The bound is cautious. This share of it is as near the true error as a Runge-Kutta estimate is.
@@ -19,7 +19,7 @@ _SHARE_OF_BOUND = 0.2
 
 
 def record_length(monomials: Sequence[Monomial], states: int, order: int) -> int:
-    return (order + 1) * (states + len(pairs_in(monomials)))
+    return (order + 1) * (padded(states) + len(pairs_in(monomials)))
 
 
 def make_step(system: Any) -> Any:
@@ -29,7 +29,7 @@ def make_step(system: Any) -> Any:
     def series_step(typing: Any, h: Any, c: Any, tape: Any, at: Any, y: Any, q: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             series = _series(system, context, builder, signature, arguments)
-            start = Vector.of(builder, cgutils.unpack_tuple(builder, arguments[4]))
+            start = cgutils.unpack_tuple(builder, arguments[4])
             return _tuples(context, builder, signature, [v.elements() for v in series.step(start)])
 
         return types.Tuple((y, q, y, q, y))(h, c, tape, at, y, q), generate
@@ -61,7 +61,7 @@ def make_step_adjoint(system: Any) -> Any:
     def series_adjoint(typing: Any, h: Any, c: Any, tape: Any, at: Any, y: Any, q: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             series = _series(system, context, builder, signature, arguments)
-            bars = (Vector.of(builder, cgutils.unpack_tuple(builder, v)) for v in arguments[4:])
+            bars = (cgutils.unpack_tuple(builder, each) for each in arguments[4:])
             y_bar, c_bar = series.adjoint(*bars)
             return _tuples(context, builder, signature, [y_bar.elements(), c_bar])
 
@@ -91,5 +91,6 @@ def _series(
 
 def _tuples(context: Any, builder: Any, signature: Any, rows: Sequence[Sequence[Any]]) -> Any:
     kinds = signature.return_type
-    tuples = [context.make_tuple(builder, *each) for each in zip(kinds, rows, strict=True)]
+    unpadded = [(kind, row[: len(kind)]) for kind, row in zip(kinds, rows, strict=True)]
+    tuples = [context.make_tuple(builder, *each) for each in unpadded]
     return context.make_tuple(builder, kinds, tuples)
