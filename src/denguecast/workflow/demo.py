@@ -38,11 +38,6 @@ _TRUTH = {
 
 def demo(out: PathLike, *, lang: str = "en", draws: int | None = None, seed: int = 1) -> Run:
     """`run` on a simulated outbreak. The counts are always the same; `seed` is the methods'."""
-    write_demo(out, lang, draws, seed)
-    return open_run(out)
-
-
-def write_demo(out: PathLike, lang: str, draws: int | None, seed: int) -> None:
     command = ["denguecast", "demo", "--out", str(out), "--lang", lang, "--seed", str(seed)]
     command += ["--draws", str(draws)] if draws else []
     options = ReportOptions(lang, draws=draws, command=command, simulated=True)
@@ -50,6 +45,7 @@ def write_demo(out: PathLike, lang: str, draws: int | None, seed: int) -> None:
         cases = simulated_outbreak()
     batch = RegionMap(cases, Path(out) / PAGE, Settings(seed=seed))
     write_run(batch, Path(out), options)
+    return open_run(out)
 
 
 def simulated_outbreak() -> Cases:

@@ -23,7 +23,7 @@ def command(out: Path, lang: str, draws: int | None, seed: int) -> None:
 
     with compiling_filter():
         with progress("Starting"):
-            from denguecast.workflow.demo import write_demo
+            from denguecast.workflow.demo import demo
 
-        write_demo(out, lang, draws, seed)
+        demo(out, lang=lang, draws=draws, seed=seed)
     click.echo(out / "report.html", err=True)
