@@ -35,7 +35,7 @@ class Body:
 
     def name(self, expression: sympy.Expr) -> str:
         if expression.is_Symbol:
-            return self.names.get(expression, expression.name)
+            return expression.name
         if expression.is_number:
             value = float(evaluate(expression, {}))
             return f"({value!r})" if math.isfinite(value) else "math.nan"

@@ -12,6 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from denguecast.kernels.simd import Vector
+
 _DOUBLE = ir.DoubleType()
 _FUSE = ("contract",)
 # Errors are relative down to this size, because an epidemic can regrow from almost nothing.
@@ -62,21 +64,10 @@ def weighted_sum(typing: Any, start: Any, weights: Any, vectors: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         total, weights, vectors = (cgutils.unpack_tuple(builder, value) for value in arguments)
-        lanes = [ir.IntType(32)(i) for i in range(len(total))]
-
-        def pack(scalars: list[Any]) -> Any:
-            packed = ir.VectorType(_DOUBLE, len(lanes))(ir.Undefined)
-            for lane, scalar in zip(lanes, scalars, strict=True):
-                packed = builder.insert_element(packed, scalar, lane)
-            return packed
-
-        total = pack(total)
+        total = Vector.of(builder, total)
         for weight, vector in zip(weights, vectors, strict=True):
-            factors = pack([weight] * len(lanes)), pack(cgutils.unpack_tuple(builder, vector))
-            total = builder.fadd(total, builder.fmul(*factors, flags=_FUSE), flags=_FUSE)
-        return context.make_tuple(
-            builder, start, [builder.extract_element(total, i) for i in lanes]
-        )
+            total += Vector.of(builder, cgutils.unpack_tuple(builder, vector)) * weight
+        return context.make_tuple(builder, start, total.elements())
 
     return start(start, weights, vectors), generate
 
