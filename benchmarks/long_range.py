@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from skill import PANELS, fitted_without, geometric, named_hindcasts, panel_hindcasts
+from skill import PANELS, STRIDES, fitted_without, geometric, named_hindcasts, panel_hindcasts
 
 from denguecast.data.cases import PERIODS_PER_YEAR
 from denguecast.forecasting.export.hubverse import LEVELS
@@ -46,8 +46,6 @@ BANDS = {
         "53-104": (12, 24),
     },
 }
-# With sparser origins, one outbreak that is hit or missed decides a small place's score.
-STRIDES = {"weekly": 3, "monthly": 1}
 FIRST_YEARS, FEWEST_ORIGINS = 3, {"weekly": 28, "monthly": 60}
 DRAWS = 200
 TO_RANKS = between_knots((np.arange(DRAWS) + 0.5) / DRAWS)

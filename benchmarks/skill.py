@@ -37,7 +37,8 @@ from training.postprocessing import fit_postprocessor
 DATA = Path(__file__).parents[2] / "shared/data"
 PANELS = [DATA / "panels", DATA / "more_panels", DATA / "challenges/imdc_states.csv"]
 BEFORE_LATER_YEARS = "2019-12-31"
-# Neighbouring weeks score much alike, and the baseline is refitted at each that is scored.
+# Neighbouring weeks score much alike, and the baseline is refitted at each that is scored. With
+# sparser origins, one outbreak that is hit or missed decides a small place's score.
 STRIDES = {"weekly": 3, "monthly": 1}
 FEWEST_SCORED = 40
 # Series that are never learned from, and their countries.
