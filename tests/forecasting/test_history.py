@@ -8,15 +8,15 @@ from denguecast.forecasting.postprocess.history import History
 
 def weekly(logs, reported):
     zeros = np.zeros(len(logs))
-    return History(52, 7.0 * np.arange(len(logs)), reported, logs, zeros, zeros + 1)
+    return History(52, (7.0 * np.arange(len(logs))).tobytes(), reported, logs, zeros, zeros + 1)
 
 
 @pytest.mark.parametrize("origins", [[0], [69], [3, 4, 5], [0, 9, 33, 64, 69]])
 def test_fading_sums_are_those_of_their_definition(origins):
     rng, memories = np.random.default_rng(0), np.array([2, 30])
     values, reported = rng.standard_normal((70, 3)), rng.random(70) < 0.8
-    sums = weekly(values[:, 0], reported).fading_sums(values, np.array(origins), memories)
-    for origin, found in zip(origins, sums, strict=True):
+    sums = weekly(values[:, 0], reported).fading_sums(values.T, np.array(origins), memories)
+    for origin, found in zip(origins, sums.transpose(1, 2, 0), strict=True):
         for memory, row in zip(memories, found, strict=True):
             terms = [np.exp((t - origin) / memory) * values[t] for t in range(origin + 1)]
             assert row == pytest.approx(reported[: origin + 1] @ np.array(terms))

@@ -7,6 +7,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from types import SimpleNamespace
 
 import cloudpickle
@@ -17,7 +18,7 @@ from distributed import Client, LocalCluster
 from denguecast import InputError, forecast_regions
 from denguecast.workflow.executors import scheduling
 from denguecast.workflow.executors.cluster import cluster_at
-from denguecast.workflow.executors.worker import Outcome
+from denguecast.workflow.executors.worker import Outcome, attempt
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
@@ -82,7 +83,8 @@ def deadly_for_c(cases, saved):
 def failed_on(cluster):
     chunks = ([(SimpleNamespace(region=name), None)] for name in "cabd")
     with cluster_at(cluster.scheduler_address) as pool:
-        return {o.region: bool(o.failure) for o in scheduling.pooled(pool, deadly_for_c, chunks)}
+        outcomes = scheduling.pooled(pool, partial(attempt, deadly_for_c, 1), chunks)
+        return {o.region: bool(o.failure) for o in outcomes}
 
 
 def test_a_region_that_kills_its_worker_fails_alone():

@@ -109,12 +109,14 @@ def protect(path: PathLike) -> None:
     inputs |= {identity: str(each) for each in paths if (identity := _identity(each))}
 
 
-def check_not_input(path: Path) -> None:
+def check_not_input(path: PathLike) -> None:
+    """It does without pathlib, since it is called for each of a country's files."""
     if not (inputs := _inputs.get()):
         return
-    if (name := inputs.get(_identity(path))) and not path.is_dir():
+    if (name := inputs.get(_identity(path))) and not Path(path).is_dir():
         raise InputError(f"Cannot write {path}: it is the input {name}. Give another name.")
-    if TABLE_NAME.search(path.name) and (name := inputs.get(_identity(path.parent))):
+    folder, file_name = os.path.split(path)
+    if TABLE_NAME.search(file_name) and (name := inputs.get(_identity(folder or os.curdir))):
         raise InputError(
             f"Cannot write {path}: every table in {name} is read as input. Choose another folder."
         )
@@ -122,7 +124,7 @@ def check_not_input(path: Path) -> None:
 
 def _identity(path: PathLike) -> tuple[int, int] | None:
     try:
-        status = os.fstat(sys.stdin.fileno()) if path == "-" else Path(path).stat()
+        status = os.fstat(sys.stdin.fileno()) if path == "-" else os.stat(path)  # noqa: PTH116
     except (OSError, ValueError, AttributeError):
         return None
     return (status.st_dev, status.st_ino) if status.st_ino else None

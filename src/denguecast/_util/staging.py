@@ -5,12 +5,15 @@
 
 import os
 import secrets
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from denguecast._util.errors import InputError
 from denguecast._util.files import check_not_input, check_writable
+
+type Remove = Callable[[list[str]], object]
 
 
 def check_folder(folder: Path, names: Iterable[str]) -> None:
@@ -19,7 +22,25 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
         check_writable(folder / name)
 
 
-def replace_files(folder: Path, names: Collection[str], files: Iterable[tuple[str, bytes]]) -> None:
+def _remove(paths: Iterable[str]) -> None:
+    for path in paths:
+        with suppress(OSError):
+            os.unlink(path)
+
+
+@contextmanager
+def removing_meanwhile() -> Iterator[Remove]:
+    """For many calls of `replace_files`. Removing is mostly a wait for the disk."""
+    with ThreadPoolExecutor(1) as thread:
+        yield lambda paths: thread.submit(_remove, paths)
+
+
+def replace_files(
+    folder: Path,
+    names: Collection[str],
+    files: Iterable[tuple[str, bytes]],
+    remove: Remove = _remove,
+) -> None:
     """Write `files`, each a name and its content, under hidden names, and then move them all in.
 
     Those of `names` that are not among them are removed from `folder`; other files there are left.
@@ -31,7 +52,7 @@ def replace_files(folder: Path, names: Collection[str], files: Iterable[tuple[st
                 new[name] = f"{hidden}-new-{name}"
                 with open(new[name], "wb") as file:
                     file.write(content)
-            _swap(folder, earlier, new, hidden)
+            remove(_swap(str(folder), earlier, new, hidden))
         except BaseException:
             _remove(new.values())
             raise
@@ -48,7 +69,7 @@ def _writing_in(folder: Path, names: Collection[str]) -> Iterator[list[str]]:
         if os.path.isdir(folder):
             earlier = [entry for entry in os.scandir(folder) if entry.name in names]
             for entry in earlier:
-                (check_not_input if entry.is_file() else check_writable)(folder / entry.name)
+                (check_not_input if entry.is_file() else check_writable)(entry.path)
             yield sorted(entry.name for entry in earlier)
             return
         check_folder(folder, list(names)[:1])
@@ -65,8 +86,11 @@ def _writing_in(folder: Path, names: Collection[str]) -> Iterator[list[str]]:
         ) from error
 
 
-def _swap(folder: Path, earlier: Sequence[str], new: Mapping[str, str], hidden: str) -> None:
-    """All or none. Old files go out before new ones come in, so even a kill leaves no mix."""
+def _swap(folder: str, earlier: Sequence[str], new: Mapping[str, str], hidden: str) -> list[str]:
+    """All or none. Old files go out before new ones come in, so even a kill leaves no mix.
+
+    It returns the hidden paths of the old ones.
+    """
     old = {name: f"{hidden}-old-{name}" for name in earlier}
     moves = [(os.path.join(folder, name), path) for name, path in old.items()]
     moves += [(path, os.path.join(folder, name)) for name, path in new.items()]
@@ -80,10 +104,4 @@ def _swap(folder: Path, earlier: Sequence[str], new: Mapping[str, str], hidden: 
             if os.path.lexists(target) and not os.path.lexists(source):
                 os.replace(target, source)
         raise
-    _remove(old.values())
-
-
-def _remove(paths: Iterable[str]) -> None:
-    for path in paths:
-        with suppress(OSError):
-            os.unlink(path)
+    return list(old.values())

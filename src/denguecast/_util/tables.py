@@ -3,7 +3,8 @@
 import csv
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -28,18 +29,20 @@ def to_csv(table: pd.DataFrame) -> str:
     return text.getvalue()
 
 
-def rows_to_csv(rows: Sequence[Mapping[str, Any]]) -> str:
-    """The same for rows of plain Python values, all with the same keys."""
+def columns_to_csv(columns: Mapping[str, Any]) -> str:
+    """The same for lists of plain Python values. Any other value is repeated in every row."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_as_text, rows[0]))
-    for row in rows:
-        writer.writerow(["" if _is_nan(cell) else _as_text(cell) for cell in row.values()])
+    writer.writerow(map(_as_text, columns))
+    cells = (map(_cell, c) if isinstance(c, list) else repeat(_cell(c)) for c in columns.values())
+    writer.writerows(zip(*cells, strict=False))
     return text.getvalue()
 
 
-def _is_nan(cell: object) -> bool:
-    return isinstance(cell, float) and math.isnan(cell)
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else value
+    return _as_text(value)
 
 
 def _cells(column: pd.Series) -> np.ndarray:

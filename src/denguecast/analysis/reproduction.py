@@ -85,6 +85,12 @@ class NextGeneration:
 
 
 def next_generation(model: Model) -> NextGeneration:
+    return _of_structure(model.structure)
+
+
+@lru_cache(maxsize=32)
+def _of_structure(model: Model) -> NextGeneration:
+    """Looking it up by the flows themselves would hash them all, for every region."""
     try:
         return _next_generation(tuple(model.states), model.expanded_flows, model.infected)
     except InputError as error:

@@ -1,5 +1,6 @@
 """One place's counts on an unbroken calendar."""
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -68,7 +69,7 @@ class Cases:
             raise InputError(f"The population is {self.population:g}. Give a positive number.")
 
     def __len__(self) -> int:
-        return len(self.dates)
+        return len(self.counts)
 
     def __repr__(self) -> str:
         return short_repr("Cases", f"{self.region}, {self._summary()}")
@@ -106,9 +107,14 @@ class Cases:
             delays=delays,
         )
 
+    def day(self, period: int) -> datetime.date:
+        """The first day of a period."""
+        return self.dates.values[period].astype("M8[D]").item()
+
     def next_dates(self, periods: int) -> pd.DatetimeIndex:
         """The first days of the periods that follow the last one."""
-        return _dates_after(self.dates.values[-1], self.dates.unit, self.frequency, periods)
+        last = self.dates.values[-1:]
+        return _dates_after(last.tobytes(), last.dtype, self.frequency, periods)
 
     def plot(self, **options: Any) -> "Figure":
         return figure_of(self, "forecast.plot_cases", **options)
@@ -166,14 +172,16 @@ def _check_steps(dates: bytes, dtype: np.dtype[Any], frequency: str) -> None:
 
 
 @lru_cache(maxsize=16)
-def _dates_after(last: np.datetime64, unit: str, frequency: str, periods: int) -> pd.DatetimeIndex:
+def _dates_after(
+    day: bytes, dtype: np.dtype[Any], frequency: str, periods: int
+) -> pd.DatetimeIndex:
     """The regions of a country ask for the same dates, which pandas is slow to make."""
-    ahead = np.arange(1, periods + 1)
+    [last], ahead = np.frombuffer(day, dtype), np.arange(1, periods + 1)
     if frequency == "monthly":
         dates = last.astype("M8[M]") + ahead.astype("m8[M]")
     else:
         dates = last + (7 * ahead).astype("m8[D]")
-    return pd.DatetimeIndex(dates.astype(f"M8[{unit}]"))
+    return pd.DatetimeIndex(dates.astype(dtype))
 
 
 def _series(name: str, given: Any, length: int) -> Array:

@@ -21,7 +21,7 @@ def days(number: Ints | int) -> np.ndarray:
 
 def day_numbers(dates: ArrayLike) -> Array:
     """Days since 1970."""
-    stamps = np.asarray(dates)
+    stamps = np.asarray(getattr(dates, "values", dates))
     return _day_numbers(stamps.tobytes(), stamps.dtype)
 
 

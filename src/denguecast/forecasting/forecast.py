@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -89,10 +89,16 @@ class Forecast:
         """As `plot_forecast`."""
         return figure_of(self, "forecast.plot_forecast", lang=lang)
 
-    @property
+    @cached_property
     def trusted(self) -> Array:
         """`completed`, without the counts that are taken for reporting faults."""
         return np.where(self.doubts.is_fault, np.nan, self.completed)
+
+    @property
+    def late_reports(self) -> float:
+        """The cases that were added for reports still to come."""
+        reported = self.cases.counts
+        return 0.0 if self.completed is reported else float(np.nansum(self.completed - reported))
 
     def to_hubverse(self, *, trend: bool = False) -> pd.DataFrame:
         """The quantile table. `trend` adds a row with `p_rise`."""
@@ -311,8 +317,7 @@ def _resumed(cases: Cases, before: Track, track: Track) -> Message:
 
 
 def _about_counts(forecast: Forecast) -> list[Message]:
-    cases = forecast.cases
-    added = np.nansum(forecast.completed - cases.counts)
+    cases, added = forecast.cases, forecast.late_reports
     source = "publisher's nowcast" if "nowcast" in cases.columns else "delays of past reports"
     said = note("Added {:.0f} cases not yet reported, going by the {}.", added, source)
     earlier = [Message(logging.INFO, c.code, str(c)) for c in forecast.doubts.earlier(cases)]

@@ -97,8 +97,7 @@ def _arrays_of(checkpoint: Checkpoint) -> list[Array]:
     """Only the readings that are kept, and only one triangle of their covariances."""
     state, widths = checkpoint
     means, covariances = zip(*(state.beliefs[reading] for reading in state.readings), strict=True)
-    rows, columns = _triangle(len(covariances[0]))
-    triangles = [covariance[rows, :, columns] for covariance in covariances]
+    triangles = [covariance.take(_triangles(*means[0].shape)[0]) for covariance in covariances]
     parts = state.periods, state.reporting, state.scores, means, triangles, *widths
     return [np.asarray(part, float) for part in parts]
 
@@ -106,19 +105,18 @@ def _arrays_of(checkpoint: Checkpoint) -> list[Array]:
 def _checkpoint_of(
     periods: Array, reporting: Array, scores: Array, means: Array, triangles: Array, *widths: Array
 ) -> Checkpoint:
-    beliefs, (groups, size) = [], means[0].shape
-    for mean, triangle in zip(means, triangles, strict=True):
-        covariance, (rows, columns) = np.empty((size, groups, size)), _triangle(size)
-        covariance[rows, :, columns] = covariance[columns, :, rows] = triangle
-        beliefs.append((mean, covariance))
+    beliefs = list(zip(means, triangles.take(_triangles(*means[0].shape)[1], axis=1), strict=True))
     places = accumulate(map(any, reporting.tolist()))
     state = FilterState(int(periods), reporting, tuple(beliefs[n - 1] for n in places), scores)
     return Checkpoint(state, ConformalWidths(*widths))
 
 
 @cache
-def _triangle(size: int) -> tuple[NDArray[np.intp], ...]:
-    return np.tril_indices(size)
+def _triangles(groups: int, size: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where a covariance holds its groups' lower triangles, and where those hold its entries."""
+    places = np.arange(size * groups * size).reshape(size, groups, size)
+    lower, entries = np.unique(np.maximum(places, places.T), return_inverse=True)
+    return lower, entries
 
 
 def _packed(arrays: Sequence[NDArray[Any]], mark: str) -> bytes:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denguecast._util.arrays import Array
+from denguecast._util.lockstep import over_regions
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
 from denguecast.data.weeks import day_numbers
 from denguecast.forecasting.postprocess.conformal import UNTRIED, ConformalWidths, judged_origins
@@ -22,6 +23,7 @@ from denguecast.inference.filter.forward import forward
 from denguecast.inference.filter.innovations import (
     INNOVATIONS,
     Innovations,
+    is_as_led,
     readings_of,
     revised,
 )
@@ -102,16 +104,18 @@ def follow(
 
     def branch(reading: int, weight: float) -> Branch:
         """It sets out from the last count that it takes, just as if the later ones were blank."""
-        tail = revised(innovations[-_REREAD:], reading)
-        taken = np.flatnonzero(np.isfinite(tail["taken"]))
+        tail = innovations[-_REREAD:]
+        if is_as_led(tail, reading) and np.isfinite(tail["taken"][-1]):  # as it mostly is
+            return Branch(
+                weight, passed.state.given(reading), innovations, widths.applied(knots[last])
+            )
+        taken = np.flatnonzero(np.isfinite(revised(tail, reading)["taken"]))
         origin = len(innovations) - len(tail) + taken[-1] if len(taken) else last
         state = _state_after(enkf, periods, counts[: origin + 1], kept)
         state = state.given(readings_of(innovations[origin:], reading)[0])
-        reread, own = innovations, knots[last]
-        if origin < last or tail.tobytes() != innovations[-_REREAD:].tobytes():
-            reread = revised(innovations, reading, _REREAD)[: origin + 1]
-            ahead = filter_forecast_from(enkf, state, periods)
-            own = _knots(cases.frequency, history_of(cases, reread), {origin: ahead})[origin]
+        reread = revised(innovations, reading, _REREAD)[: origin + 1]
+        ahead = filter_forecast_from(enkf, state, periods)
+        own = _knots(cases.frequency, history_of(cases, reread), {origin: ahead})[origin]
         return Branch(weight, state, reread, widths.applied(own))
 
     return track, [
@@ -134,11 +138,20 @@ def _knots(
     knots: dict[int, Array] = {}
     for origins in [*batched(earlier, _ORIGINS_AT_ONCE), (last,)]:
         filtered = stacked(filter_forecasts[t] for t in origins)
-        features = features_of(history, np.array(origins), filtered)
-        knots.update(
-            zip(origins, shipped_postprocessor(frequency).knots(features, filtered), strict=True)
-        )
+        # Other regions have the same last origin, but seldom the same earlier ones.
+        post_process = _post_process_last if origins == (last,) else _post_process
+        knots.update(zip(origins, post_process(frequency, history, origins, filtered), strict=True))
     return knots
+
+
+def _post_process(
+    frequency: str, history: History, origins: tuple[int, ...], filtered: FilterForecast
+) -> Array:
+    features = features_of(history, np.array(origins), filtered)
+    return shipped_postprocessor(frequency).knots(features, filtered)
+
+
+_post_process_last = over_regions(_post_process)
 
 
 def inputs_of(enkf: Filter, cases: Cases, periods: Periods) -> Array:
@@ -159,5 +172,7 @@ def inputs_of(enkf: Filter, cases: Cases, periods: Periods) -> Array:
 def shared_periods(old: Array, new: Array) -> int:
     """How many leading rows two tables of inputs have in common."""
     old, new = old[: len(new)], new[: len(old)]
+    if old.tobytes() == new.tobytes():
+        return len(old)
     differs = np.flatnonzero((old != new) & ~(np.isnan(old) & np.isnan(new)))
     return int(differs[0]) // old.shape[1] if len(differs) else len(old)

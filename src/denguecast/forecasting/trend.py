@@ -18,7 +18,8 @@ _FIFTHS = ("0-20%", "20-40%", "40-60%", "60-80%", "80-100%")
 def rises(counts: Array) -> NDArray[np.bool_]:
     """Whether the last four rows of `counts` are higher than the up to four before them."""
     whole = np.rint(counts[-2 * TREND_PERIODS :])
-    return whole[-TREND_PERIODS:].mean(axis=0) > whole[:-TREND_PERIODS].mean(axis=0)
+    before, after = whole[:-TREND_PERIODS], whole[-TREND_PERIODS:]
+    return after.sum(axis=0) * len(before) > before.sum(axis=0) * len(after)
 
 
 def rose_after(counts: Array, origins: NDArray[np.intp]) -> Array:

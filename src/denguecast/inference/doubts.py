@@ -1,7 +1,9 @@
 """The counts that a method doubts, as a result stores them and as messages name them."""
 
 from collections import defaultdict
-from typing import TYPE_CHECKING, NamedTuple, Self
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -31,7 +33,8 @@ _SURGE_DOUBT = 0.15
 _RECENT = {"weekly": 6, "monthly": 3}
 
 
-class Doubts(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Doubts:
     """A value per period; the probabilities are NaN where there is no count.
 
     `kind` says what a doubted count most likely is: a faulty reporting state, a `jump` in level, or
@@ -56,48 +59,60 @@ class Doubts(NamedTuple):
             kind[last] = SURGE
         return cls(p_fault, p_level_shift, kind)
 
-    @property
+    @cached_property
+    def doubted(self) -> dict[int, str]:
+        """The kind of each period that has one."""
+        periods = (self.kind != "").nonzero()[0]
+        return dict(zip(periods.tolist(), self.kind[periods].tolist(), strict=True))
+
+    @cached_property
     def is_fault(self) -> NDArray[np.bool_]:
-        return (self.kind != "") & (self.kind != LEVEL_SHIFT) & (self.kind != SURGE)
+        is_fault = np.zeros(len(self.kind), bool)
+        for period, kind in self.doubted.items():
+            is_fault[period] = kind not in (LEVEL_SHIFT, SURGE)
+        return is_fault
 
     def overruled_by(self, emissions: Emissions) -> Self:
         """With the counts that the user distrusts called so."""
-        is_barred = emissions.weight[: len(self.kind), USUAL] == 0
-        kind = self.kind.copy()
-        kind[is_barred & np.isfinite(self.p_fault)] = OVERRULED
-        return self._replace(kind=kind)
+        is_barred = (emissions.weight[: len(self.kind), USUAL] == 0) & np.isfinite(self.p_fault)
+        return (
+            replace(self, kind=np.where(is_barred, OVERRULED, self.kind))
+            if is_barred.any()
+            else self
+        )
 
     def padded(self, periods: int) -> Self:
         """Carried on through periods without a count."""
         more = (0, periods - len(self.kind))
         if not more[1]:
             return self
-        fault, shift = (np.pad(p, more, constant_values=np.nan) for p in self[:2])
+        fault, shift = (
+            np.pad(p, more, constant_values=np.nan) for p in (self.p_fault, self.p_level_shift)
+        )
         return type(self)(fault, shift, np.pad(self.kind, more, constant_values=""))
 
     def to_dataset(self, dates: pd.DatetimeIndex) -> "xr.Dataset":
         import xarray as xr  # a forecast does without it
 
-        columns = self._replace(kind=self.kind.astype(object))._asdict()
+        columns = asdict(replace(self, kind=self.kind.astype(object)))
         return xr.Dataset({n: ("date", values) for n, values in columns.items()}, {"date": dates})
 
     def concerns(self, cases: Cases) -> list[Concern]:
         """Those that still bear on the forecast."""
-        return self._named(cases, slice(self._first_recent(cases), None))
+        return self._named(cases, is_recent=True)
 
     def earlier(self, cases: Cases) -> list[Concern]:
         """The others, which deserve only a note."""
-        return self._named(cases, slice(self._first_recent(cases)))
+        return self._named(cases, is_recent=False)
 
-    def _first_recent(self, cases: Cases) -> int:
-        reported = np.flatnonzero(np.isfinite(self.p_fault))
-        return int(reported[-_RECENT[cases.frequency] :][0])
-
-    def _named(self, cases: Cases, span: slice) -> list[Concern]:
-        is_named, named = self.kind[span] != "", defaultdict(list)
-        days = cases.dates.values[: len(self.kind)][span][is_named].astype("M8[D]")
-        for kind, day in zip(self.kind[span][is_named].tolist(), days.tolist(), strict=True):
-            named[kind].append(str(day))
+    def _named(self, cases: Cases, *, is_recent: bool) -> list[Concern]:
+        if not self.doubted:
+            return []
+        first_recent = np.isfinite(self.p_fault).nonzero()[0][-_RECENT[cases.frequency] :][0]
+        named = defaultdict(list)
+        for period, kind in self.doubted.items():
+            if (period >= first_recent) == is_recent:
+                named[kind].append(cases.day(period).isoformat())
         return [Concern(kind, {"dates": ", ".join(dates)}) for kind, dates in named.items()]
 
 

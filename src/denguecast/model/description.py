@@ -20,7 +20,16 @@ from denguecast.model.prior import Prior
 DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
 MAX_TERMS = 20_000
 EFFORT = "effort"
-_STRUCTURE = ("_uses", "_order", "_expansions", "constants", "rates", "expanded_flows")
+_STRUCTURE = (
+    "structure",
+    "_uses",
+    "_order",
+    "_expansions",
+    "constants",
+    "rates",
+    "expanded_flows",
+    "pools",
+)
 
 type Values = Mapping[str, float | str]
 
@@ -119,6 +128,8 @@ class Model:
             changed.check()
         else:  # numbers in the place of numbers leave the structure as it was
             vars(changed).update({name: getattr(self, name) for name in _STRUCTURE})
+            numbers = {name: evaluate(changed._definitions[name], {}) for name in values}
+            vars(changed)["_numbers"] = self.evaluate(numbers)
             changed._check_values()
         return changed
 
@@ -158,28 +169,37 @@ class Model:
 
     def evaluate(self, given: Mapping[str, Any], library: Any = np) -> dict[str, Any]:
         """Every parameter and state at time 0, with `given` (arrays or tensors) in their place."""
-        values: dict[str, Any] = {TIME.name: np.float64(0)}
+        values = self._numbers | {name: given[name] for name in given if name in self._numbers}
+        return self._evaluated(self.depending_on(given), values, library)
+
+    def _evaluated(
+        self, names: Iterable[str], known: Mapping[str, Any], library: Any
+    ) -> dict[str, Any]:
+        values = {TIME.name: np.float64(0), **known}
         with np.errstate(all="ignore"):
-            for name in self._order:
-                if name in given:
-                    values[name] = given[name]
-                elif name not in self.flows:
+            for name in names:
+                if name not in self.flows:
                     values[name] = evaluate(self._definitions[name], values, library)
         del values[TIME.name]
         return values
 
     @cached_property
+    def _numbers(self) -> dict[str, np.float64]:
+        return self._evaluated(self._order, {}, np)
+
+    @cached_property
     def values(self) -> dict[str, float]:
         """Every parameter and state at time 0, as numbers."""
-        return {name: float(value) for name, value in self.evaluate({}).items()}
+        return {name: float(value) for name, value in self._numbers.items()}
 
-    def depending_on(self, names: Collection[str]) -> list[str]:
+    @cached_property
+    def structure(self) -> "Model":
+        """Shared by copies that differ only in numbers, as a country's regions do. A cache key."""
+        return self
+
+    def depending_on(self, names: Collection[str]) -> tuple[str, ...]:
         """The names whose definitions use any of `names`, each after those that it uses."""
-        reached = set(names)
-        for name in self._order:
-            if self._uses[name] & reached:
-                reached.add(name)
-        return [name for name in self._order if name in reached and name not in names]
+        return _depending_on(self.structure, frozenset(names))
 
     @cached_property
     def constants(self) -> tuple[str, ...]:
@@ -199,6 +219,10 @@ class Model:
     @cached_property
     def expanded_flows(self) -> tuple[Flow, ...]:
         return tuple(replace(flow, rate=self.rates[name]) for name, flow in self.flows.items())
+
+    @cached_property
+    def pools(self) -> list[list[str]]:
+        return pools(self.states, self.flows.values())
 
     @cached_property
     def derivatives(self) -> dict[str, sympy.Expr]:
@@ -255,6 +279,15 @@ def pools(states: Collection[str], flows: Iterable[Flow]) -> list[list[str]]:
             joined = [name for name in states if name in members]
             pool_of.update(dict.fromkeys(joined, joined))
     return [pool for name, pool in pool_of.items() if pool[0] == name]
+
+
+@lru_cache(maxsize=256)
+def _depending_on(model: Model, names: frozenset[str]) -> tuple[str, ...]:
+    reached = set(names)
+    for name in model._order:
+        if model._uses[name] & reached:
+            reached.add(name)
+    return tuple(name for name in model._order if name in reached and name not in names)
 
 
 @lru_cache(maxsize=8192)

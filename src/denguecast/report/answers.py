@@ -8,7 +8,7 @@ import pandas as pd
 
 from denguecast.forecasting.alerts.alert import INTERVAL_LEVELS, Assessment
 from denguecast.forecasting.alerts.levels import about_channel
-from denguecast.forecasting.export.hubverse import quantiles_of
+from denguecast.forecasting.export.hubverse import quantiles_of_sorted
 from denguecast.forecasting.forecast import Forecast
 from denguecast.forecasting.scoring.backtesting import OWN
 from denguecast.model.description import Model
@@ -90,28 +90,28 @@ def summarise(forecast: Forecast, alert: Assessment) -> dict[str, Any]:
     cases, horizon = forecast.cases, len(forecast.dates)
     before, doubts = forecast.trusted[-horizon:], forecast.doubts
     is_known = len(before) == horizon and np.isfinite(before).all()
-    rt, doubted = forecast.reproduction, np.flatnonzero(doubts.kind != "")
-    rt = rt if np.isnan(rt).all() else rt[~np.isnan(rt)]
+    rt = np.sort(forecast.reproduction)
+    rt = rt[: rt.searchsorted(np.nan) or None]  # without the draws that failed, unless all did
     return {
         "total": alert.total.tolist(),
         "previous_total": float(before.sum()) if is_known else None,
-        "Rt": quantiles_of(rt, INTERVAL_LEVELS).tolist(),
+        "Rt": quantiles_of_sorted(rt, INTERVAL_LEVELS).tolist(),
         "p_growth": alert.p_growth,
         "p_rise": forecast.p_rise,
         "doubts": [
             {
-                "date": str(cases.dates.values[t].astype("M8[D]")),
+                "date": cases.day(t).isoformat(),
                 "cases": float(forecast.completed[t]),
-                "kind": str(doubts.kind[t]),
+                "kind": kind,
                 "probability": float(doubts.p_fault[t] + doubts.p_level_shift[t]),
             }
-            for t in doubted
+            for t, kind in doubts.doubted.items()
         ],
         "level": alert.level.code,
         "reason": alert.reason.as_stored(),
         "warnings": [concern.as_stored() for concern in forecast.concerns],
         "incomplete": int(forecast.incomplete),
-        "late_reports": round(np.nansum(forecast.completed - cases.counts)),
+        "late_reports": round(forecast.late_reports),
         "notes": list(cases.notes),
     }
 

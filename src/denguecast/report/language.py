@@ -24,6 +24,17 @@ def catalogue(lang: str) -> dict[str, Any]:
     return tomllib.loads(path.read_text(encoding="utf-8"))
 
 
+@cache
+def _template(lang: str, key: str) -> str:
+    section, _, name = key.partition(".")
+    return catalogue(lang)[section][name]
+
+
+@cache
+def _sentence(lang: str, frequency: str, key: str) -> str:
+    return _template(lang, key).format_map(catalogue(lang)[frequency])
+
+
 class Words:
     """`words("section.key", name=value)` is a sentence. Any may use the frequency's phrases."""
 
@@ -34,8 +45,9 @@ class Words:
         self._marks = str.maketrans({",": self._format["thousands"], ".": self._format["decimal"]})
 
     def __call__(self, key: str, **fields: object) -> str:
-        section, _, name = key.partition(".")
-        return self._catalogue[section][name].format_map(self._catalogue[self.frequency] | fields)
+        if not fields:
+            return _sentence(self.lang, self.frequency, key)
+        return _template(self.lang, key).format_map(self._catalogue[self.frequency] | fields)
 
     def get(self, key: str, default: str, **fields: object) -> str:
         """The sentence, or `default` if the catalogue lacks it or needs other fields."""
@@ -66,8 +78,10 @@ class Words:
     def number(self, value: float, decimals: int = 0) -> str:
         if not math.isfinite(value):
             return _NO_VALUE
+        if not decimals and 0 <= value < 999:  # most are, and these need no marks
+            return str(round(value))
         text = f"{value:z,.{decimals}f}"
-        return text if text.isdigit() else text.translate(self._marks)
+        return text.translate(self._marks)
 
     def rounded(self, value: float, digits: int = 3) -> str:
         """With so many significant digits, and no trailing zeros."""

@@ -92,9 +92,9 @@ class Concern(Sentence):
 
 
 def about_data(cases: Cases) -> list[Concern]:
-    reported = np.flatnonzero(np.isfinite(cases.counts))
+    reported = np.isfinite(cases.counts).nonzero()[0]
     recent = cases.counts[-PERIODS_PER_YEAR[cases.frequency] // 2 :]
-    total, missing = int(np.nansum(cases.counts)), int(np.isnan(recent).sum())
+    total, missing = int(cases.counts[reported].sum()), int(np.count_nonzero(np.isnan(recent)))
     silence = int(len(cases) - 1 - reported[-1])
     concerns = []
     if len(reported) < _FEW_PERIODS:

@@ -13,7 +13,7 @@ from denguecast.analysis.reproduction import next_generation
 from denguecast.data.cases import Cases
 from denguecast.forecasting.forecast import Forecaster, ForecastOptions
 from denguecast.forecasting.long_range.paths import about_season
-from denguecast.model.description import Model, pools
+from denguecast.model.description import Model
 from denguecast.scenarios.final_state import FinalState
 
 _MOST_FACTOR = 8.0
@@ -45,7 +45,7 @@ def nudged(model: Model, states: Array, factor: Array) -> Array:
     names = list(model.states)
     is_infected = np.isin(names, next_generation(model).infected)
     scaled = np.where(is_infected[:, None], factor * states, states)
-    for pool in pools(names, model.flows.values()):
+    for pool in model.pools:
         rows = np.isin(names, pool)
         if (rows & ~is_infected).any():
             before, after = states[rows].sum(axis=0), scaled[rows].sum(axis=0)

@@ -9,7 +9,7 @@ import sympy
 
 from denguecast._util.errors import InputError
 from denguecast.analysis.reproduction import evaluated, next_generation
-from denguecast.model.description import Model, pools
+from denguecast.model.description import Model
 from denguecast.model.expression import evaluate
 
 _MOST_INFECTED = 0.25
@@ -62,7 +62,7 @@ def seeding(
         _MOST_INFECTED * sum(at_start[name] for name in pool) / taken
         if set(pool) - set(share_of)
         else _saturation(model, at_start, share_of)
-        for pool in pools(model.states, model.flows.values())
+        for pool in model.pools
         if (taken := sum(share_of.get(name, 0) for name in pool)) > 0
     )
 

@@ -9,7 +9,6 @@ import datetime
 import json
 from collections.abc import Mapping, Sequence
 from functools import cache
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
+from denguecast._util.lockstep import over_regions
 from denguecast.data.cases import Cases
 from denguecast.statespace.likelihood import log1p_mass
 
@@ -88,35 +88,39 @@ def chain_of(numbers: Mapping[str, Any]) -> ReportingChain:
 
 def emissions_of(cases: Cases, overruled: Overruled, ahead: int = 0) -> Emissions:
     """For the periods of `cases` and `ahead` more. Each row comes from no later count."""
-    counts, frequency = np.append(np.rint(cases.counts), np.full(ahead, np.nan)), cases.frequency
-    exact, weight = np.zeros((len(counts), len(STATES))), np.ones((len(counts), len(STATES)))
-    share, longest = _SHARES[None].repeat(len(counts), axis=0), _LONGEST_GAP[frequency]
-    is_blank = np.isnan(counts)
-    share[:, BACKLOG] = _backlog(np.where(is_blank, 0, counts), longest)
-    lasts = np.where(_run_lengths(_earlier(counts, 1) == 0) < longest, 1, _OUTLASTING)
-    exact[:, UNREPORTED] = lasts * _EXACTLY_ZERO * (counts == 0)
-    weight[:, UNREPORTED] = lasts * (1 - _EXACTLY_ZERO)
-    weight[_keeps_falling(counts), UNREPORTED : PARTIAL + 1] *= _OUTLASTING**2
-    # A large backlog is seldom repaid all at once.
-    weight[:, BACKLOG] = np.minimum(2 / share[:, BACKLOG], 1) ** 4
-    exact[:, REPEATED], weight[:, REPEATED] = _is_repeat(counts), 0
+    counts = np.concatenate([np.rint(cases.counts), [np.nan] * ahead])
+    exact, weight, share = _by_state(counts, _LONGEST_GAP[cases.frequency])
     if any(overruled):
         trusted, distrusted = (periods_holding(cases, days) for days in overruled[:2])
         trusted = np.arange(len(cases)) if overruled.trusts_all else trusted
+        trusted, distrusted = (at[np.isfinite(counts[at])] for at in (trusted, distrusted))
         exact[trusted], weight[trusted, 1:] = 0, 0
         exact[distrusted], weight[distrusted] = np.arange(len(STATES)) == ONE_OFF, 0
-    exact[is_blank], weight[is_blank] = 1, 0
-    exact[is_blank & (_run_lengths(is_blank) <= longest), PARTIAL] = _BLANK_WHEN_SHORT
     nowcast_sd = np.zeros(len(counts))
     if NOWCAST_SD in cases.columns:
         nowcast_sd[: len(cases)] = np.nan_to_num(cases.columns[NOWCAST_SD])
     return Emissions(exact, weight, share, nowcast_sd)
 
 
-def _keeps_falling(counts: Array) -> NDArray[np.bool_]:
-    """Whether the two periods before each both fell steeply. That is no holiday, but a collapse."""
-    fell = np.append([False] * 3, (counts[1:] > 0) & (counts[1:] < _STEEP_FALL * counts[:-1]))
-    return (fell[1:] & fell[:-1])[: len(counts)]
+@over_regions
+def _by_state(counts: Array, longest: int) -> tuple[Array, Array, Array]:
+    """The first three fields of `Emissions`, if no gap in reporting lasts over `longest`."""
+    shape, is_blank = (*counts.shape, len(STATES)), np.isnan(counts)
+    exact, weight = np.zeros(shape), np.ones(shape)
+    share = np.tile(_SHARES, counts.size).reshape(shape)
+    share[..., BACKLOG] = backlog = _backlog(np.where(is_blank, 0, counts), longest)
+    lasts = np.where(_has_held(_earlier(counts == 0), longest), _OUTLASTING, 1)
+    exact[..., UNREPORTED] = lasts * _EXACTLY_ZERO * (counts == 0)
+    weight[..., UNREPORTED] = lasts * (1 - _EXACTLY_ZERO)
+    # Two steep falls in a row are no holiday, but a collapse.
+    fell = (counts > 0) & (counts < _STEEP_FALL * _earlier(counts))
+    weight[_has_held(_earlier(fell), 2), UNREPORTED : PARTIAL + 1] *= _OUTLASTING**2
+    # A large backlog is seldom repaid all at once.
+    weight[..., BACKLOG] = np.square(np.square(np.minimum(2 / backlog, 1)))
+    exact[..., REPEATED], weight[..., REPEATED] = _is_repeat(counts), 0
+    exact[is_blank], weight[is_blank] = 1, 0
+    exact[is_blank & ~_has_held(is_blank, longest + 1), PARTIAL] = _BLANK_WHEN_SHORT
+    return exact, weight, share
 
 
 def periods_holding(cases: Cases, days: Sequence[datetime.date]) -> NDArray[np.intp]:
@@ -127,29 +131,31 @@ def periods_holding(cases: Cases, days: Sequence[datetime.date]) -> NDArray[np.i
     return places[(places >= 0) & (places < len(cases))]
 
 
-def _run_lengths(holds: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """For how many periods on end it has held, up to and with each."""
-    periods = np.arange(1, len(holds) + 1)
-    return periods - np.maximum.accumulate(np.where(holds, 0, periods))
+def _has_held(holds: NDArray[np.bool_], periods: int) -> NDArray[np.bool_]:
+    """Whether it has held for so many periods on end, up to and with each."""
+    return holds & _earlier(_has_held(holds, periods - 1)) if periods > 1 else holds
 
 
-def _earlier(values: Array, lag: int) -> Array:
-    """NaN before the first."""
-    return np.concatenate([[np.nan] * lag, values])[: len(values)]
+def _earlier(values: NDArray[Any]) -> NDArray[Any]:
+    """Those of the period before. Before the first they are 0, or false."""
+    before = np.zeros_like(values)
+    before[..., 1:] = values[..., :-1]
+    return before
 
 
 def _is_repeat(counts: Array) -> NDArray[np.bool_]:
     """A series that has been constant from its start repeats no row."""
-    same = _run_lengths((counts == _earlier(counts, 1)) & (counts > 0))
-    return (same > 0) & (same <= _LONGEST_REPEAT) & (same < np.arange(len(counts)))
+    is_same = (counts == _earlier(counts)) & (counts > 0)
+    has_varied = np.logical_or.accumulate(counts != counts[..., :1], axis=-1)
+    return is_same & has_varied & ~_has_held(is_same, _LONGEST_REPEAT + 1)
 
 
 def _backlog(counts: Array, longest: int) -> Array:
     """How many periods' cases each count holds, if it repays the longest shortfall before it."""
-    size, (highest, total) = np.zeros(len(counts)), np.zeros((2, len(counts)))
-    earlier = [_earlier(counts, lag) for lag in range(1, longest + 2)]
-    for length, (short, before) in enumerate(pairwise(earlier), 1):
-        highest, total = np.maximum(highest, short), total + short
+    size, highest, total = np.zeros((3, *counts.shape))
+    before = _earlier(counts)
+    for length in range(1, longest + 1):
+        highest, total, before = np.maximum(highest, before), total + before, _earlier(before)
         is_short = highest < _SHORTFALL * before
         size[is_short] = 1 + length - total[is_short] / before[is_short]
     return np.maximum(size, _LEAST_BACKLOG)

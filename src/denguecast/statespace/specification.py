@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -92,7 +92,7 @@ def specify(cases: Cases, assumptions: Assumptions | None = None) -> Statistical
     centre = model.values[transmission] if transmission in values else typical[transmission]
     if centre <= 0:
         raise InputError(f"{transmission} must be above 0 to be fitted. Set it higher.")
-    observed = _observed(model, assumptions.observe)
+    observed = _observed(model.structure, assumptions.observe)
     duration = days / DAYS_PER_UNIT[model.time_unit]
     counted = observed[0].expression, duration if observed[0].is_flow else 1.0
     return StatisticalModel(
@@ -105,7 +105,7 @@ def specify(cases: Cases, assumptions: Assumptions | None = None) -> Statistical
         likelihood=assumptions.likelihood,
         priors=priors,
         fixed=fixed,
-        seeding=cache(partial(seeding, model, *counted, typical)) if is_seeded else None,
+        seeding=partial(seeding, model, *counted, typical) if is_seeded else None,
         reporting_chain=default_chain(),
         overruled=_overruled(assumptions),
     )
@@ -182,6 +182,7 @@ def _transmission(model: Model) -> str:
     return name
 
 
+@lru_cache(maxsize=32)
 def _observed(model: Model, second: str | None) -> tuple[Observed, ...]:
     if "cases" not in model.observed:
         meaning = "the flow or state that the cases count"

@@ -12,7 +12,7 @@ outbreak may have begun or ended, so transmission jumps with them, as `transmiss
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ from denguecast.statespace.priors import SEASONS, AnyPrior
 from denguecast.statespace.reporting import Overruled, ReportingChain
 
 JUMP_SHARE, JUMP_SD = 0.3, 0.7
+
+_system_of = lru_cache(maxsize=32)(System.of)
 
 
 def transmission_jumps(shifts: Array) -> tuple[Array, Array]:
@@ -58,7 +60,7 @@ class Observed:
 class StatisticalModel:
     """`priors` has every unknown; `fixed` has a reporting rate that the user has set.
 
-    `seeding` is computed when it is first called, since a filter that resumes never needs it.
+    `seeding` is called only for what is `seeded`, since a filter that resumes never needs it.
     """
 
     model: Model
@@ -73,6 +75,11 @@ class StatisticalModel:
     seeding: Callable[[], Seeding] | None
     reporting_chain: ReportingChain
     overruled: Overruled
+
+    @cached_property
+    def seeded(self) -> Seeding:
+        assert self.seeding
+        return self.seeding()
 
     @cached_property
     def coefficients(self) -> tuple[str, ...]:
@@ -95,12 +102,12 @@ class StatisticalModel:
         return self._given.union(self.derived)
 
     def system(self, steered: bool = False) -> System:
-        flows = [o.expression for o in self.observed if o.is_flow] or [sympy.S.One]
+        flows = tuple(o.expression for o in self.observed if o.is_flow) or (sympy.S.One,)
         beta = sympy.Symbol(self.transmission)
         if steered:
             system = System.of(self.model, [*flows, beta], self.transmission)
             return system.differentiable_in(self.varying.difference(self.model.covariates))
-        return System.of(self.model, flows)
+        return _system_of(self.model.structure, flows)
 
     def periods(self, cases: Cases, ahead: int = 0) -> Periods:
         return periods_of(cases, self.model, self.covariates, ahead, self.overruled)
@@ -126,7 +133,7 @@ class StatisticalModel:
         given = self.model_values(unknowns)
         if self.seeding:
             rho = self.reporting(self.observed[0], unknowns)
-            given |= self.seeding().infected(unknowns["initial_cases"] / rho)
+            given |= self.seeded.infected(unknowns["initial_cases"] / rho)
         values = self.model.evaluate(given, library)
         return [values[name] for name in self.model.states]
 

@@ -92,11 +92,10 @@ class Assessment(NamedTuple):
         table = pd.DataFrame(self.columns)
         return Alert(self.region, self.level, self.reason, self.p_growth, table, self.concerns)
 
-    def to_rows(self) -> list[dict[str, Any]]:
-        """Those of `Alert.to_frame`."""
+    def to_columns(self) -> dict[str, Any]:
+        """Those of `Alert.to_frame`, as lists or as single values."""
         columns = self.columns | {"date": self.columns["date"].astype("M8[D]")}
-        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        return [_with_place(self, dict(zip(columns, row, strict=True))) for row in rows]
+        return _with_place(self, {name: column.tolist() for name, column in columns.items()})
 
 
 def alerts(

@@ -3,6 +3,7 @@
 import statistics
 from collections.abc import Collection
 from functools import lru_cache
+from itertools import compress
 from numbers import Integral
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from scipy.special import stdtrit
 
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
+from denguecast._util.lockstep import over_regions
 from denguecast._util.messages import Noted, logged, note, warning
 from denguecast.data.arrays import Ints
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
@@ -95,31 +97,45 @@ def limits(
     """The channel from period `start` until `ahead` after the last, from the `trusted` counts."""
     check_years(epidemic_years)
     dates = np.concatenate([day_numbers(cases.dates), day_numbers(cases.next_dates(ahead))])
-    first_year, rows, slots = _calendar(dates.tobytes(), cases.frequency)
-    # A row per year, and a last one that stays empty. Week 53 has no column: it is judged as 52.
-    by_year = np.full((rows[-1] + 2, 53), np.nan)
-    by_year[rows[: len(cases)], slots[: len(cases)]] = trusted
-    by_year = by_year[:, : PERIODS_PER_YEAR[cases.frequency]]
-    rows, slots = rows[start:], np.minimum(slots[start:], by_year.shape[1] - 1)
+    years = None if epidemic_years is None else frozenset(epidemic_years)
+    population = np.array([cases.population or np.nan])
+    return _limits(trusted, population, dates.tobytes(), cases.frequency, start, years)
 
-    means = _yearly_means(by_year)
-    earlier = np.full((MOST_YEARS, len(by_year)), -1)
-    for row in range(rows[0], rows[-1] + 1):
-        ordinary = _ordinary_years(means, row, first_year, epidemic_years)
-        earlier[: len(ordinary), row] = ordinary
+
+@over_regions
+def _limits(
+    trusted: Array,
+    population: Array,
+    dates: bytes,
+    frequency: str,
+    start: int,
+    epidemic_years: Collection[int] | None,
+) -> Limits:
+    (regions, periods), (first_year, rows, slots) = trusted.shape, _calendar(dates, frequency)
+    # A row per year, and a last one that stays empty. Week 53 has no column: it is judged as 52.
+    by_year = np.full((regions, rows[-1] + 2, 53), np.nan)
+    by_year[:, rows[:periods], slots[:periods]] = trusted
+    by_year = by_year[..., : PERIODS_PER_YEAR[frequency]]
+    rows, slots = rows[start:], np.minimum(slots[start:], by_year.shape[-1] - 1)
+
+    earlier = np.full((MOST_YEARS, regions, rows[-1] + 1), -1)
+    for region, means in enumerate(_yearly_means(by_year)):
+        for row in range(rows[0], rows[-1] + 1):
+            ordinary = _ordinary_years(means, row, first_year, epidemic_years)
+            earlier[: len(ordinary), region, row] = ordinary
     # Without a population the counts stand in for the rates, as in the epiCo package.
-    per_case = 100_000 / cases.population if cases.population else 1.0
-    logs = np.log1p(per_case * by_year[earlier[:, rows], slots])
+    per_case = np.where(np.isnan(population), 1, 100_000 / population)
+    logs = np.log1p(per_case * by_year[np.arange(regions)[:, None], earlier.take(rows, -1), slots])
 
     is_known = np.isfinite(logs)
     used = is_known.sum(axis=0)
     n = np.where(used >= FEWEST_YEARS, used, np.nan)
-    mean = logs.sum(axis=0, where=is_known) / n
-    error = np.sqrt(((logs - mean) ** 2).sum(axis=0, where=is_known) / (n - 1) / n)
+    mean = np.where(is_known, logs, 0).sum(axis=0) / n
+    error = np.sqrt(np.where(is_known, (logs - mean) ** 2, 0).sum(axis=0) / (n - 1) / n)
     half = _STUDENT[used] * error
     band = np.expm1([mean - half, mean, mean + half]) / per_case
     # Rounded, so that a count that was the same every year is not above itself.
-    lower, centre, upper = np.clip(band, 0, cases.population).round(9)
+    lower, centre, upper = band.clip(0, np.where(population > 0, population, np.inf)).round(9)
     return Limits(lower, centre, upper, np.maximum(upper, LOWEST_THRESHOLD), used)
 
 
@@ -146,11 +162,12 @@ def _calendar(dates: bytes, frequency: str) -> tuple[int, Ints, Ints]:
     return int(years[0]), years - years[0], slots
 
 
-def _yearly_means(by_year: Array) -> dict[int, float]:
-    """Of the rows that have a count."""
-    is_known = np.isfinite(by_year)
-    totals, periods = by_year.sum(axis=1, where=is_known).tolist(), is_known.sum(axis=1).tolist()
-    return {row: totals[row] / n for row, n in enumerate(periods) if n}
+def _yearly_means(by_year: Array) -> list[dict[int, float]]:
+    """For each region, of the rows that have a count."""
+    means = np.nansum(by_year, axis=-1) / np.isfinite(by_year).sum(axis=-1).clip(1)
+    has_count = np.isfinite(by_year).any(axis=-1)
+    pairs = zip(means.tolist(), has_count.tolist(), strict=True)
+    return [dict(compress(enumerate(own), counted)) for own, counted in pairs]
 
 
 def _ordinary_years(

@@ -4,7 +4,7 @@ import numpy as np
 
 from denguecast._util.arrays import Array
 from denguecast.data.weeks import YEAR_DAYS
-from denguecast.forecasting.postprocess.history import History, Origins
+from denguecast.forecasting.postprocess.history import History, Origins, shifted
 
 _LAGS = np.array([1, 2, 3, 4, 6, 8])
 _PENALTY = 4.0
@@ -12,30 +12,34 @@ _PENALTY = 4.0
 
 def expected_changes(history: History, origins: Origins, leads: int) -> Array:
     """In log1p of the count, by origin and lead. Each origin's fit knows nothing after it."""
-    logs, design = history.logs, _predictors(history)
-    # Row t is of the origin `leads` before t, whose outcomes are all known at t.
-    then, size = np.maximum(np.arange(len(logs)) - leads, 0), len(design)
-    outcomes = logs.take(then + np.arange(1, leads + 1)[:, None], mode="clip") - logs[then]
-    rows = np.concatenate([design.take(then, axis=1), outcomes]).T
-    # Small counts are noisier.
-    precision = (then > 0) * history.reported / (0.3 + 6 * np.exp(-logs[then]))
-    moments = _products_until(origins, rows[:, :size] * precision[:, None], rows)
-    squares, products = moments[..., :size] + _PENALTY * np.eye(size), moments[..., size:]
-    return (np.linalg.solve(squares, design.T[origins, :, None]).mT @ products)[:, 0]
+    logs = history.logs
+    predictors = _predictors(history)
+    outcomes = shifted(logs, -np.arange(1, leads + 1)) - logs[..., None, :]
+    # A period counts once all its outcomes are known, and small counts are noisier.
+    precision = shifted(history.reported, np.array([-leads])) / (
+        0.3 + 6 * np.exp(-logs[..., None, :])
+    )
+    precision[..., 0] = 0
+    weighted, ends = predictors * precision, np.maximum(origins - leads, 0)
+    squares = _products_until(ends, weighted, predictors) + _PENALTY * np.eye(weighted.shape[-2])
+    now = predictors.take(origins, axis=-1).mT[..., None]
+    return (np.linalg.solve(squares, now).mT @ _products_until(ends, weighted, outcomes))[..., 0, :]
 
 
 def _predictors(history: History) -> Array:
-    """A row each: a constant, the level, its latest changes and two harmonics of the year."""
-    logs, periods = history.logs, np.arange(len(history.logs))
-    angle = 2 * np.pi / YEAR_DAYS * history.days
-    cos, sin, level = np.cos(angle), np.sin(angle), logs - logs.cumsum() / (periods + 1)
-    changes = logs - logs.take(periods - _LAGS[:, None], mode="clip")
-    return np.array([np.ones(len(logs)), level, *changes, cos, sin, cos**2 - sin**2, 2 * cos * sin])
+    """A row each: the level, its latest changes, a constant and two harmonics of the year."""
+    logs, angle = history.logs[..., None, :], 2 * np.pi / YEAR_DAYS * history.days
+    level = logs - logs.cumsum(axis=-1) / np.arange(1, len(angle) + 1)
+    cos, sin = np.cos(angle), np.sin(angle)
+    season = np.array([np.ones(len(angle)), cos, sin, cos**2 - sin**2, 2 * cos * sin])
+    season = np.broadcast_to(season, (*logs.shape[:-2], *season.shape))
+    return np.concatenate([level, logs - shifted(history.logs, _LAGS), season], axis=-2)
 
 
-def _products_until(origins: Origins, left: Array, right: Array) -> Array:
-    """`left.T @ right` over the rows up to each of the `origins`, which are in order."""
-    first, stop = origins[0], origins[-1] + 1
-    products = np.einsum("ti,tj->tij", left[first:stop], right[first:stop], order="C")
-    products[0] += left[:first].T @ right[:first]
-    return products.cumsum(axis=0, out=products)[origins - first]
+def _products_until(ends: Origins, left: Array, right: Array) -> Array:
+    """`left @ right.T` over the periods up to each of the `ends`, which are in order."""
+    first, stop = ends[0] + 1, ends[-1] + 1
+    earliest = left[..., :first] @ right[..., :first].mT
+    later = np.einsum("...it,...jt->...tij", left[..., first:stop], right[..., first:stop])
+    products = np.concatenate([earliest[..., None, :, :], later], axis=-3)
+    return products.cumsum(axis=-3).take(ends - ends[0], axis=-3)

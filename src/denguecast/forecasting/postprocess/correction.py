@@ -42,6 +42,6 @@ def between_scores(scores: Array) -> Array:
     return picks[:, left] * (1 - along) + picks[:, left + 1] * along
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=256)
 def _interpolation(draws: int) -> Array:
     return between_knots((np.arange(draws) + 0.5) / draws)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denguecast._util.arrays import Array
-from denguecast.inference.filter.sigma_points import cholesky, exact_scores
+from denguecast.inference.filter.sigma_points import exact_scores, scatter
 from denguecast.inference.filter.steps import Filter, FilterState
 from denguecast.statespace.periods import Periods
 
@@ -42,12 +42,14 @@ def stacked(filter_forecasts: Iterable[FilterForecast]) -> FilterForecast:
 def filter_forecast_from(enkf: Filter, state: FilterState, periods: Periods) -> FilterForecast:
     """From a few members without sampling error, so that no seed moves a quantile."""
     (mean, covariance), size = state.likeliest, enkf.coordinates.size
-    scores = exact_scores(size + LEADS, 2 * (size + LEADS))
-    rows = (enkf.weights @ mean)[:, None] + cholesky(covariance[:, 0]) @ scores[LEADS:]
-    members = enkf.members_at(rows, state.scores[:, :1].repeat(rows.shape[1], axis=1))
+    count = 2 * (size + LEADS)
+    scores = exact_scores(size + LEADS, count)
+    rows = scatter(enkf.weights[None] @ mean, covariance, np.array([0, count]), scores[LEADS:])
+    members = enkf.members_at(rows, state.scores[:, :1].repeat(count, axis=1))
     _, expected = enkf.dynamics.run(
         members, periods.foreseen(state.periods, LEADS), 0, scores[:LEADS]
     )
     logs = np.log(np.fmin(expected[:1], enkf.statistical.population))
-    noise = np.full((1, LEADS), members.unknowns["observation_sd"][0])
-    return FilterForecast(logs.mean(axis=-1), logs.std(axis=-1), noise)
+    centre = logs.sum(axis=-1) / count
+    spread = np.sqrt(np.square(logs - centre[..., None]).sum(axis=-1) / count)
+    return FilterForecast(centre, spread, members.unknowns["observation_sd"][None, :LEADS])

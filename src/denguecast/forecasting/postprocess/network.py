@@ -58,8 +58,8 @@ class Ensemble(NamedTuple):
     def outputs(self, inputs: Array) -> Array:
         """The members' mean. Their direct paths are linear, so they are averaged beforehand."""
         members, standard = self.members, (inputs - self.mean) / self.sd
-        total = _through_layers(members, standard).sum(0) + standard @ members.direct.sum(0)
-        return total / len(members.direct)
+        by_member = _through_layers(members, standard[..., None, :, :])
+        return (by_member.sum(axis=-3) + standard @ members.direct.sum(0)) / len(members.direct)
 
 
 class PostProcessor(NamedTuple):
@@ -70,7 +70,7 @@ class PostProcessor(NamedTuple):
         scores = knot_scores(self.ensemble.outputs(features.inputs))
         scale = filtered.scale
         knots = filtered.logs[..., None] + scale[..., None] * scores
-        hedge = _hedge(knots[:, :HORIZON, MIDDLE], features)
+        hedge = _hedge(knots[..., :HORIZON, MIDDLE], features)
         knots += hedge.clip(-_MOST_HEDGE * scale, _MOST_HEDGE * scale)[..., None]
         excess = knots - features.record[..., None]
         is_above = excess > 0
@@ -81,7 +81,7 @@ class PostProcessor(NamedTuple):
 def _hedge(medians: Array, features: Features) -> Array:
     """A step towards the place's own regression, in case it is unlike all those learned from."""
     share = _HEDGE * np.minimum(features.years / _HEDGE_YEARS, 1) * np.clip(medians, 0, 1)
-    return (share * (features.regressed - medians)).take(np.arange(LEADS), axis=1, mode="clip")
+    return (share * (features.regressed - medians)).take(np.arange(LEADS), axis=-1, mode="clip")
 
 
 def forward(network: Network, inputs: Any) -> Any:
@@ -97,9 +97,9 @@ def _through_layers(network: Network, inputs: Any) -> Any:
 
 def knot_scores(outputs: Any) -> Any:
     """Quantiles by origin, lead and knot. Outputs of zero give the standard normal's."""
-    xp, outputs = outputs.__array_namespace__(), outputs.reshape(-1, len(KNOTS))
+    xp, outputs = outputs.__array_namespace__(), outputs.reshape(*outputs.shape[:-1], LEADS, -1)
     steps = xp.where(_SIDE == 0, outputs, xp.exp(xp.minimum(outputs, _MOST_LOG_GAP)))
-    return (steps @ _STACKING).reshape(-1, LEADS, len(KNOTS))
+    return steps @ _STACKING
 
 
 def weights_file(frequency: str, package: Path = PACKAGE) -> Path:

@@ -5,7 +5,7 @@ from dateutil.easter import easter
 
 from denguecast._util.arrays import Array
 from denguecast.data.weeks import YEAR_DAYS
-from denguecast.forecasting.postprocess.history import History, Origins
+from denguecast.forecasting.postprocess.history import History, Origins, at
 
 _YEARS = np.arange(1, 11)
 _FADING = 0.88**_YEARS
@@ -21,32 +21,31 @@ _FEASTS = (-3, -48)
 
 def past_years(history: History, origins: Origins, level: Array, unit: Array) -> list[Array]:
     """The smooth course and the short dips of earlier years, apart; changes are in `unit`s."""
-    is_weekly = history.per_year > 12
-    smooth = _centred_mean(history.logs, 2 if is_weekly else 0)
-    dips = (history.logs - (smooth if is_weekly else _centred_mean(smooth, 1))) * history.reported
+    is_weekly, logs = history.per_year > 12, history.logs
     then, weights = _same_period(history, history.days[origins, None] - YEAR_DAYS * _YEARS)
-    levels = smooth[then]
-    moves = _at(smooth, then, _OFFSETS) - levels[..., None]
-    coming = _at(smooth, then, _SEASON_LEADS[history.per_year])
-    yearly = _centred_mean(history.logs, history.per_year // 2)[then]
+    reach = 2 if is_weekly else 0
+    levels = _centred_mean(logs, then, reach)
+    moves = _centred_mean(logs, then[..., None] + _OFFSETS, reach) - levels[..., None]
+    coming = _centred_mean(logs, then[..., None] + _SEASON_LEADS[history.per_year], reach)
+    yearly = _centred_mean(logs, then, history.per_year // 2)
     # A year of zeros says little about the course of a season.
     telling = weights * (0.1 - np.expm1(-np.maximum(levels, 0) / 2))
     usual, chosen = _mean(moves, telling, 0.4), moves[..., _SECOND_AND_FOURTH]
     return [
         usual / unit,
         _mean(np.tanh(2 * chosen / unit[..., None]), telling, 0.4),
-        chosen[:, 0] * telling[:, :1] / unit,
-        np.sqrt(_mean((chosen - usual[:, None, _SECOND_AND_FOURTH]) ** 2, telling, 0.01)) / unit,
-        _mean((history.logs[origins, None] - levels)[..., None], telling, 0.2),
-        np.log1p(telling.sum(axis=1, keepdims=True)),
-        3 * _mean(_at(dips, then, _AROUND), telling, 1.0) / unit,
+        chosen[..., 0, :] * telling[..., :1] / unit,
+        np.sqrt(_mean((chosen - usual[..., None, _SECOND_AND_FOURTH]) ** 2, telling, 0.01)) / unit,
+        _mean((at(logs, origins[:, None]) - levels)[..., None], telling, 0.2),
+        np.log1p(telling.sum(axis=-1, keepdims=True)),
+        3 * _mean(_dips(history, then[..., None] + _AROUND), telling, 1.0) / unit,
         _mean(coming - yearly[..., None], weights, 0.3),
         _mean(coming[..., _SECOND_AND_FOURTH] - level[..., None], weights, 0.3),
-        *(_holidays(history, origins, dips, unit) if is_weekly else ()),
+        *(_holidays(history, origins, unit) if is_weekly else ()),
     ]
 
 
-def _holidays(history: History, origins: Origins, dips: Array, unit: Array) -> list[Array]:
+def _holidays(history: History, origins: Origins, unit: Array) -> list[Array]:
     """Where the New Year and Holy Week fall around the origin, and the place's dips at feasts."""
     middles = history.days[origins, None] + 3 + 7 * _AROUND[1:]
     from_new_year = (middles + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2
@@ -58,7 +57,7 @@ def _holidays(history: History, origins: Origins, dips: Array, unit: Array) -> l
             earlier = _EASTERS.take(year - _YEARS, mode="clip") + offset - 3
             then, weights = _same_period(history, earlier)
             weights = weights * (then < origins[:, None] - 2)
-            own += is_now * _mean(dips[then][..., None], weights, 1.0)
+            own = own + is_now * _mean(_dips(history, then[..., None]), weights, 1.0)
     year_end = np.maximum(1 - np.abs(from_new_year + 3) / 10, 0)
     return [3 * own / unit, year_end, at_feast[0]]
 
@@ -67,18 +66,21 @@ def _same_period(history: History, days: Array) -> tuple[Origins, Array]:
     """The periods that begin nearest to `days`, and their weights: 0 where there is no count."""
     half = YEAR_DAYS / history.per_year / 2
     then = np.minimum(np.searchsorted(history.days, days - half), len(history.days) - 1)
-    return then, _FADING * (days >= history.days[0] - half) * history.reported[then]
+    return then, _FADING * (days >= history.days[0] - half) * at(history.reported, then)
 
 
-def _at(values: Array, then: Origins, offsets: Origins) -> Array:
-    return values.take(then[..., None] + offsets, mode="clip")
+def _dips(history: History, periods: Origins) -> Array:
+    """How far each count lies from the mean of those around it."""
+    smooth = _centred_mean(history.logs, periods, 2 if history.per_year > 12 else 1)
+    return (at(history.logs, periods) - smooth) * at(history.reported, periods)
 
 
 def _mean(values: Array, weights: Array, doubt: float) -> Array:
     """Over the years, drawn to zero as if by a further year of weight `doubt`."""
-    return (weights[:, None] @ values)[:, 0] / (weights.sum(axis=1, keepdims=True) + doubt)
+    total = (weights[..., None, :] @ values)[..., 0, :]
+    return total / (weights.sum(axis=-1, keepdims=True) + doubt)
 
 
-def _centred_mean(values: Array, reach: int) -> Array:
-    padded = values.take(np.arange(-reach, len(values) + reach), mode="clip")
-    return np.convolve(padded, np.full(2 * reach + 1, 1 / (2 * reach + 1)), "valid")
+def _centred_mean(values: Array, periods: Origins, reach: int) -> Array:
+    around = periods.clip(0, values.shape[-1] - 1)[..., None] + np.arange(-reach, reach + 1)
+    return np.einsum("...i->...", at(values, around)) / (2 * reach + 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from denguecast._util.arrays import Array
 from denguecast.forecasting.postprocess.correction import to_counts
-from denguecast.forecasting.postprocess.history import delayed
+from denguecast.forecasting.postprocess.history import at
 from denguecast.forecasting.together.panel import Panel, at_scores
 
 # The errors are taken to have this correlation at first: a prior worth so many years of data.
@@ -43,7 +43,7 @@ def _foreseen(errors: Array, lags: int) -> Array:
     For some weeks the filter lags behind an epidemic in all regions at once. The post-processing
     makes up for that, so it is no error that their forecasts share.
     """
-    earlier = np.reshape([delayed(errors, 1 + lag) for lag in range(lags)], (lags, len(errors)))
+    earlier = at(errors, np.arange(len(errors)) - np.arange(1, lags + 1)[:, None])
     return np.linalg.solve(earlier @ earlier.T + np.eye(lags), earlier @ errors) @ earlier
 
 

@@ -14,7 +14,6 @@ import numpy as np
 from denguecast._util.arrays import Array
 from denguecast.analysis.reproduction import next_generation
 from denguecast.inference.filter.transforms import KNOTS, amounts, interpolate, store
-from denguecast.model.description import pools
 from denguecast.statespace.priors import AnyPrior
 from denguecast.statespace.statistical_model import JUMP_SHARE, StatisticalModel
 
@@ -24,12 +23,11 @@ class Coordinates:
         model = statistical.model
         names = list(model.states)
         infected = next_generation(model).infected
-        largest = {
-            name: names.index(max(pool, key=lambda n: (n not in infected, model.values[n])))
-            for pool in pools(model.states, model.flows.values())
-            for name in pool
-        }
-        self.reference = np.array([largest[name] for name in names])
+        largest: dict[str, str] = {}
+        for pool in model.pools:
+            lead = max(pool, key=lambda name: (name not in infected, model.values[name]))
+            largest |= dict.fromkeys(pool, lead)
+        self.reference = np.array([names.index(largest[name]) for name in names])
         self.states = slice(0, len(names))
         self.deviation = len(names)
         self.carried = self.deviation + 1 + len(statistical.statics)

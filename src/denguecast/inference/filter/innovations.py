@@ -58,7 +58,16 @@ def revised(
 
 def read_as_led(innovations: Innovations) -> None:
     """Fill in the first five fields from the others."""
-    _read_as(innovations, innovations["pairs"].sum(axis=1).argmax(axis=1))
+    _read_as(innovations, _leading(innovations))
+
+
+def is_as_led(innovations: Innovations, reading: int) -> bool:
+    """Whether the history that ends in `reading` has the one that led in every period."""
+    return readings_of(innovations, reading).tolist() == _leading(innovations).tolist()
+
+
+def _leading(innovations: Innovations) -> NDArray[np.intp]:
+    return innovations["pairs"].sum(axis=1).argmax(axis=1)
 
 
 def _read_as(rows: Innovations, readings: NDArray[np.intp]) -> None:
@@ -71,11 +80,11 @@ def _read_as(rows: Innovations, readings: NDArray[np.intp]) -> None:
 
 def doubts_from(innovations: Innovations) -> Doubts:
     """Each period's, given all the counts."""
-    pairs = innovations["pairs"].astype(float)
+    pairs, cases = innovations["pairs"].astype(float), innovations["cases"]
     trusted, distrusted, shifted = in_hindsight(pairs).T
     # A fault too unlikely to be kept as a reading stays as likely as it seemed at the time.
-    unkept = np.maximum(innovations["fault"] - pairs[:, :, DISTRUSTED].sum(axis=1), 0)
-    blank = 0 * innovations["cases"]
-    fault, shift = np.minimum([distrusted + trusted * unkept, shifted], 1) + blank
-    last = innovations[np.flatnonzero(np.isfinite(blank))[-1]]
-    return Doubts.of(fault, innovations["fault_state"], shift, last["cases"] > last["predicted"])
+    unkept = np.maximum(innovations["fault"] - sum(pairs[:, :, DISTRUSTED].T), 0)
+    fault, shift = np.minimum([distrusted + trusted * unkept, shifted], 1) + 0 * cases
+    last = np.isfinite(cases).nonzero()[0][-1]
+    is_rise = cases[last] > innovations["predicted"][last]
+    return Doubts.of(fault, innovations["fault_state"], shift, is_rise)

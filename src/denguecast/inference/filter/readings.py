@@ -129,8 +129,7 @@ def in_hindsight(pairs: Array) -> Array:
 
 def trace_back(parents: NDArray[np.int8], last: int) -> NDArray[np.intp]:
     """Each period's reading in the history that ends with reading `last`."""
-    is_kept = parents >= 0
-    readings = np.append(is_kept[:-1].argmax(axis=1), last)
-    for t in np.flatnonzero(is_kept[:-1].sum(axis=1) > 1)[::-1]:
-        readings[t] = parents[t + 1, readings[t + 1]]
-    return readings
+    readings = [last]
+    for own in parents[:0:-1].tolist():
+        readings.append(own[readings[-1]])
+    return np.array(readings[::-1])

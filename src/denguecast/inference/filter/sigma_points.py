@@ -46,11 +46,37 @@ def exact_scores(dimensions: int, members: int) -> Array:
     return np.hstack([cosines, -cosines])
 
 
-def cholesky(covariance: Array) -> Array:
-    """The lower factor of a matrix that may be singular, or of each in a stack."""
-    return np.linalg.cholesky(
-        covariance + _JITTER * np.eye(covariance.shape[-1]) * (1 + covariance)
-    )
+@cached_jit
+def cholesky(matrix: Array) -> Array:
+    """In place: the lower triangle of a covariance, which may be singular, becomes its factor."""
+    for i in range(len(matrix)):
+        matrix[i, i] += _JITTER * (1 + matrix[i, i])
+        for j in range(i + 1):
+            entry = matrix[i, j]
+            for k in range(j):
+                entry -= matrix[i, k] * matrix[j, k]
+            matrix[i, j] = math.sqrt(max(abs(entry), _JITTER)) if i == j else entry / matrix[j, j]
+    return matrix
+
+
+@cached_jit
+def scatter(mean: Array, covariance: Array, edges: NDArray[np.intp], scores: Array) -> Array:
+    """Members from standard normal `scores`. The columns between two `edges` are one group's."""
+    members, root = np.empty(scores.shape), np.empty((len(scores), len(scores)))
+    for group in range(len(edges) - 1):
+        for i in range(len(root)):
+            for j in range(i + 1):
+                root[i, j] = covariance[i, group, j]
+        cholesky(root)
+        own = range(np.uint64(edges[group]), np.uint64(edges[group + 1]))  # unsigned, for SIMD
+        for i in range(len(root)):
+            for member in own:
+                members[i, member] = mean[group, i]
+            for j in range(i + 1):
+                loading = root[i, j]
+                for member in own:
+                    members[i, member] += loading * scores[j, member]
+    return members
 
 
 @jitable
@@ -88,10 +114,11 @@ def place(mean: Array, covariance: Array, weights: Array, scores: Array) -> tupl
             for group in range(groups):
                 between = (mean[group, i] - first) * (mean[group, j] - second)
                 entry += weights[group] * (covariance[i, group, j] + between)
-            least = _JITTER * (1 + entry)
-            for k in range(j):
-                entry -= root[i, k] * root[j, k]
-            root[i, j] = loading = math.sqrt(abs(entry) + least) if i == j else entry / root[j, j]
+            root[i, j] = entry
+    cholesky(root)
+    for i in range(read):
+        for j in range(i + 1):
+            loading = root[i, j]
             for point in range(count):
                 points[i, point] += loading * scores[j, point]
     return points, root

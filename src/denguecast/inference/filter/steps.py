@@ -7,7 +7,7 @@ inflation, and on a linear model it is the Kalman filter itself.
 
 import math
 from collections.abc import Callable
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -113,14 +113,9 @@ class Filter(GaussianSumFilter):
 
     def members_from(self, state: FilterState, normal: Array) -> Members:
         """`draw`, from a column of standard normal scores for each member."""
-        (mean, covariance), rows = state.likeliest, np.empty(normal.shape)
-        roots = sigma_points.cholesky(covariance.swapaxes(0, 1))
-        edges = [0, *allotted_ends(self.weights, normal.shape[1])]
-        for root, (start, end) in zip(roots, pairwise(edges), strict=True):
-            np.matmul(root, normal[:, start:end], out=rows[:, start:end])
-        sizes = np.diff(edges)
-        rows += mean.T.repeat(sizes, axis=1)
-        return self.members_at(rows, state.scores.repeat(sizes, axis=1))
+        edges = np.array([0, *allotted_ends(self.weights, normal.shape[1])])
+        rows = sigma_points.scatter(*state.likeliest, edges, np.ascontiguousarray(normal))
+        return self.members_at(rows, state.scores.repeat(edges[1:] - edges[:-1], axis=1))
 
 
 def allotted_ends(weights: Array, draws: int) -> list[int]:

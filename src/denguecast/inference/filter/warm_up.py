@@ -14,6 +14,7 @@ def warm_up() -> None:
     """Last come the loops that a step calls first, so that the two processes meet in the middle."""
     vector, matrix, stack = np.ones(1), np.ones((1, 1)), np.ones((1, 1, 1))
     rows = np.zeros(1, np.intp)
+    sigma_points.scatter(matrix, stack, rows, matrix)
     observation.fault_mass(1.0, 1.0, 1.0, 1.0)
     observation.posterior_moments(0, 1.0, vector, vector, vector)
     sigma_points.condition(matrix, stack, 0, vector, vector)

@@ -56,9 +56,11 @@ def render_overview(
 
 def render_region(situation: Situation) -> str:
     cases, words, plot = situation.cases, situation.words, situation.plot(YEARS_SHOWN)
-    first, last = map(words.period, cases.dates.values[[0, -1]].astype("M8[D]").tolist())
+    first, last = words.period(cases.day(0)), words.period(cases.day(-1))
     doubts = situation.forecast.doubts.earlier(cases)
-    ticks = situation.dates[[0, len(situation.dates) // 2, -1]].tolist()
+    shown = cases.dates.values[-YEARS_SHOWN * situation.year :], situation.alert.columns["date"]
+    dates = np.concatenate(shown)
+    ticks = dates[[0, len(dates) // 2, -1]].astype("M8[D]").tolist()
     population = words.number(cases.population or math.nan)
     return TEMPLATES.get_template("region.html").render(
         words=words,

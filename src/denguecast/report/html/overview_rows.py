@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denguecast.data.cases import PERIODS_PER_YEAR
-from denguecast.forecasting.alerts.alert import YEARS_SHOWN, Assessment
+from denguecast.forecasting.alerts.alert import Assessment
 from denguecast.forecasting.forecast import Forecast
 from denguecast.model.description import Model
 from denguecast.report.answers import (
@@ -41,8 +41,6 @@ class Situation:
         self.forecast, self.alert, self.cases = forecast, alert, forecast.cases
         self.words, self.summary = Words(lang, self.cases.frequency), summarise(forecast, alert)
         self.year = PERIODS_PER_YEAR[self.cases.frequency]
-        shown = self.cases.dates.values[-YEARS_SHOWN * self.year :]
-        self.dates = np.append(shown, forecast.dates.values).astype("M8[D]")
         warnings = [concern.as_stored() for concern in alert.concerns]
         self.evidence = Evidence(self.summary, model, alert.columns["years"].min(), warnings)
         self.first_screen = first_screen(self.evidence, self.words)
@@ -50,7 +48,8 @@ class Situation:
     def plot(self, years: int) -> Plot:
         counts = self.cases.counts[-years * self.year :]
         shown = len(counts) + len(self.forecast.dates)
-        doubted = np.flatnonzero(self.forecast.doubts.kind[-len(counts) :] != "").tolist()
+        first = len(self.cases) - len(counts)
+        doubted = [period - first for period in self.forecast.doubts.doubted if period >= first]
         return plot(counts, self.alert.threshold[-shown:], self.alert.quantiles, doubted)
 
 
@@ -71,7 +70,7 @@ def row_of(situation: Situation) -> Row:
     return Row(
         alert.level.code,
         cases.frequency,
-        cases.dates.values[-1].astype("M8[D]").item(),
+        cases.day(-1),
         [latest, median, rate, alert.p_crossing, growth],
         [*shown, words.chance(alert.p_crossing), words.chance(growth)],
         words.span(low, high),

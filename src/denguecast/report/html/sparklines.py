@@ -3,17 +3,21 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
+from denguecast._util.lockstep import over_regions
 
 # The templates' viewBox. It is stretched to fit, and the text is laid over it in HTML.
 WIDTH, HEIGHT = 1000, 100
 # Formatting a plot's numbers takes longer than all else in it. A line may pass the upper edge.
-_AS_TEXT = {float(height): str(height) for height in range(-HEIGHT, HEIGHT + 1)}
+_HEIGHTS = np.array([str(height) for height in range(-HEIGHT, HEIGHT + 1)], object)
+_GAP = "|"
+
+type Texts = NDArray[np.object_]
 
 
 class Plot(NamedTuple):
@@ -33,29 +37,35 @@ def plot(counts: Array, threshold: Array, quantiles: Array, doubted: Sequence[in
 
     `doubted` are the places of the counts to mark.
     """
-    x = _places(len(threshold))
-    past, ahead = x[: len(counts)], x[len(counts) :]
+    top, lines = _points(counts, threshold, quantiles)
+    cases, limit, low, median, high = (line.tolist() for line in lines)
+    dots = "".join(_line([cases[at]]) for at in doubted)
+    origin = int(_places(len(threshold))[len(counts) - 1])
+    band = _line(low + high[::-1])
+    return Plot(_line(cases), _line(limit), band, _line(median), origin, float(top), dots)
+
+
+@over_regions
+def _points(counts: Array, threshold: Array, quantiles: Array) -> tuple[Array, tuple[Texts, ...]]:
+    """The count at the upper edge, and each line's points."""
     # A threshold from few years can be vast, and would flatten all the rest.
-    highest = max(np.fmax.reduce(counts, initial=2), quantiles[-1].max())
-    top = _round_up(max(highest, min(np.fmax.reduce(threshold, initial=0), 2 * highest)))
-    cases, limit, (low, median, high) = (
-        np.rint(HEIGHT * (1 - values / top)).tolist()
-        for values in (counts, np.minimum(threshold, 2 * top), quantiles)
-    )
-    return Plot(
-        _line(past, cases),
-        _line(x, limit),
-        _line(ahead + ahead[::-1], low + high[::-1]),
-        _line(ahead, median),
-        int(past[-1]),
-        top,
-        "".join(_line([past[at]], [cases[at]]) for at in doubted),
-    )
+    highest = np.fmax.reduce(np.hstack([counts, quantiles[:, -1]]), axis=1, initial=2)
+    highest = np.fmax.reduce(threshold, axis=1, initial=0).clip(highest, 2 * highest)
+    top = np.array([_round_up(value) for value in highest.tolist()])
+    past, ahead = np.split(places := _places(threshold.shape[1]), [counts.shape[1]])
+
+    def points(xs: Texts, values: Array) -> Texts:
+        ys = np.rint(HEIGHT * (1 - np.minimum(values / top[:, None], 2)))
+        texts = xs + _HEIGHTS[np.nan_to_num(ys).astype(int) + HEIGHT]
+        return np.where(np.isnan(ys), _GAP, texts)
+
+    forecast = (points(ahead, row) for row in quantiles.swapaxes(0, 1))
+    return top, (points(past, counts), points(places, threshold), *forecast)
 
 
 @lru_cache(maxsize=16)
-def _places(count: int) -> list[str]:
-    return [f"{round(place * (WIDTH / (count - 1)))} " for place in range(count)]
+def _places(count: int) -> Texts:
+    return np.array([f"{round(place * (WIDTH / (count - 1)))} " for place in range(count)], object)
 
 
 def _round_up(value: float) -> float:
@@ -64,8 +74,7 @@ def _round_up(value: float) -> float:
     return float(next(s * power for s in (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10) if s * power >= value))
 
 
-def _line(xs: Sequence[str], ys: Sequence[float]) -> str:
+def _line(points: Sequence[str]) -> str:
     """A gap breaks the line, and a count between two gaps is a dot."""
-    points = [x + y if y else "" for x, y in zip(xs, map(_AS_TEXT.get, ys), strict=True)]
-    runs = (list(run) for is_known, run in groupby(points, bool) if is_known)
-    return "".join(f"M{run[0]}L{' '.join(run)}" for run in runs)
+    runs = filter(None, map(str.strip, " ".join(points).split(_GAP)))
+    return "".join(f"M{' '.join(run.split(' ', 2)[:2])}L{run}" for run in runs)

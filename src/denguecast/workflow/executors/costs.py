@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 
 class Cost(NamedTuple):
-    """The `seconds` of a period, and what a worker takes."""
+    """The `seconds` of a period, what a worker takes, and how many regions it runs `abreast`."""
 
     seconds: float
     cores: int = 1
     memory: float = 0.5e9
+    abreast: int = 1
 
 
-FORECASTING, SAMPLING = Cost(0.00012), Cost(0.3, cores=4, memory=2e9)
+FORECASTING, SAMPLING = Cost(0.00012, abreast=48), Cost(0.3, cores=4, memory=2e9)
 # A region with a saved state costs about as much as this many periods.
 RESUMED_PERIODS = 100
 MAX_WORKERS = 256

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from itertools import batched
 
 from denguecast._util.errors import InputError
@@ -44,10 +45,11 @@ class Executor:
                 [(cases, saved(cases.region)) for cases in chunk]
                 for chunk in batched(regions, max(int(len(regions) / count), 1))
             )
+            on_chunk = partial(attempt, task, cost.abreast)
             if pool:
-                yield from pooled(pool, task, chunks)
+                yield from pooled(pool, on_chunk, chunks)
             else:
-                yield from (outcome for chunk in chunks for outcome in attempt(task, chunk))
+                yield from (outcome for chunk in chunks for outcome in on_chunk(chunk))
 
     def _pool(self, cost: Cost, periods: int, most: int) -> AbstractContextManager[Pool | None]:
         """None where this process is enough. Both kinds of pool are slow to import."""

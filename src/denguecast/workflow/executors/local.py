@@ -26,6 +26,8 @@ _SECONDS_WORTH_A_PROCESS = 3.0
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     "VECLIB_MAXIMUM_THREADS": "1",
+    # Or glibc hands each region's arrays back to the system, and the next takes them anew.
+    **dict.fromkeys(("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"), str(32 << 20)),
     "TTY_COMPATIBLE": "0",  # no progress bars over the batch's own
 }
 _reserved: list["LocalPool"] = []
@@ -89,6 +91,8 @@ class LocalPool:
 
 def _serve(client: int) -> None:
     """Leave Ctrl-C to the client, and do not outlive it if it is killed."""
+    with suppress(AttributeError, OSError):  # the client comes first, or all would wait for it
+        os.nice(3)
     gc.set_threshold(100_000)  # sweeping often takes a tenth of importing and of compiling
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(psutil.Process(client),), daemon=True).start()

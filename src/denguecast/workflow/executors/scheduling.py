@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import cloudpickle
 
 from denguecast._util.version import __version__
-from denguecast.workflow.executors.worker import Chunk, Outcome, Task, attempt_pickled
+from denguecast.workflow.executors.worker import Chunk, ChunkTask, Outcome, attempt_pickled
 
 logger = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ class Pool(Protocol):
         """Count the `workers` again, and raise if they cannot go on. It is called often."""
 
 
-def pooled(pool: Pool, task: Task, chunks: Iterator[Chunk]) -> Iterator[Outcome]:
+def pooled(pool: Pool, task: ChunkTask, chunks: Iterator[Chunk]) -> Iterator[Outcome]:
     """A death takes other regions with it, so only one that runs alone can be blamed for it."""
     lost: Chunk = []
     for chunk, found in _as_finished(pool, task, chunks):
@@ -46,7 +46,7 @@ def pooled(pool: Pool, task: Task, chunks: Iterator[Chunk]) -> Iterator[Outcome]
 
 
 def _as_finished(
-    pool: Pool, task: Task, chunks: Iterator[Chunk]
+    pool: Pool, task: ChunkTask, chunks: Iterator[Chunk]
 ) -> Iterator[tuple[Chunk, list[Outcome] | None]]:
     """Only a few chunks are under way at once, so that memory stays flat."""
     pending: dict[Pending, Chunk] = {}

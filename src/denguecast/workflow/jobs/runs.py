@@ -3,9 +3,7 @@
 import logging
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
@@ -16,7 +14,7 @@ import pandas as pd
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike
 from denguecast._util.progress import progress
-from denguecast._util.staging import check_folder, replace_files
+from denguecast._util.staging import Remove, check_folder, removing_meanwhile, replace_files
 from denguecast.data.conversion import CasesLike, as_cases
 from denguecast.inference.filter.filtering import check_preset
 from denguecast.inference.mcmc.settings import SamplerSettings
@@ -44,8 +42,6 @@ from denguecast.workflow.storage.tables import as_part, joined
 logger = logging.getLogger(__name__)
 
 _RANKING = "regions.csv"
-# Replacing a file is mostly a wait for the disk, which can last longer than a region's update.
-_FOLDERS_AT_ONCE = 16
 
 
 def run(
@@ -160,17 +156,20 @@ def write_run(
     if batch.state and Path(batch.state).resolve() in taken:
         raise InputError(f"The results would overwrite {batch.state}. Give the state its own name.")
 
-    with _leaving_no_empty(out), batch:
+    with _leaving_no_empty(out), removing_meanwhile() as remove, batch:
         short, full = partial(short_folder, options.lang), partial(full_folder, options)
         found = map_by_choice(batch, check, short, full, _cost(options))
-        written = _write_folders(out, {r: names[r] for r in batch.regions if r in found}, found)
+        written = _write_folders(
+            out, {r: names[r] for r in batch.regions if r in found}, found, remove
+        )
         kept = {region: folder for region, (folder, _) in written.items()}
         ranked = ranking(screening.standing for _, screening in written.values())
         if batch.is_alone:
             logger.info("\n%s\n", *(folder.answers for folder in kept.values()))
         else:
             with progress("Writing the overview"):
-                _write_overview(out, names, kept, ranked, batch.failed, options.lang)
+                files = _overview(names, kept, ranked, batch.failed, options.lang)
+                _write_folder(out, files, remove, [_RANKING])
             log_levels(ranked)
         return batch.finish(kept, ranked)
 
@@ -212,49 +211,47 @@ def _leaving_no_empty(folder: Path) -> Iterator[None]:
 
 
 def _write_folders(
-    out: Path, names: Mapping[str, str], found: Mapping[str, tuple[Folder, Screening]]
+    out: Path,
+    names: Mapping[str, str],
+    found: Mapping[str, tuple[Folder, Screening]],
+    remove: Remove,
 ) -> dict[str, tuple[Folder, Screening]]:
     """What is `found` comes back with only the files that the overview needs."""
-
-    def write(region: str) -> tuple[Folder, Screening]:
-        folder, screening = found[region]
-        _write_folder(out / names[region], folder.files)
-        return folder._replace(files={n: folder.files[n] for n in (FORECAST, ALERTS)}), screening
-
-    written, context = {}, copy_context()
-    bar = progress("Writing the regions' folders", len(names), shown=len(names) > 1)
-    with bar as advance, ThreadPoolExecutor(_FOLDERS_AT_ONCE) as threads:
-        results = threads.map(lambda region: context.copy().run(write, region), names)
-        for region, result in zip(names, results, strict=True):
-            written[region] = result
+    written = {}
+    with progress("Writing the regions' folders", len(names), shown=len(names) > 1) as advance:
+        for region, name in names.items():
+            folder, screening = found[region]
+            _write_folder(out / name, folder.files, remove)
+            tables = {table: folder.files[table] for table in (FORECAST, ALERTS)}
+            written[region] = folder._replace(files=tables), screening
             advance(len(written))
     return written
 
 
-def _write_folder(folder: Path, files: dict[str, bytes], others: Sequence[str] = ()) -> None:
+def _write_folder(
+    folder: Path, files: dict[str, bytes], remove: Remove, others: Sequence[str] = ()
+) -> None:
     """What an earlier run left goes too, so that no old posterior lies beside a new forecast."""
     if (folder / NOTEBOOK).exists():
         from denguecast.report.writing import edited_notebook  # slow to import
 
         files = files | edited_notebook(folder)
-    replace_files(folder, (*FILES, *others), files.items())
+    replace_files(folder, (*FILES, *others), files.items(), remove)
 
 
-def _write_overview(
-    out: Path,
+def _overview(
     names: Mapping[str, str],
     folders: Mapping[str, Folder],
     ranked: pd.DataFrame,
     failed: Mapping[str, str],
     lang: str,
-) -> None:
+) -> dict[str, bytes]:
     rows = {region: folders[region].row for region in ranked["region"]}
     table = ranked.assign(folder=ranked["region"].map(names)).set_index("region")
     table = table.reindex([*rows, *(region for region in failed if region not in rows)])
     table["failure"] = [failed.get(region, "") for region in table.index]
-    files = {
+    return {
         PAGE: render_overview(rows, names, failed, lang).encode(),
         _RANKING: as_part(table.reset_index()),
         **{n: b"".join(joined(f.files[n] for f in folders.values())) for n in (FORECAST, ALERTS)},
     }
-    _write_folder(out, files, [_RANKING])

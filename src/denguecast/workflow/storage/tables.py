@@ -1,5 +1,6 @@
 """Tables that workers write a region at a time, and the client only joins."""
 
+import datetime
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -11,7 +12,7 @@ import pandas as pd
 
 from denguecast._util.files import PathLike, replacing
 from denguecast._util.progress import progress
-from denguecast._util.tables import rows_to_csv, to_csv
+from denguecast._util.tables import columns_to_csv, to_csv
 from denguecast.data.cases import Cases, Frequency
 from denguecast.forecasting.alerts.alert import Assessment
 from denguecast.forecasting.export.hubverse import origins_table, quantiles_of
@@ -28,7 +29,7 @@ def as_part(table: pd.DataFrame, region: str | None = None) -> bytes:
 
 
 def alert_part(assessment: Assessment) -> bytes:
-    return rows_to_csv(assessment.to_rows()).encode()
+    return columns_to_csv(assessment.to_columns()).encode()
 
 
 def quantile_part(forecast: Forecast) -> bytes:
@@ -36,14 +37,18 @@ def quantile_part(forecast: Forecast) -> bytes:
     cases, quantiles = forecast.cases, quantiles_of(forecast.paths)
     if not (_NEEDS_NO_ESCAPE.fullmatch(cases.region) and np.isfinite(quantiles).all()):
         return as_part(forecast.to_hubverse())
-    layout = _quantile_layout(cases.frequency, cases.dates.values[-1], quantiles.shape)
-    return layout.format(*quantiles.ravel().tolist(), region=cases.region).encode()
+    layout = _quantile_layout(cases.frequency, cases.day(-1), quantiles.shape)
+    return cases.region.encode().join(layout) % tuple(quantiles.ravel().tolist())
 
 
 @lru_cache(maxsize=64)
-def _quantile_layout(frequency: Frequency, last: np.datetime64, shape: tuple[int, ...]) -> str:
+def _quantile_layout(
+    frequency: Frequency, last: datetime.date, shape: tuple[int, ...]
+) -> list[bytes]:
+    """The text between the region's names, with a field for each value."""
     blank = Cases(pd.DatetimeIndex([last]), np.zeros(1), frequency, "{region}")
-    return to_csv(origins_table(blank, [0], np.zeros((1, *shape))).assign(value="{}"))
+    table = origins_table(blank, [0], np.zeros((1, *shape))).assign(value="%r")
+    return as_part(table).split(b"{region}")
 
 
 def write_joined(out: PathLike | BinaryIO, parts: Iterable[bytes]) -> None:
