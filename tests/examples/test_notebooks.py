@@ -5,7 +5,7 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from denguecast.report.notebook import Execution
+from denguecast.report.notebook import Kernel
 
 REPORTS = Path(__file__).parents[2] / "reports"
 
@@ -15,7 +15,8 @@ def test_notebook_runs_and_draws_in_a_fresh_clone(path, tmp_path):
     for folder in ("reports", "models"):
         shutil.copytree(REPORTS.parent / folder, tmp_path / "clone" / folder)
     notebook = nbformat.read(path, as_version=4)
-    Execution(notebook, tmp_path / "clone/reports").run()
+    with Kernel(tmp_path / "clone/reports") as kernel:
+        kernel.execute(notebook).result()
     shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
     assert any("image/png" in data for data in shown)
     is_labelled = any("**Simulated data.**" in data.get("text/markdown", "") for data in shown)

@@ -12,7 +12,7 @@ import xarray as xr
 
 import denguecast as dc
 from denguecast.forecasting import state
-from denguecast.report.notebook import Execution
+from denguecast.report.notebook import Kernel
 from denguecast.results.datatree import cases_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -89,7 +89,8 @@ def test_a_run_gets_a_new_report_and_a_scenario(folder, cli):
 
 def test_a_runs_notebook_executes(folder):
     notebook = nbformat.read(folder / "report.ipynb", as_version=4)
-    Execution(notebook, folder).run()
+    with Kernel(folder) as kernel:
+        kernel.execute(notebook).result()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 4
     assert not [output for output in outputs if output.get("name") == "stderr"]

@@ -1,5 +1,6 @@
 """Runs without the MCMC, their figures and their pages."""
 
+import asyncio
 import base64
 import html
 import json
@@ -199,7 +200,7 @@ def test_ctrl_c_while_writing_leaves_the_earlier_run(simulated, copy, monkeypatc
 
 def test_only_an_edited_notebook_is_kept(copy, monkeypatch):
     monkeypatch.setattr(writing, "render_page", lambda *_: "page")
-    monkeypatch.setattr(notebook.Execution, "run", lambda *_: None)
+    monkeypatch.setattr(notebook.Kernel, "_run", lambda _: asyncio.sleep(0))
     for _ in range(2):
         writing.write_report(copy)
     assert not list(copy.glob("*edited*"))
@@ -217,7 +218,7 @@ def test_a_notebook_that_cannot_run_costs_no_results(copy, monkeypatch, caplog):
         raise RuntimeError("Kernel died")
 
     monkeypatch.setattr(writing, "render_page", lambda *_: "page")
-    monkeypatch.setattr(notebook.Execution, "run", no_kernel)
+    monkeypatch.setattr(notebook.Kernel, "_run", no_kernel)
     writing.write_report(copy)
     assert "could not be executed (Kernel died)" in caplog.text
     assert page_of(copy) == "page"

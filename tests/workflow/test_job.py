@@ -21,7 +21,7 @@ import denguecast as dc
 from denguecast.report.folder import FILES, open_run
 from denguecast.report.html.page import render_page
 from denguecast.report.language import Words
-from denguecast.report.notebook import Execution
+from denguecast.report.notebook import Kernel
 from denguecast.results.concerns import Concern
 
 FIGURES = {
@@ -164,7 +164,8 @@ def test_the_notebook_is_executed_and_runs_again_elsewhere(results):
     assert str(results.parent) not in nbformat.writes(notebook)
     moved = results.rename(results.with_name("moved elsewhere"))
     try:
-        Execution(notebook, moved).run()
+        with Kernel(moved) as kernel:
+            kernel.execute(notebook).result()
     finally:
         moved.rename(results)
     assert pictures(notebook) == 4

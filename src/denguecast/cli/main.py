@@ -86,5 +86,5 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-    gc.set_threshold(100_000)  # sweeping often takes a tenth of importing and of compiling
+    gc.set_threshold(100_000, 50)  # sweeping often takes a tenth of importing and of compiling
     atexit.register(gc.freeze)  # or Python spends half a second sweeping the libraries as it exits

@@ -33,19 +33,23 @@ def module_name(system: System) -> str:
     return f"denguecast_kernels_{digest[:24]}"
 
 
-def load_module(system: System) -> tuple[ModuleType, FileLock]:
-    """The system's module, and the lock to hold while compiling it."""
+def load_module(system: System) -> ModuleType:
     name = module_name(system)
     folder = _writable(cache_folder() / "kernels" / name[-24:])
-    path, lock = folder / f"{name}.py", FileLock(folder / "lock")
-    with lock:
+    path = folder / f"{name}.py"
+    with FileLock(folder / "lock"):
         if name not in sys.modules:
             # Numba ties its cache to the file's time stamp, so a sound file is never rewritten.
             if not _is_whole(path):
                 source = generate(system)
                 write_text(path, _checksum(source.encode()).decode() + source)
             _import(name, path)
-    return sys.modules[name], lock
+    return sys.modules[name]
+
+
+def lock_of(module: ModuleType, kernel: str) -> FileLock:
+    """To hold while compiling. Each kernel has its own, so that processes can share the work."""
+    return FileLock(Path(module.__file__ or "").with_name(f"{kernel}.lock"))
 
 
 def _checksum(source: bytes) -> bytes:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from numba import types
 
 from denguecast._util.progress import progress
-from denguecast.kernels.cache import load_module
+from denguecast.kernels.cache import load_module, lock_of
 from denguecast.kernels.system import System
 
 
@@ -47,7 +47,7 @@ class Kernels:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.module, self._lock = load_module(system)
+        self.module = load_module(system)
 
     @cached_property
     def solve(self) -> Any:
@@ -74,7 +74,7 @@ class Kernels:
 
     def _compiled(self, name: str, *signature: Any) -> Any:
         kernel = getattr(self.module, name)
-        with self._lock:
+        with lock_of(self.module, name):
             if not kernel.signatures:
                 with progress("Preparing the model's solver"):
                     try:

@@ -4,10 +4,10 @@ import asyncio
 import hashlib
 import subprocess
 from collections.abc import Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import nbformat
 import zmq
@@ -22,14 +22,16 @@ from denguecast.report.folder import Run
 from denguecast.report.language import Words
 
 _SECONDS_PER_CELL = 600
-_OPENING = """\
+_SWEEP_SELDOM = "import gc; gc.set_threshold(100_000, 50)\n"  # or it takes a tenth of the time
+_IMPORTS = """\
 import arviz as az
 import pandas as pd
 
 from denguecast import open_run, plot_forecast, plot_innovations, plot_paths
 
 %matplotlib inline
-
+"""
+_OPENING = """
 lang = "{lang}"
 run = open_run(".")
 print(run.describe(lang))"""
@@ -72,7 +74,7 @@ def build_notebook(run: Run, words: Words) -> NotebookNode:
     title = words("notebook.simulated" if run.filtered.attrs.get("simulated") else "notebook.title")
     cells = [
         v4.new_markdown_cell(f"# {title}\n\n{words('notebook.about')}"),
-        v4.new_code_cell(_OPENING.format(lang=words.lang)),
+        v4.new_code_cell(_IMPORTS + _OPENING.format(lang=words.lang)),
     ]
     for key, code, needs_mcmc in _STEPS:
         if run.posterior is not None or not needs_mcmc:
@@ -97,21 +99,17 @@ def is_edited(path: Path) -> bool:
 
 
 @contextmanager
-def writing_notebook(notebook: NotebookNode, results: Path, path: Path) -> Iterator[list[Message]]:
-    """Execute the notebook in the folder `results` while the block runs, then write it to `path`.
+def writing_notebook(
+    notebook: NotebookNode, kernel: "Kernel", path: Path
+) -> Iterator[list[Message]]:
+    """Execute the notebook while the block runs, then write it to `path`.
 
-    The list that it yields gets a warning if that fails. In a thread of its own nbclient also
-    leaves Ctrl-C alone, which it would otherwise swallow.
+    The list that it yields gets a warning if that fails.
     """
-    execution = Execution(notebook, results)
     messages: list[Message] = []
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            running = pool.submit(execution.run)
-            yield messages
-            error = running.exception()
-        finally:
-            execution.cancel()
+    running = kernel.execute(notebook)
+    yield messages
+    error = running.exception()
     if error:
         cause = (str(error).strip().splitlines() or [type(error).__name__])[-1]
         failed = "{} could not be executed ({}). Run it in Jupyter."
@@ -119,34 +117,55 @@ def writing_notebook(notebook: NotebookNode, results: Path, path: Path) -> Itera
     nbformat.write(notebook, path)
 
 
-class Execution:
-    """One pass through a notebook's cells in `folder`, which another thread can cancel."""
+class Kernel:
+    """Jupyter's kernel for one notebook in `folder`, as a context.
 
-    def __init__(self, notebook: NotebookNode, folder: Path) -> None:
-        self._notebook, self._folder, self._is_cancelled = notebook, folder, False
+    It starts and loads its libraries at once, which takes longer than all the cells, so the folder
+    may be filled meanwhile. In a thread of its own nbclient also leaves Ctrl-C alone, which it
+    would otherwise swallow.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._is_cancelled = folder, False
+        self._notebook: Future[NotebookNode] = Future()
+        self._thread = ThreadPoolExecutor(1)
         # With no folders to look in, the only kernel is this interpreter's own.
-        self._kernel = AsyncKernelManager(
+        self._manager = AsyncKernelManager(
             kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
             transport_encryption="auto" if zmq.has("curve") else "disabled",
         )
 
-    def run(self) -> None:
+    def __enter__(self) -> Self:
+        # nbclient's own `execute` would leave the thread's event loop open.
+        self._running = self._thread.submit(lambda: asyncio.run(self._run()))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._is_cancelled = True
+        self._notebook.cancel()
+        if process := getattr(self._manager.provisioner, "process", None):
+            process.kill()
+        self._thread.shutdown()
+
+    def execute(self, notebook: NotebookNode) -> Future[None]:
+        self._notebook.set_result(notebook)
+        return self._running
+
+    async def _run(self) -> None:
         client = NotebookClient(
-            self._notebook,
-            km=self._kernel,
+            v4.new_notebook(),
+            km=self._manager,
             timeout=_SECONDS_PER_CELL,
             record_timing=False,
             shutdown_kernel="immediate",
             on_cell_start=self._stop_if_cancelled,
         )
-        # client.execute would leave this thread's event loop open.
-        options = {"cwd": str(self._folder), "cleanup_kc": True, "stderr": subprocess.DEVNULL}
-        asyncio.run(client.async_execute(reset_kc=False, **options))
-
-    def cancel(self) -> None:
-        self._is_cancelled = True
-        if process := getattr(self._kernel.provisioner, "process", None):
-            process.kill()
+        options = {"cwd": str(self._folder), "stderr": subprocess.DEVNULL}
+        async with client.async_setup_kernel(cleanup_kc=True, **options):
+            assert client.kc
+            client.kc.execute(_SWEEP_SELDOM + _IMPORTS, silent=True, stop_on_error=False)
+            client.nb = self._notebook.result()
+            await client.async_execute(reset_kc=False)
 
     def _stop_if_cancelled(self, **_: Any) -> None:
         if self._is_cancelled:

@@ -3,7 +3,7 @@
 import itertools
 import logging
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 
 from denguecast._util.files import PathLike, write_text
@@ -13,7 +13,7 @@ from denguecast._util.staging import check_folder, files_in, replace_files
 from denguecast.report.figures.estimates import words_for
 from denguecast.report.folder import NOTEBOOK, PAGE, Run, open_run
 from denguecast.report.html.page import render_page
-from denguecast.report.notebook import build_notebook, is_edited, writing_notebook
+from denguecast.report.notebook import Kernel, build_notebook, is_edited, writing_notebook
 
 logger = logging.getLogger(__name__)
 
@@ -28,20 +28,23 @@ def write_report(folder: PathLike, *, lang: str | None = None, notebook: bool = 
     run = open_run(folder)
     names = [PAGE, NOTEBOOK] if notebook else [PAGE]
     check_folder(folder, names)
-    with tempfile.TemporaryDirectory(prefix="denguecast-") as scratch:
-        log(write_pages(run, folder, Path(scratch), lang or run.record["lang"], notebook))
+    with (
+        tempfile.TemporaryDirectory(prefix="denguecast-") as scratch,
+        Kernel(folder) if notebook else nullcontext() as kernel,
+    ):
+        log(write_pages(run, Path(scratch), lang or run.record["lang"], kernel))
         files = files_in(Path(scratch)) | (edited_notebook(folder) if notebook else {})
     replace_files(folder, names, files.items())
     return run
 
 
-def write_pages(run: Run, stored: Path, target: Path, lang: str, notebook: bool) -> list[Message]:
-    """Write into `target` the report of the run whose files are in `stored`."""
+def write_pages(run: Run, target: Path, lang: str, kernel: Kernel | None) -> list[Message]:
+    """Write the page into `target`, and with a `kernel` in the run's folder the notebook too."""
     words, messages = words_for(run.filtered, lang), []
     with progress("Writing the report"), ExitStack() as meanwhile:
-        if notebook:
+        if kernel:
             cells = build_notebook(run, words)
-            messages = meanwhile.enter_context(writing_notebook(cells, stored, target / NOTEBOOK))
+            messages = meanwhile.enter_context(writing_notebook(cells, kernel, target / NOTEBOOK))
         write_text(target / PAGE, render_page(run, words))
     return messages
 

@@ -106,11 +106,15 @@ def check_preset(preset: str | None) -> None:
 
 
 def compile_filter(enkf: Filter | EnsembleFilter, cases: Cases) -> None:
-    """Take one step there and back, so that the times in a result leave out compilation."""
-    periods, first = enkf.statistical.periods(cases), enkf.statistical.counts(cases)[:1]
+    """Take one step, so that the times in a result leave out compilation."""
     with progress("Preparing the filter"):
-        passed = forward(enkf, periods, first)
-        _smoother_of(enkf)(enkf, passed, periods, first, 2, np.random.default_rng(0))
+        forward(enkf, enkf.statistical.periods(cases), enkf.statistical.counts(cases)[:1])
+
+
+def _compile_smoother(enkf: Filter | EnsembleFilter, periods: Periods, counts: Array) -> None:
+    with progress("Preparing the smoother"):
+        passed = forward(enkf, periods, counts[:1])
+        _smoother_of(enkf)(enkf, passed, periods, counts[:1], 2, np.random.default_rng(0))
 
 
 def smoothed_result(
@@ -123,10 +127,10 @@ def smoothed_result(
 ) -> tuple[xr.DataTree, Paths]:
     """The result of a forward pass through all of `cases`, and the smoother's paths in it."""
     statistical, rng = enkf.statistical, np.random.default_rng(seed)
-    periods, started = statistical.periods(cases, HORIZON), time.perf_counter()
-    paths, concerns = _smoother_of(enkf)(
-        enkf, passed, periods, statistical.counts(cases), draws, rng
-    )
+    periods, counts = statistical.periods(cases, HORIZON), statistical.counts(cases)
+    _compile_smoother(enkf, periods, counts)
+    started = time.perf_counter()
+    paths, concerns = _smoother_of(enkf)(enkf, passed, periods, counts, draws, rng)
     ahead = project(enkf.dynamics, paths.last, periods.between(len(cases), len(periods)), rng)
     smoother_seconds = time.perf_counter() - started
 

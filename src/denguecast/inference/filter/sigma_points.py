@@ -46,7 +46,7 @@ def exact_scores(dimensions: int, members: int) -> Array:
     return np.hstack([cosines, -cosines])
 
 
-@cached_jit
+@jitable
 def cholesky(matrix: Array) -> Array:
     """In place: the lower triangle of a covariance, which may be singular, becomes its factor."""
     for i in range(len(matrix)):

@@ -7,7 +7,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 
 from denguecast._util.arrays import Array
 from denguecast._util.jit import cached_jit
@@ -23,6 +22,8 @@ def draw(
     input_sds: Array,
     rng: np.random.Generator,
 ) -> Array:
+    from scipy.signal import lfilter  # slow to import
+
     shocks = sd * rng.standard_normal(len(regressors))
     shocks[0] /= np.sqrt(1 - memory**2)
     shocks += memory * inputs + input_sds * rng.standard_normal(len(inputs))

@@ -11,13 +11,13 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.initial_point import make_initial_point_fn
 from pytensor.compile import SharedVariable
 from pytensor.graph import graph_replace
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import graph_inputs
 
 from denguecast._util.arrays import Array
+from denguecast.inference.mcmc.initial_point import initial_point
 from denguecast.inference.mcmc.linker import FLAT_NUMBA
 
 # Graphs met in this process, with their compiled functions: rewriting one takes seconds.
@@ -43,7 +43,7 @@ class Density:
         arguments = [*(data[0][i] for i in range(len(scalars))), *data[1:]]
         outputs = graph_replace(outputs, dict(zip(scalars + arrays, arguments, strict=True)))
 
-        start = make_initial_point_fn(model=model, return_transformed=True)(0)
+        start = initial_point(model)
         values = [np.asarray(start[variable.name], dtype=float) for variable in free]
         self.start = np.concatenate([value.ravel() for value in values])
         self._scalars = [variable.name for variable in named if not variable.ndim]

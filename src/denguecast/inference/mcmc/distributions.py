@@ -12,12 +12,10 @@ from pymc.math import logit
 from pytensor.tensor.utils import safe_signature
 
 from denguecast._util.arrays import Array
-from denguecast.inference.mcmc import autoregression, reporting_states, student_mass
-from denguecast.inference.mcmc.ops import Kernel, random_draw, source_files
+from denguecast.inference.mcmc import autoregression, kernels
+from denguecast.inference.mcmc.ops import apply, random_draw
 from denguecast.inference.mcmc.reporting_states import reports_of
 from denguecast.model.prior import Prior
-from denguecast.statespace import hidden_markov
-from denguecast.statespace import likelihood as likelihoods
 from denguecast.statespace.likelihood import draw_counts, rounding_interval
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.priors import AnyPrior
@@ -33,30 +31,6 @@ _LOGIT_NORMAL = partial(
     class_name="LogitNormal",
 )
 _FAMILIES = {"normal": pm.Normal, "lognormal": pm.LogNormal, "logitnormal": _LOGIT_NORMAL}
-_AUTOREGRESSION = Kernel(
-    autoregression.log_density,
-    autoregression.log_density_adjoint,
-    differentiable=4,
-    result_ranks=(0,),
-    saved_ranks=(1, 1),
-    sources=source_files(autoregression),
-)
-_STUDENT_MASS = Kernel(
-    student_mass.masses,
-    student_mass.masses_adjoint,
-    differentiable=2,
-    result_ranks=(1,),
-    saved_ranks=(1, 1),
-    sources=source_files(student_mass, likelihoods),
-)
-_REPORTING = Kernel(
-    reporting_states.log_likelihood,
-    reporting_states.log_likelihood_adjoint,
-    differentiable=2,
-    result_ranks=(1,),
-    saved_ranks=(2, 2, 2),
-    sources=source_files(reporting_states, student_mass, hidden_markov, likelihoods),
-)
 
 
 def unknown(name: str, prior: AnyPrior, tensor: AsTensor) -> Any:
@@ -81,7 +55,7 @@ def log_autoregression(
         name,
         *(coefficients, memory, sd, centre, regressors, inputs, input_sds),
         dist=lambda *given: random_draw(autoregression.draw, given[:-1], "float64"),
-        logp=lambda path, *parameters: _AUTOREGRESSION(path, *parameters)[0],
+        logp=lambda path, *parameters: apply(kernels.AUTOREGRESSION, path, *parameters)[0],
         support_point=_median_path,
         signature="(k),(),(),(),(t,k),(t),(t)->(t)",
         class_name="LogAR1",
@@ -146,11 +120,11 @@ def _log_mass(
         log_usual = pm.logp(pm.NegativeBinomial.dist(mu=expected, alpha=sd**-2), counts)
         usual = pt.exp(log_usual)
     else:
-        usual = _STUDENT_MASS(expected, sd, *interval)[0]
+        usual = apply(kernels.STUDENT_MASS, expected, sd, *interval)[0]
         log_usual = pt.log(usual)
     if not reports:
         return log_usual
-    return _REPORTING(usual, expected, *interval, *reports)[0]
+    return apply(kernels.REPORTING, usual, expected, *interval, *reports)[0]
 
 
 def _draw_counts(

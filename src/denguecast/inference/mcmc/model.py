@@ -22,9 +22,10 @@ from denguecast._util.arrays import Array
 from denguecast.analysis.reproduction import NextGeneration, next_generation
 from denguecast.inference.mcmc import distributions
 from denguecast.inference.mcmc.distributions import AsTensor
+from denguecast.inference.mcmc.system import shifted_system
 from denguecast.inference.ode import solve
 from denguecast.kernels.compiled import Control
-from denguecast.kernels.system import GAIN, LEVEL_SHIFT, System
+from denguecast.kernels.system import GAIN, LEVEL_SHIFT
 from denguecast.model.expression import evaluate
 from denguecast.statespace.initial_state import Seeding
 from denguecast.statespace.periods import Periods
@@ -32,7 +33,6 @@ from denguecast.statespace.statistical_model import StatisticalModel, transmissi
 
 # Under feedback, errors in the infected states do not add up from one period to the next.
 _OPEN_LOOP, _CLOSED_LOOP = Control(tolerance=1e-7), Control(tolerance=1e-4, attempts=2000)
-_TAYLOR_ORDER = 10  # the least that takes a week in one step
 
 
 def declare(equations: "Equations", counts: Array) -> None:
@@ -122,12 +122,6 @@ class Equations:
         return self.statistical.model.evaluate(given, pt) | {
             self.statistical.transmission: transmission
         }
-
-
-def shifted_system(statistical: StatisticalModel, has_feedback: bool) -> System:
-    infected = next_generation(statistical.model).infected
-    system = statistical.system(steered=has_feedback).with_level_shifts(infected)
-    return replace(system, taylor_order=_TAYLOR_ORDER) if has_feedback else system
 
 
 def _reproduction(generation: NextGeneration, values: dict[str, Any]) -> Any:

@@ -4,10 +4,8 @@ Written as tensor algebra, each kernel would be dozens of nodes that Numba compi
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cache
 from itertools import islice
-from types import ModuleType
 from typing import Any
 
 import numba
@@ -22,30 +20,12 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from denguecast._util.jit import source_key
 from denguecast.inference.compiled_op import CompiledOp, seeds_of
 from denguecast.inference.jax_loading import import_for_jax
+from denguecast.inference.mcmc.kernels import Kernel
 
 
-@dataclass(frozen=True)
-class Kernel:
-    """A differentiable function of tensors.
-
-    `forward(*inputs)` returns the results, then what it saves for the adjoint.
-    `adjoint(inputs, outputs, *cotangents)` returns the gradients in the first `differentiable`
-    inputs. Compiled graphs are kept until one of the files in `sources` changes.
-    """
-
-    forward: Any
-    adjoint: Any
-    differentiable: int
-    result_ranks: tuple[int, ...]
-    saved_ranks: tuple[int, ...]
-    sources: tuple[str, ...]
-
-    def __call__(self, *inputs: Any) -> list[Any]:
-        return Forward(self)(*inputs, return_list=True)[: len(self.result_ranks)]
-
-
-def source_files(*modules: ModuleType) -> tuple[str, ...]:
-    return tuple(module.__file__ or "" for module in modules)
+def apply(kernel: Kernel, *inputs: Any) -> list[Any]:
+    """The kernel's results, as differentiable tensors."""
+    return Forward(kernel)(*inputs, return_list=True)[: len(kernel.result_ranks)]
 
 
 class _KernelOp(CompiledOp):

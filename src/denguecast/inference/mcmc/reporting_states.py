@@ -4,6 +4,7 @@ The model is that of `statespace.reporting`. This is its `state_masses` and the 
 one compiled pass, which finds each mass's slope on the way.
 """
 
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from denguecast.statespace.likelihood import log_mass, rounding_interval
 from denguecast.statespace.periods import Periods
 from denguecast.statespace.reporting import REPEATED, SCATTER, USUAL
 from denguecast.statespace.statistical_model import StatisticalModel
+
+_DRAWS_AT_ONCE = 50
 
 
 class Reports(NamedTuple):
@@ -52,9 +55,13 @@ def weigh_reports(
     seen, transition = reports.seen, reports.transition
     interval, nowcast_sd = rounding_interval(counts[seen]), periods.emissions.nowcast_sd[seen]
     pointwise, chances = np.empty((len(sds), len(seen))), np.zeros(reports.exact.shape)
-    for draw, (path, sd) in enumerate(zip(expected[seen].T.copy(), sds, strict=True)):
-        usual = log_mass(statistical.likelihood, counts[seen], path, np.hypot(sd, nowcast_sd))
-        pointwise[draw], masses, *_ = log_likelihood(np.exp(usual), path, *interval, *reports)
+    paths, noise = expected[seen].T.copy(), np.hypot(sds[:, None], nowcast_sd)
+    usual = chain.from_iterable(
+        np.exp(log_mass(statistical.likelihood, counts[seen], paths[few], noise[few]))
+        for few in np.array_split(np.arange(len(sds)), len(sds) // _DRAWS_AT_ONCE + 1)
+    )
+    for draw, own in enumerate(zip(usual, paths, strict=True)):
+        pointwise[draw], masses, *_ = log_likelihood(*own, *interval, *reports)
         chances += hidden_markov.state_probabilities(masses, transition) / len(sds)
     return pointwise.T, chances
 

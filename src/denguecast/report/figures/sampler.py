@@ -17,7 +17,7 @@ from denguecast.report.figures.estimates import stamp
 from denguecast.report.language import Words
 
 _COLOURS = (style.BLUE, style.RED, style.SKY, style.INK)
-_REPLICAS, _SIMULATIONS = 30, 200
+_REPLICAS, _SIMULATIONS = 30, 400
 
 
 def sampler_figures(
@@ -41,12 +41,13 @@ def _trace(posterior: xr.DataTree, names: list[str], words: Words) -> Figure:
 
 
 def _rank(posterior: xr.DataTree, names: list[str], words: Words) -> Figure:
+    """One chain's envelope is far quicker to simulate, and for four nearly that of them all."""
     plot = az.plot_rank(
         posterior,
         var_names=names,
         method="envelope",
         envelope_prob=0.95,
-        stats={"ecdf_pit": {"n_simulations": _SIMULATIONS}},
+        stats={"ecdf_pit": {"n_simulations": _SIMULATIONS, "n_chains": 1}},
         visuals={"remove_axis": False},
         **_layout(),
     )

@@ -93,7 +93,7 @@ def _serve(client: int) -> None:
     """Leave Ctrl-C to the client, and do not outlive it if it is killed."""
     with suppress(AttributeError, OSError):  # the client comes first, or all would wait for it
         os.nice(3)
-    gc.set_threshold(100_000)  # sweeping often takes a tenth of importing and of compiling
+    gc.set_threshold(100_000, 50)  # sweeping often takes a tenth of importing and of compiling
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(psutil.Process(client),), daemon=True).start()
 

@@ -7,11 +7,13 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from denguecast._util.messages import note
 from denguecast._util.staging import files_in
@@ -37,7 +39,7 @@ from denguecast.results.comparison import comparison_table
 from denguecast.results.datatree import messages_in
 from denguecast.statespace.specification import specify
 from denguecast.workflow.pipeline import Place
-from denguecast.workflow.precompile import compiling_sampler
+from denguecast.workflow.precompile import at_once, compiling_sampler
 from denguecast.workflow.storage.names import file_names
 from denguecast.workflow.storage.tables import alert_part, quantile_part
 
@@ -72,9 +74,17 @@ class Folder(NamedTuple):
     answers: str = ""
 
 
-class Stored(NamedTuple):
-    run: Run
+class Found(NamedTuple):
+    """All that is stored of a place, and the `situation` that its row is made from."""
+
+    results: list[xr.DataTree]
+    tables: dict[str, pd.DataFrame]
+    record: dict[str, Any]
     situation: Situation
+
+    def stored_in(self, folder: Path) -> Run:
+        save_run(folder, self.results, self.tables, self.record)
+        return open_run(folder)
 
 
 def short_folder(lang: str, place: Place) -> Folder:
@@ -88,20 +98,25 @@ def short_folder(lang: str, place: Place) -> Folder:
 
 
 def full_folder(options: ReportOptions, place: Place) -> Folder:
-    from denguecast.report.writing import write_pages  # Matplotlib and Jupyter are slow to import
+    found = results_of(options, place)
+    from denguecast.report.notebook import Kernel  # Jupyter is slow to import
 
-    with tempfile.TemporaryDirectory(prefix="denguecast-") as name:
-        folder = Path(name)
+    with (
+        tempfile.TemporaryDirectory(prefix="denguecast-") as name,
+        Kernel(Path(name)) if options.notebook else nullcontext() as kernel,
+    ):
+        from denguecast.report.writing import write_pages  # and so is Matplotlib
+
         # The report is made from the stored files, just as `write_report` makes it again.
-        run, situation = stored_run(options, place, folder)
-        place.say(*write_pages(run, folder, folder, options.lang, options.notebook))
-        files = files_in(folder)
+        run = found.stored_in(Path(name))
+        place.say(*write_pages(run, Path(name), options.lang, kernel))
+        files = files_in(Path(name))
     answers = first_screen_of(run, options.lang)
-    row = row_of(situation)._replace(verdict=answers.verdict)
+    row = row_of(found.situation)._replace(verdict=answers.verdict)
     return Folder(files, row, str(answers))
 
 
-def stored_run(options: ReportOptions, place: Place, folder: Path) -> Stored:
+def results_of(options: ReportOptions, place: Place) -> Found:
     """Every result, from one forward pass. What is quick, and may refuse the input, comes first."""
     cases, settings = place.cases, place.settings.without_preset()
     known, seed = completed(cases, settings.incomplete), settings.seed
@@ -109,15 +124,20 @@ def stored_run(options: ReportOptions, place: Place, folder: Path) -> Stored:
     if preset := place.settings.preset:
         results.append(filter_result(known, place.settings.assumptions, preset=preset, seed=seed))
     is_watched = options.mcmc and place.listen
-    with compiling_sampler(known, settings.assumptions) if is_watched else nullcontext():
+    helping = (
+        compiling_sampler(place, statistical)
+        if is_watched
+        else nullcontext(partial(at_once, place))
+    )
+    with helping as begin:
         compile_filter(Filter(statistical), known)
         start = _skill_start(cases, settings.incomplete)
-        skill = {"skill": place.backtest(start).scores} if start else {}
+        skill = begin(partial(_skill_tables, start))
         situation = _situation(place, options.lang)
         if is_watched:
             _say_early(place, situation, options.simulated)
         season, _ = noted_season(place.forecaster, cases)  # the report shows its warnings
-        tables = _forecast_tables(place, season) | skill
+        tables = _forecast_tables(place, season)
         passed = place.forecaster.forward_pass(known)
         filtered, smoothed = smoothed_result(place.forecaster.enkf, known, passed, DRAWS, seed)
         results = results or [filtered]
@@ -127,6 +147,7 @@ def stored_run(options: ReportOptions, place: Place, folder: Path) -> Stored:
 
             fit = sample_posterior(known, statistical, smoothed, draws=options.draws, seed=seed)
             results.append(place.take((fit, messages_in(fit))))
+        tables |= skill()
     if options.mcmc:
         paths = results[-1]["predictions"].dataset["cases"].stack(sample=("chain", "draw"))
         tables["comparison"] = place.take(comparison_table(*results))
@@ -142,8 +163,7 @@ def stored_run(options: ReportOptions, place: Place, folder: Path) -> Stored:
         "skill_start": start,
         "season": season_summary(season),
     }
-    save_run(folder, results, tables, record | situation.summary)
-    return Stored(open_run(folder), situation)
+    return Found(results, tables, record | situation.summary, situation)
 
 
 def _say_early(place: Place, situation: Situation, simulated: bool) -> None:
@@ -166,6 +186,10 @@ def _forecast_tables(place: Place, season: Season) -> dict[str, pd.DataFrame]:
 def _situation(place: Place, lang: str) -> Situation:
     forecast, model = place.forecast, place.forecaster.enkf.statistical.model
     return Situation(forecast, place.assessment, model, lang)
+
+
+def _skill_tables(start: str | None, place: Place) -> dict[str, pd.DataFrame]:
+    return {"skill": place.backtest(start).scores} if start else {}
 
 
 def _skill_start(cases: Cases, incomplete: int) -> str | None:

@@ -30,8 +30,8 @@ from denguecast.workflow.jobs.run_folder import (
     Folder,
     ReportOptions,
     full_folder,
+    results_of,
     short_folder,
-    stored_run,
 )
 from denguecast.workflow.jobs.selection import Screening, map_by_choice
 from denguecast.workflow.map_regions import Batch, Places, RegionMap
@@ -184,7 +184,7 @@ def _call_of_run(out: PathLike, assumptions: Assumptions | None, **options: obje
 
 def _unwritten(options: ReportOptions, place: Place) -> Run:
     with tempfile.TemporaryDirectory(prefix="denguecast-") as folder:
-        return stored_run(options, place, Path(folder)).run
+        return results_of(options, place).stored_in(Path(folder))
 
 
 def _cost(options: ReportOptions) -> Cost:

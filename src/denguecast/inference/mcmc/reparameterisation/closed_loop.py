@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from denguecast._util.arrays import Array
-from denguecast.inference.mcmc.model import shifted_system
+from denguecast.inference.mcmc.system import shifted_system
 from denguecast.kernels.compiled import Control, kernels_for
 from denguecast.kernels.system import GAIN, LEVEL_SHIFT
 from denguecast.model.expression import evaluate

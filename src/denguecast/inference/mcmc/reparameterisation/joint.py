@@ -22,28 +22,21 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.initial_point import make_initial_point_fn
 from pytensor.graph.basic import clone_get_equiv
 from pytensor.graph.traversal import ancestors
 
 from denguecast._util.arrays import Array
+from denguecast.inference.mcmc import kernels
+from denguecast.inference.mcmc.initial_point import initial_point
 from denguecast.inference.mcmc.model import Equations, declare
-from denguecast.inference.mcmc.ops import Kernel, source_files
-from denguecast.inference.mcmc.reparameterisation import banded, whitening
+from denguecast.inference.mcmc.ops import apply
+from denguecast.inference.mcmc.reparameterisation import whitening
 from denguecast.inference.mcmc.reparameterisation.linearisation import Linearisation
 from denguecast.inference.mcmc.reparameterisation.reporting_bound import locate_bound, stretched
 from denguecast.inference.mcmc.reparameterisation.transforms import LogPath, NormalScore, Shifted
 from denguecast.model.prior import Prior
 
 _LEVEL = "transmission_level"
-_WHITEN = Kernel(
-    whitening.whiten,
-    whitening.whiten_adjoint,
-    differentiable=3,
-    result_ranks=(1, 0),
-    saved_ranks=(2, 2, 1),
-    sources=source_files(whitening, banded),
-)
 
 
 class ReparameterisedModel(pm.Model):
@@ -120,7 +113,8 @@ def _to_plain(
         pt.log(unknowns[name]) if name in linearisation.logged else unknowns[name]
         for name in (*statistical.coefficients, *linearisation.anchors)
     ]
-    change, whitening_jacobian = _WHITEN(
+    change, whitening_jacobian = apply(
+        kernels.WHITENING,
         pt.stack([unknowns[name] for name in statistical.scales]),
         pt.stack([*statics, np.float64(1)]),
         white_noise,
@@ -148,9 +142,6 @@ def _centred(model: pm.Model, equations: Equations, linearisation: Linearisation
     statistical = equations.statistical
     near = {name: linearisation.reference.unknowns[name] for name in statistical.priors}
     no_noise = {statistical.transmission: np.ones(len(equations.periods))}
-    usual, wanted = (
-        make_initial_point_fn(model=model, overrides=overrides)(0)
-        for overrides in ({}, near | no_noise)
-    )
+    usual, wanted = initial_point(model), initial_point(model, near | no_noise)
     values = {name: model.rvs_to_values[model[name]] for name in near | no_noise}
     return {n: v + equations.tensor(wanted[v.name] - usual[v.name]) for n, v in values.items()}
