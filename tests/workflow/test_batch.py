@@ -21,7 +21,7 @@ from denguecast import Assumptions, Cases, InputError, Prior
 from denguecast._util.messages import warning
 from denguecast.workflow.executors.costs import FORECASTING
 from denguecast.workflow.executors.executor import Executor
-from denguecast.workflow.executors.worker import Outcome
+from denguecast.workflow.executors.worker import Outcome, attempt
 from denguecast.workflow.map_regions import RegionMap
 from denguecast.workflow.pipeline import Settings
 from denguecast.workflow.storage import digests
@@ -165,3 +165,45 @@ def test_file_names_are_distinct_and_harmless(regions):
 
 def test_an_ordinary_name_is_its_own_file_name():
     assert file_names(["Itagüí - Antioquia"]) == {"Itagüí - Antioquia": "Itagüí - Antioquia"}
+
+
+def test_an_interrupted_batch_keeps_the_states_of_its_finished_regions(tmp_path):
+    class Counting:
+        """Stands in for the filter: its state is its region's name, once more each time."""
+
+        def __init__(self, place):
+            self.saved = lambda: place._saved + place.cases.region.encode()
+
+    def work(place):
+        place.forecaster = Counting(place)
+        if (tmp_path / place.cases.region).exists():
+            raise KeyboardInterrupt
+        return place._saved
+
+    def states(regions=REGIONS):
+        state = tmp_path / "state"
+        with RegionMap(regions, tmp_path / "out", Settings(), state=state, workers=1) as batch:
+            found = dict(batch.map(work, "Counting"))
+            batch.finish(found)
+        return found
+
+    states({name: REGIONS[name] for name in "af"})
+    for name in "ce":
+        (tmp_path / name).touch()
+        with pytest.raises(KeyboardInterrupt):
+            states({name: REGIONS[name] for name in "abcde"})
+        (tmp_path / name).unlink()
+    states({name: REGIONS[name] for name in "abcde"})
+    assert states() == {"a": b"aa", "b": b"b", "c": b"c", "d": b"d", "e": b"e", "f": b"f"}
+    assert [path.name for path in tmp_path.iterdir()] == ["state"]
+
+
+def test_in_lockstep_a_warning_is_said_of_its_own_region():
+    def work(cases, saved):
+        if cases.region == "c":
+            warnings.warn("overflow", RuntimeWarning, stacklevel=1)
+        return Outcome(cases.region)
+
+    with warnings.catch_warnings(action="default"):
+        outcomes = attempt(work, 6, [(cases, None) for cases in REGIONS.values()])
+        assert [outcome.region for outcome in outcomes if outcome.messages] == ["c"]

@@ -41,6 +41,18 @@ def over_regions[**P, T](function: Callable[P, T]) -> Callable[P, T]:
     return cast(Callable[P, T], for_one_place)
 
 
+def in_turn[**P, T](function: Callable[P, T]) -> Callable[P, T]:
+    """The regions call it one after another, while its code is still in the processor's cache."""
+    wait_for_others = over_regions(lambda nothing: nothing)
+
+    @wraps(function)
+    def after_waiting(*arguments: P.args, **options: P.kwargs) -> T:
+        wait_for_others(np.empty(0))
+        return function(*arguments, **options)
+
+    return after_waiting
+
+
 def in_lockstep[T](works: Iterable[Callable[[], T]]) -> list[T]:
     """What each of `works` returns. If one raises, the others are given up."""
     regions = [_Region(work) for work in works]

@@ -16,6 +16,7 @@ from denguecast._util.dates import Day, parse_day
 from denguecast._util.display import figure_of, html_view, short_repr
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, replacing
+from denguecast._util.lockstep import in_turn
 from denguecast._util.messages import Message, Noted, log, note, warnings_from
 from denguecast.data.cases import PERIODS_PER_YEAR, Cases
 from denguecast.data.conversion import CasesLike, as_cases
@@ -295,6 +296,7 @@ def _forecast(
     return forecast, track
 
 
+@in_turn
 def _concerns(known: Cases, track: Track, doubts: Doubts) -> tuple[Concern, ...]:
     last_year = track.innovations[-PERIODS_PER_YEAR[known.frequency] :]
     return (

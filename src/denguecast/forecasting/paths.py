@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denguecast._util.arrays import Array
+from denguecast._util.lockstep import in_turn
 from denguecast.data.cases import Cases
 from denguecast.forecasting.long_range.paths import extended
 from denguecast.forecasting.postprocess.correction import corrected
@@ -82,6 +83,7 @@ def draw_paths(
     return Drawn(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
 
 
+@in_turn
 def _draw(
     enkf: Filter,
     cases: Cases,

@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from denguecast._util.arrays import Array
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, check_writable
+from denguecast._util.lockstep import in_turn
 from denguecast.forecasting.postprocess.conformal import ConformalWidths
 from denguecast.forecasting.tracking import Checkpoint, Track
 from denguecast.inference.filter.innovations import INNOVATIONS
@@ -60,12 +61,14 @@ def fingerprint(assumptions: Assumptions, *place: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
+@in_turn
 def to_bytes(track: Track, mark: str) -> bytes:
     """Only the oldest and the latest checkpoint are kept: the steps between take little time."""
     oldest, latest = map(_arrays_of, (track.checkpoints[0], track.checkpoints[-1]))
     return _packed([track.innovations, track.inputs, *oldest, *latest], mark)
 
 
+@in_turn
 def from_bytes(saved: bytes, mark: str) -> Track:
     try:
         innovations, inputs, *rest = _unpacked(saved, mark)

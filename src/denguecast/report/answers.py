@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from denguecast._util.lockstep import in_turn
 from denguecast.forecasting.alerts.alert import INTERVAL_LEVELS, Assessment
 from denguecast.forecasting.alerts.levels import about_channel
 from denguecast.forecasting.export.hubverse import quantiles_of_sorted
@@ -85,6 +86,7 @@ def first_screen(evidence: Evidence, words: Words, simulated: bool = False) -> F
     return FirstScreen(answers, failures, cautions, parts["trust"], label)
 
 
+@in_turn
 def summarise(forecast: Forecast, alert: Assessment) -> dict[str, Any]:
     """What the first screen says. `total` and `Rt` are the 5%, 50% and 95% quantiles."""
     cases, horizon = forecast.cases, len(forecast.dates)

@@ -32,8 +32,9 @@ class Dynamics:
         kernels = kernels_for(statistical.system())
         self.names = kernels.system.parameters
         self.constants = np.array([statistical.model.values[name] for name in self.names])[:, None]
-        self._varying = [name for name in self.names if name in statistical.varying]
-        self._rows = np.array([*map(self.names.index, self._varying)])
+        self._varying = {
+            i: name for i, name in enumerate(self.names) if name in statistical.varying
+        }
         self._observes_states = not all(observed.is_flow for observed in statistical.observed)
         self.evaluates_formulas = self._observes_states or any(
             name in statistical.derived for name in self.names
@@ -80,12 +81,16 @@ class Dynamics:
         statistical, (count, draws) = self.statistical, deviations.shape
         values = self.parameters(unknowns, deviations, periods, slice(first, first + count))
         parameters = self.constants.repeat(draws, axis=1)
-        varying = np.empty((count, len(self._varying), draws))
-        for place, name in enumerate(self._varying):
-            varying[:, place] = values[name]
+        by_period = {}
+        for row, name in self._varying.items():
+            if np.ndim(values[name]) == 2:
+                by_period[row] = values[name]
+            else:
+                parameters[row] = values[name]
         edges, ends, totals = periods.edges[first : first + count + 1], [], []
-        for own, (start, end) in zip(varying, pairwise(edges.tolist()), strict=True):
-            parameters[self._rows] = own
+        for k, (start, end) in enumerate(pairwise(edges.tolist())):
+            for row, path in by_period.items():
+                parameters[row] = path[k]
             states, gained = self.kernel(states, parameters, start, end, TOLERANCE)
             ends.append(states)
             totals.append(gained)

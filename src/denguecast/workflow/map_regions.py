@@ -107,7 +107,7 @@ class RegionMap:
         self.regions, self.settings = as_regions(places, population), settings
         self.failed: dict[str, str] = {}
         self._out, self.state = out, state
-        self._latest: dict[str, str] = {}
+        self._kept_states: dict[str, Any] = {}
 
     def __enter__(self) -> "RegionMap":
         path = Path(self._out) if isinstance(self._out, str | os.PathLike) else None
@@ -116,10 +116,11 @@ class RegionMap:
         if path and self.state and Path(self.state).resolve() == path.resolve():
             raise InputError("--state and --out name the same file. Give each its own.")
         with ExitStack() as stack:
-            self._states = stack.enter_context(closing(States(self.state, self.is_alone)))
             self._journal: Journal | dict[str, Outcome] = {}
             if self._out is not None and not self.is_alone:
                 self._journal = stack.enter_context(journal_for(path, sorted(self.regions)))
+            folder = self._journal.folder if isinstance(self._journal, Journal) else None
+            self._states = stack.enter_context(closing(States(self.state, self.is_alone, folder)))
             self._stack = stack.pop_all()
         return self
 
@@ -149,13 +150,17 @@ class RegionMap:
             logger.info("Resuming: %d of %d regions were already done.", kept, len(regions))
 
         failures: dict[str, str] = {}
-        said = {name: self._journal[k].messages for name, k in keys.items() if k in self._journal}
+        said = {}
+        for name in (name for name, key in keys.items() if key in self._journal):
+            _, _, said[name], self._kept_states[name], _ = self._journal[keys[name]]
         bar = progress(label, len(regions) if len(regions) > 1 else None)
         with bar as advance, closing(self._outcomes(task, left, cost)) as outcomes:
             advance(kept)
             for count, outcome in enumerate(outcomes, kept + 1):
                 if outcome.failure is None:
-                    self._journal[keys[outcome.region]] = outcome
+                    state = self._states.keep(outcome.region, outcome.state)
+                    self._kept_states[outcome.region] = state
+                    self._journal[keys[outcome.region]] = outcome._replace(state=state)
                     said[outcome.region] = outcome.messages
                 else:
                     failures[outcome.region] = outcome.failure
@@ -163,7 +168,6 @@ class RegionMap:
 
         self.failed |= {name: failures[name] for name in regions if name in failures}
         keys = {name: key for name, key in keys.items() if name not in failures}
-        self._latest |= keys
         if failures and not keys and (required or self.is_alone):
             name = next(name for name in regions if name in failures)
             subject = "" if self.is_alone else f"Every region failed. {name}: "
@@ -177,7 +181,9 @@ class RegionMap:
     def finish(self, results: Mapping[str, Any], summary: pd.DataFrame | None = None) -> Batch:
         """Call it once the `results` are written, so that no state is saved without them."""
         with progress("Saving the state", shown=bool(self.state)):
-            self._states.save((n, self._journal[key].state) for n, key in self._latest.items())
+            self._states.save(
+                [self._kept_states[n] for n in self.regions if n in self._kept_states]
+            )
         if self.failed:
             logger.warning("Regions that failed: %d.", len(self.failed))
         done = tuple(name for name in self.regions if name in results)

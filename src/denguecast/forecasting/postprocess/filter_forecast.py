@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denguecast._util.arrays import Array
+from denguecast._util.lockstep import in_turn
 from denguecast.inference.filter.sigma_points import exact_scores, scatter
 from denguecast.inference.filter.steps import Filter, FilterState
 from denguecast.statespace.periods import Periods
@@ -39,6 +40,7 @@ def stacked(filter_forecasts: Iterable[FilterForecast]) -> FilterForecast:
     return FilterForecast(*map(np.concatenate, zip(*filter_forecasts, strict=True)))
 
 
+@in_turn
 def filter_forecast_from(enkf: Filter, state: FilterState, periods: Periods) -> FilterForecast:
     """From a few members without sampling error, so that no seed moves a quantile."""
     (mean, covariance), size = state.likeliest, enkf.coordinates.size

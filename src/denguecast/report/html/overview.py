@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 import numpy as np
 
+from denguecast._util.lockstep import in_turn
 from denguecast._util.version import __version__
 from denguecast.forecasting.alerts.alert import YEARS_SHOWN
 from denguecast.forecasting.alerts.levels import AlertLevel
@@ -54,6 +55,7 @@ def render_overview(
     )
 
 
+@in_turn
 def render_region(situation: Situation) -> str:
     cases, words, plot = situation.cases, situation.words, situation.plot(YEARS_SHOWN)
     first, last = words.period(cases.day(0)), words.period(cases.day(-1))

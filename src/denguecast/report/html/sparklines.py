@@ -56,7 +56,7 @@ def _points(counts: Array, threshold: Array, quantiles: Array) -> tuple[Array, t
 
     def points(xs: Texts, values: Array) -> Texts:
         ys = np.rint(HEIGHT * (1 - np.minimum(values / top[:, None], 2)))
-        texts = xs + _HEIGHTS[np.nan_to_num(ys).astype(int) + HEIGHT]
+        texts = xs + _HEIGHTS[np.fmax(ys + HEIGHT, 0).astype(int)]
         return np.where(np.isnan(ys), _GAP, texts)
 
     forecast = (points(ahead, row) for row in quantiles.swapaxes(0, 1))

@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
     region: str
     value: Any = None
     messages: Sequence[Message] = ()
-    state: bytes | None = None
+    state: Any = None
     failure: str | None = None
 
 

@@ -13,7 +13,6 @@ import secrets
 import shutil
 import struct
 import tempfile
-import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -23,7 +22,7 @@ from typing import BinaryIO
 from filelock import FileLock, Timeout
 
 from denguecast._util.errors import InputError
-from denguecast._util.files import cache_folder
+from denguecast._util.files import PathLike, cache_folder
 from denguecast._util.progress import progress
 from denguecast.workflow.executors.worker import Outcome
 from denguecast.workflow.storage import digests
@@ -35,11 +34,9 @@ _HEADER = struct.Struct("<32s32sQ")  # digest, signature, length
 
 
 class Journal:
-    """Several threads may read it at once."""
-
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._secret, self._end = file, _secret(), 0
-        self._reading = threading.Lock()
+        self.folder = Path(file.name).parent
         self._spans: dict[str, tuple[int, int]] = {}
         size = file.seek(0, os.SEEK_END)
         while self._end + _HEADER.size <= size:
@@ -65,20 +62,23 @@ class Journal:
             self._file.write(_HEADER.pack(name, self._sign(name, record), len(record)) + record)
             self._file.flush()
         except OSError as error:
-            raise InputError(
-                f"Cannot write {self._file.name}: {error.strerror or error}. Free some space and "
-                "run the same command again: finished regions are kept."
-            ) from error
+            raise full_disk(self._file.name, error) from error
         self._spans[digest] = (self._end + _HEADER.size, len(record))
         self._end += _HEADER.size + len(record)
 
     def _read(self, start: int, length: int) -> bytes:
-        with self._reading:
-            self._file.seek(start)
-            return self._file.read(length)
+        self._file.seek(start)
+        return self._file.read(length)
 
     def _sign(self, digest: bytes, record: bytes) -> bytes:
         return hmac.digest(self._secret + digest, record, "sha256")
+
+
+def full_disk(path: PathLike, error: OSError) -> InputError:
+    return InputError(
+        f"Cannot write {path}: {error.strerror or error}. Free some space and run the same command "
+        "again: finished regions are kept."
+    )
 
 
 @contextmanager

@@ -2,21 +2,29 @@
 
 import hashlib
 import logging
+import os
+import shutil
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, check_writable, replacing
 from denguecast.forecasting.state import read_state
+from denguecast.workflow.storage.journal import full_disk
 
 logger = logging.getLogger(__name__)
 
 # The first entry's name, which stands at a fixed place even in a file that was cut short.
 _MARK, _MARK_AT = "denguecast states", 30
 _MOST_BYTES = 64_000_000
+
+type Kept = bytes | zipfile.ZipInfo | None
 
 
 def _holds_regions(path: PathLike) -> bool:
@@ -28,10 +36,16 @@ def _holds_regions(path: PathLike) -> bool:
 
 
 class States:
-    """States are read one at a time, since a country's fill hundreds of megabytes."""
+    """States are read and written one at a time, since a country's fill hundreds of megabytes.
 
-    def __init__(self, path: PathLike | None, is_alone: bool) -> None:
+    The new ones go straight into a zip file in the folder `unfinished`, which lacks only its
+    directory. A batch that resumes adds to it, and the one that finishes moves it into place.
+    """
+
+    def __init__(self, path: PathLike | None, is_alone: bool, unfinished: Path | None) -> None:
         """A place that is run alone may share the regions' file, too."""
+        self._unfinished, self._files = unfinished, ExitStack()
+        self._kept: dict[str, zipfile.ZipInfo] = {}
         self.path = None if path is None else Path(path)
         self._single = self._archive = None
         if self.path and is_alone and not _holds_regions(self.path):
@@ -47,28 +61,59 @@ class States:
         """Empty if the region has none yet, and None if no state is kept."""
         return None if self.path is None else self._single or self._read(_entry(region)) or b""
 
-    def save(self, new: Iterable[tuple[str, Any]]) -> None:
-        """A region that failed or was absent this time keeps the state it had."""
+    def keep(self, region: str, state: bytes | None) -> Kept:
+        """What `save` takes for it, now or after an interruption."""
+        if state is None or self._single is not None:
+            return state
+        return self._add(_entry(region), state)
+
+    def save(self, new: Sequence[Any]) -> None:
+        """From what `keep` gave. A region that failed or was absent keeps the state it had."""
         if self.path is None:
             return
         with replacing(self.path) as scratch:
-            if self._single is None:
-                self._write_archive(scratch, new)
-            else:
-                scratch.write_bytes(b"".join(state for _, state in new))
-
-    def _write_archive(self, path: Path, new: Iterable[tuple[str, bytes]]) -> None:
-        with zipfile.ZipFile(path, "w") as archive:
-            archive.writestr(zipfile.ZipInfo(_MARK), b"")
-            for region, state in new:
-                archive.writestr(zipfile.ZipInfo(_entry(region)), state)
-            for entry in sorted(self._entries.difference(archive.namelist())):
-                archive.writestr(zipfile.ZipInfo(entry), self._read(entry) or b"")
-            self.close()  # Windows does not replace a file that is open
+            if self._single is not None:
+                scratch.write_bytes(b"".join(new))
+                return
+            others = sorted(self._entries - {entry.filename for entry in new})
+            old = [self._add(entry, self._read(entry) or b"") for entry in others]
+            self._new.infolist()[1:] = [*new, *old]
+            files: list[Any] = [self._new, self._new.fp, self._archive]
+            for opened in filter(None, files):
+                opened.close()  # Windows does not move or replace a file that is open
+            shutil.move(self._new_path, scratch)
 
     def close(self) -> None:
         if self._archive:
             self._archive.close()
+        with suppress(OSError):  # on a full disk, what could not be written is tried once more
+            self._files.close()
+
+    @cached_property
+    def _new_path(self) -> Path:
+        folder = self._unfinished or self._files.enter_context(
+            TemporaryDirectory(prefix="denguecast-")
+        )
+        return Path(folder, "states")
+
+    @cached_property
+    def _new(self) -> zipfile.ZipFile:
+        self._new_path.touch()
+        file = self._files.enter_context(self._new_path.open("r+b"))
+        archive = self._files.enter_context(zipfile.ZipFile(file, "w"))
+        archive.writestr(zipfile.ZipInfo(_MARK), b"")
+        archive.start_dir = file.seek(0, os.SEEK_END)  # after any from before an interruption
+        return archive
+
+    def _add(self, entry: str, state: bytes) -> zipfile.ZipInfo:
+        """A region that is mapped again has the same state."""
+        if entry not in self._kept:
+            try:
+                self._new.writestr(info := zipfile.ZipInfo(entry), state)
+            except OSError as error:
+                raise full_disk(self._new_path, error) from error
+            self._kept[entry] = info
+        return self._kept[entry]
 
     def _read(self, entry: str) -> bytes | None:
         if self._archive is None or entry not in self._entries:
