@@ -110,12 +110,10 @@ def _draw(
     first = raw[:LEADS]
     chains = _CHAINS * np.sqrt(np.minimum(first.mean(axis=1, keepdims=True), _CHAINS_UP_TO))
     paths = corrected(first + chains * scores.chains + scores.ties, branch.knots, population)
-    # Every reading hands over to the long range on the same date, if its short range lasts.
-    kept = min(np.flatnonzero(np.isfinite(cases.counts))[-1] + 1 - known + HORIZON, LEADS)
-    if len(raw) > kept:
+    if len(raw) > HORIZON:
         past = replace(cases[:known], counts=branch.innovations["taken"], population=population)
         for_copula = _generator(_Stream.COPULA, seed, len(cases), columns.start)
-        paths = extended(past, paths, len(raw), for_copula, kept)
+        paths = extended(past, paths, len(raw), for_copula)
     rose = _rises(trusted, branch, paths[: silence + TREND_PERIODS])
     return Drawn(paths[silence:], raw[silence:], reproduction, rose)
 

@@ -22,26 +22,24 @@ _OWN_SEASON_YEARS = 3
 _FIRST_ROWS, _COMPUTED_YEARS = 8, 3
 
 
-def extended(
-    past: Cases, short: Array, horizon: int, rng: np.random.Generator, kept: int = HORIZON
-) -> Array:
+def extended(past: Cases, short: Array, horizon: int, rng: np.random.Generator) -> Array:
     """Paths of the `horizon` periods after `past`: a row of counts per period, a column per path.
 
     `past` has a population, and NaN for a count that is not trusted. `short` holds the short-range
-    paths of the first periods, of which so many are `kept` as they are. Given the same `short` and
-    `rng`, a row does not depend on `horizon`.
+    paths of the first periods, whose first four rows are kept as they are. Given the same `short`
+    and `rng`, a row does not depend on `horizon`.
     """
-    if horizon <= kept:
+    if horizon <= HORIZON:
         return short[:horizon]
     weights, draws = shipped_weights(), short.shape[1]
     far = _long_range_logs(past, horizon, draws)
-    share = short_range_share(horizon, weights.handovers[past.frequency], kept)
+    share = short_range_share(horizon, weights.handovers[past.frequency])
     ordered = np.sort(blended(_unrounded(short[:horizon]), far, share))
-    first = ranks_of(short[:kept] + rng.uniform(0, 1e-6, (kept, draws)))
+    first = ranks_of(short[:HORIZON] + rng.uniform(0, 1e-6, (HORIZON, draws)))
     [noise] = noise_at(past, np.array([len(past) - 1]))
     ranks = weights.copulas[past.frequency].ranks(first, ordered, noise, rng)
-    later = np.take_along_axis(ordered, ranks, axis=1)[kept:]
-    return np.vstack([short[:kept], to_counts(later, past.population or np.inf)])
+    later = np.take_along_axis(ordered, ranks, axis=1)[HORIZON:]
+    return np.vstack([short[:HORIZON], to_counts(later, past.population or np.inf)])
 
 
 def _long_range_logs(past: Cases, horizon: int, draws: int) -> Array:
@@ -60,9 +58,9 @@ def _long_range_logs(past: Cases, horizon: int, draws: int) -> Array:
     return np.vstack([first, rows(max(horizon, computed))[_FIRST_ROWS:horizon]])
 
 
-def short_range_share(horizon: int, handover: float, kept: int = HORIZON) -> Array:
-    """1 for the periods that are `kept`, then falling by e every `handover` periods."""
-    return np.exp(-np.maximum(np.arange(1, horizon + 1) - kept, 0) / handover)
+def short_range_share(horizon: int, handover: float) -> Array:
+    """1 for the first four periods, then falling by e every `handover` periods."""
+    return np.exp(-np.maximum(np.arange(1, horizon + 1) - HORIZON, 0) / handover)
 
 
 def blended(near: Array, far: Array, share: Array) -> Array:
@@ -92,7 +90,7 @@ def _unrounded(paths: Array) -> Array:
     return np.array(rows)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=256)
 def _to_ranks(draws: int) -> Array:
     """The matrix from knots to the quantile of each rank, linear in normal scores.
 
