@@ -167,7 +167,8 @@ def test_an_ordinary_name_is_its_own_file_name():
     assert file_names(["Itagüí - Antioquia"]) == {"Itagüí - Antioquia": "Itagüí - Antioquia"}
 
 
-def test_an_interrupted_batch_keeps_the_states_of_its_finished_regions(tmp_path):
+@pytest.mark.parametrize("is_lost", [False, True])
+def test_an_interrupted_batch_ends_with_every_regions_state(tmp_path, is_lost):
     class Counting:
         """Stands in for the filter: its state is its region's name, once more each time."""
 
@@ -193,6 +194,8 @@ def test_an_interrupted_batch_keeps_the_states_of_its_finished_regions(tmp_path)
         with pytest.raises(KeyboardInterrupt):
             states({name: REGIONS[name] for name in "abcde"})
         (tmp_path / name).unlink()
+    if is_lost:
+        (tmp_path / ".out.unfinished/states").unlink()
     states({name: REGIONS[name] for name in "abcde"})
     assert states() == {"a": b"aa", "b": b"b", "c": b"c", "d": b"d", "e": b"e", "f": b"f"}
     assert [path.name for path in tmp_path.iterdir()] == ["state"]

@@ -34,7 +34,7 @@ from denguecast.statespace.specification import Assumptions
 VERSION = 3
 # Raise this whenever the same data and shipped numbers give another state: then every saved state
 # is refiltered. tests/release/test_algorithm_version.py fails until it is raised.
-ALGORITHM = 7
+ALGORITHM = 8
 _KIND = b"denguecast forecast state "
 _FIRST_LINE = b"%s%d\n" % (_KIND, VERSION)
 _MOST_BYTES, _CHECKSUM_BYTES = 64_000_000, 4

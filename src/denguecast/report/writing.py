@@ -2,8 +2,10 @@
 
 import itertools
 import logging
+import sys
 import tempfile
-from contextlib import ExitStack, nullcontext
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
 from denguecast._util.files import PathLike, write_text
@@ -41,12 +43,23 @@ def write_report(folder: PathLike, *, lang: str | None = None, notebook: bool = 
 def write_pages(run: Run, target: Path, lang: str, kernel: Kernel | None) -> list[Message]:
     """Write the page into `target`, and with a `kernel` in the run's folder the notebook too."""
     words, messages = words_for(run.filtered, lang), []
-    with progress("Writing the report"), ExitStack() as meanwhile:
+    with progress("Writing the report"), _hiding_unloaded("jax"), ExitStack() as meanwhile:
         if kernel:
             cells = build_notebook(run, words)
             messages = meanwhile.enter_context(writing_notebook(cells, kernel, target / NOTEBOOK))
         write_text(target / PAGE, render_page(run, words))
     return messages
+
+
+@contextmanager
+def _hiding_unloaded(name: str) -> Iterator[None]:
+    """ArviZ sets JAX to load on first use, and Matplotlib's look at its array type is one."""
+    is_lazy = type(sys.modules.get(name)).__name__ == "_LazyModule"
+    hidden = {name: sys.modules.pop(name)} if is_lazy else {}
+    try:
+        yield
+    finally:
+        sys.modules.update({} if name in sys.modules else hidden)
 
 
 def edited_notebook(folder: Path) -> dict[str, bytes]:

@@ -14,7 +14,7 @@ import pandas as pd
 from denguecast._util.display import html_view, short_repr
 from denguecast._util.errors import InputError
 from denguecast._util.files import PathLike, check_writable
-from denguecast._util.messages import log
+from denguecast._util.messages import Message, log
 from denguecast._util.progress import progress
 from denguecast.data.cases import Cases
 from denguecast.data.conversion import RegionsLike, as_cases, as_regions
@@ -145,14 +145,11 @@ class RegionMap:
         about += " with states" * bool(self.state)
         with progress("Looking for finished regions", shown=len(regions) > 1):
             keys = {name: digests.of_region(cases, about) for name, cases in regions.items()}
-        left = [regions[name] for name, key in keys.items() if key not in self._journal]
-        if kept := len(regions) - len(left):
+        said, failures = self._resume(keys), {}
+        left = [cases for name, cases in regions.items() if name not in said]
+        if kept := len(said):
             logger.info("Resuming: %d of %d regions were already done.", kept, len(regions))
 
-        failures: dict[str, str] = {}
-        said = {}
-        for name in (name for name, key in keys.items() if key in self._journal):
-            _, _, said[name], self._kept_states[name], _ = self._journal[keys[name]]
         bar = progress(label, len(regions) if len(regions) > 1 else None)
         with bar as advance, closing(self._outcomes(task, left, cost)) as outcomes:
             advance(kept)
@@ -181,13 +178,20 @@ class RegionMap:
     def finish(self, results: Mapping[str, Any], summary: pd.DataFrame | None = None) -> Batch:
         """Call it once the `results` are written, so that no state is saved without them."""
         with progress("Saving the state", shown=bool(self.state)):
-            self._states.save(
-                [self._kept_states[n] for n in self.regions if n in self._kept_states]
-            )
+            self._states.save([*self._kept_states.values()])
         if self.failed:
             logger.warning("Regions that failed: %d.", len(self.failed))
         done = tuple(name for name in self.regions if name in results)
         return Batch(done, self.failed, summary, dict(results) if self._out is None else {})
+
+    def _resume(self, keys: Mapping[str, str]) -> dict[str, Sequence[Message]]:
+        """The messages of the regions that were finished before an interruption."""
+        said = {}
+        for outcome in (self._journal[key] for key in keys.values() if key in self._journal):
+            if self._states.still_has(outcome.state):
+                said[outcome.region] = outcome.messages
+                self._kept_states[outcome.region] = outcome.state
+        return said
 
     def _outcomes(
         self, task: partial[Outcome], regions: Sequence[Cases], cost: Cost

@@ -36,7 +36,8 @@ def compiling_sampler(place: Place, statistical: StatisticalModel) -> Iterator[S
 
     mark = cache_folder() / "samplers" / digests.of_task(place.settings.assumptions)
     if loky.cpu_count() < 2 or not can_write_in(mark.parent) or mark.exists():
-        yield partial(at_once, place)
+        with alone(place) as start:
+            yield start
         return
     with closing(LocalPool(1)) as pool:
         pool.submit(_compile, shifted_system(statistical, has_feedback=True))
@@ -52,10 +53,15 @@ def _compile(system: System) -> None:
     compile_kernels()
 
 
-def at_once(place: Place, work: Work[Any]) -> Callable[[], Any]:
-    """With `place` given, a `Start` that does the work here."""
-    value = work(place)
-    return lambda: value
+@contextmanager
+def alone(place: Place) -> Iterator[Start]:
+    """Without another process, work is done as soon as it is started."""
+
+    def at_once(work: Work[Any]) -> Callable[[], Any]:
+        value = work(place)
+        return lambda: value
+
+    yield at_once
 
 
 def _handed_over(pool: "LocalPool", place: Place, work: Work[Any]) -> Callable[[], Any]:

@@ -12,13 +12,10 @@ _PENALTY = 4.0
 
 def expected_changes(history: History, origins: Origins, leads: int) -> Array:
     """In log1p of the count, by origin and lead. Each origin's fit knows nothing after it."""
-    logs = history.logs
-    predictors = _predictors(history)
-    outcomes = shifted(logs, -np.arange(1, leads + 1)) - logs[..., None, :]
+    logs, predictors = history.logs[..., None, :], _predictors(history)
+    outcomes = shifted(history.logs, -np.arange(1, leads + 1)) - logs
     # A period counts once all its outcomes are known, and small counts are noisier.
-    precision = shifted(history.reported, np.array([-leads])) / (
-        0.3 + 6 * np.exp(-logs[..., None, :])
-    )
+    precision = shifted(history.reported, np.array([-leads])) / (0.3 + 6 * np.exp(-logs))
     precision[..., 0] = 0
     weighted, ends = predictors * precision, np.maximum(origins - leads, 0)
     squares = _products_until(ends, weighted, predictors) + _PENALTY * np.eye(weighted.shape[-2])

@@ -27,7 +27,10 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class Outcome(NamedTuple):
-    """A region's result, with its messages and its filter's state, or else why it failed."""
+    """A region's result, with its messages and its filter's state, or else why it failed.
+
+    The `state` is bytes as it comes from the worker, and in the journal what `States.keep` gave.
+    """
 
     region: str
     value: Any = None

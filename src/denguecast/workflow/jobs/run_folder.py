@@ -39,7 +39,7 @@ from denguecast.results.comparison import comparison_table
 from denguecast.results.datatree import messages_in
 from denguecast.statespace.specification import specify
 from denguecast.workflow.pipeline import Place
-from denguecast.workflow.precompile import at_once, compiling_sampler
+from denguecast.workflow.precompile import alone, compiling_sampler
 from denguecast.workflow.storage.names import file_names
 from denguecast.workflow.storage.tables import alert_part, quantile_part
 
@@ -124,12 +124,7 @@ def results_of(options: ReportOptions, place: Place) -> Found:
     if preset := place.settings.preset:
         results.append(filter_result(known, place.settings.assumptions, preset=preset, seed=seed))
     is_watched = options.mcmc and place.listen
-    helping = (
-        compiling_sampler(place, statistical)
-        if is_watched
-        else nullcontext(partial(at_once, place))
-    )
-    with helping as begin:
+    with compiling_sampler(place, statistical) if is_watched else alone(place) as begin:
         compile_filter(Filter(statistical), known)
         start = _skill_start(cases, settings.incomplete)
         skill = begin(partial(_skill_tables, start))

@@ -10,9 +10,12 @@ from denguecast.forecasting.seasons.outcome import Season
 from denguecast.forecasting.seasons.season import check_samples, noted_season
 from denguecast.forecasting.seasons.span import first_and_last_day
 from denguecast.statespace.specification import Assumptions
+from denguecast.workflow.executors.costs import FORECASTING
 from denguecast.workflow.map_regions import Batch, Out, Places, RegionMap
 from denguecast.workflow.pipeline import Place, Settings
 from denguecast.workflow.storage.tables import as_part, write_joined
+
+_COST = FORECASTING._replace(abreast=1)  # many samples would fill the memory
 
 
 def season_regions(
@@ -42,8 +45,10 @@ def season_regions(
     work = partial(_season, start, end, samples)
     with RegionMap(regions, out, settings, population, None, scheduler, workers) as batch:
         if out is None:
-            return batch.finish(batch.map(work, "Forecasting the seasons"))
-        tables = batch.map(partial(_table, work, format, batch.is_alone), "Forecasting the seasons")
+            return batch.finish(batch.map(work, "Forecasting the seasons", _COST))
+        tables = batch.map(
+            partial(_table, work, format, batch.is_alone), "Forecasting the seasons", _COST
+        )
         write_joined(out, tables.values())
         return batch.finish(tables)
 

@@ -67,6 +67,13 @@ class States:
             return state
         return self._add(_entry(region), state)
 
+    def still_has(self, kept: Kept) -> bool:
+        """Whether what was kept before an interruption came through it."""
+        if not isinstance(kept, zipfile.ZipInfo):
+            return True
+        size = self._new_path.stat().st_size if self._new_path.exists() else 0
+        return kept.header_offset + kept.file_size < size
+
     def save(self, new: Sequence[Any]) -> None:
         """From what `keep` gave. A region that failed or was absent keeps the state it had."""
         if self.path is None:
