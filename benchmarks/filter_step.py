@@ -43,7 +43,7 @@ state = state.given(max(state.readings, key=state.readings.get))
 
 
 def filtered(version, weeks):
-    with mock.patch.object(default, "steps", version):
+    with mock.patch.object(default, "stepper", lambda *_: version):
         forward(default, periods, counts[: FIRST + weeks], state)
 
 
