@@ -172,7 +172,5 @@ def inputs_of(enkf: Filter, cases: Cases, periods: Periods) -> Array:
 def shared_periods(old: Array, new: Array) -> int:
     """How many leading rows two tables of inputs have in common."""
     old, new = old[: len(new)], new[: len(old)]
-    if old.tobytes() == new.tobytes():
-        return len(old)
     differs = np.flatnonzero((old != new) & ~(np.isnan(old) & np.isnan(new)))
     return int(differs[0]) // old.shape[1] if len(differs) else len(old)

@@ -67,19 +67,12 @@ class Doubts:
 
     @cached_property
     def is_fault(self) -> NDArray[np.bool_]:
-        is_fault = np.zeros(len(self.kind), bool)
-        for period, kind in self.doubted.items():
-            is_fault[period] = kind not in (LEVEL_SHIFT, SURGE)
-        return is_fault
+        return (self.kind != "") & (self.kind != LEVEL_SHIFT) & (self.kind != SURGE)
 
     def overruled_by(self, emissions: Emissions) -> Self:
         """With the counts that the user distrusts called so."""
         is_barred = (emissions.weight[: len(self.kind), USUAL] == 0) & np.isfinite(self.p_fault)
-        return (
-            replace(self, kind=np.where(is_barred, OVERRULED, self.kind))
-            if is_barred.any()
-            else self
-        )
+        return replace(self, kind=np.where(is_barred, OVERRULED, self.kind))
 
     def padded(self, periods: int) -> Self:
         """Carried on through periods without a count."""

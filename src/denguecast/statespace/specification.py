@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -105,7 +105,7 @@ def specify(cases: Cases, assumptions: Assumptions | None = None) -> Statistical
         likelihood=assumptions.likelihood,
         priors=priors,
         fixed=fixed,
-        seeding=partial(seeding, model, *counted, typical) if is_seeded else None,
+        seeding=cache(partial(seeding, model, *counted, typical)) if is_seeded else None,
         reporting_chain=default_chain(),
         overruled=_overruled(assumptions),
     )

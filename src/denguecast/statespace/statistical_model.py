@@ -60,7 +60,7 @@ class Observed:
 class StatisticalModel:
     """`priors` has every unknown; `fixed` has a reporting rate that the user has set.
 
-    `seeding` is called only for what is `seeded`, since a filter that resumes never needs it.
+    `seeding` is computed when it is first called, since a filter that resumes never needs it.
     """
 
     model: Model
@@ -75,11 +75,6 @@ class StatisticalModel:
     seeding: Callable[[], Seeding] | None
     reporting_chain: ReportingChain
     overruled: Overruled
-
-    @cached_property
-    def seeded(self) -> Seeding:
-        assert self.seeding
-        return self.seeding()
 
     @cached_property
     def coefficients(self) -> tuple[str, ...]:
@@ -133,7 +128,7 @@ class StatisticalModel:
         given = self.model_values(unknowns)
         if self.seeding:
             rho = self.reporting(self.observed[0], unknowns)
-            given |= self.seeded.infected(unknowns["initial_cases"] / rho)
+            given |= self.seeding().infected(unknowns["initial_cases"] / rho)
         values = self.model.evaluate(given, library)
         return [values[name] for name in self.model.states]
 

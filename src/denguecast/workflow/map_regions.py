@@ -107,7 +107,6 @@ class RegionMap:
         self.regions, self.settings = as_regions(places, population), settings
         self.failed: dict[str, str] = {}
         self._out, self.state = out, state
-        self._kept_states: dict[str, Any] = {}
 
     def __enter__(self) -> "RegionMap":
         path = Path(self._out) if isinstance(self._out, str | os.PathLike) else None
@@ -156,7 +155,6 @@ class RegionMap:
             for count, outcome in enumerate(outcomes, kept + 1):
                 if outcome.failure is None:
                     state = self._states.keep(outcome.region, outcome.state)
-                    self._kept_states[outcome.region] = state
                     self._journal[keys[outcome.region]] = outcome._replace(state=state)
                     said[outcome.region] = outcome.messages
                 else:
@@ -178,7 +176,7 @@ class RegionMap:
     def finish(self, results: Mapping[str, Any], summary: pd.DataFrame | None = None) -> Batch:
         """Call it once the `results` are written, so that no state is saved without them."""
         with progress("Saving the state", shown=bool(self.state)):
-            self._states.save([*self._kept_states.values()])
+            self._states.save()
         if self.failed:
             logger.warning("Regions that failed: %d.", len(self.failed))
         done = tuple(name for name in self.regions if name in results)
@@ -188,9 +186,8 @@ class RegionMap:
         """The messages of the regions that were finished before an interruption."""
         said = {}
         for outcome in (self._journal[key] for key in keys.values() if key in self._journal):
-            if self._states.still_has(outcome.state):
+            if self._states.recover(outcome.state):
                 said[outcome.region] = outcome.messages
-                self._kept_states[outcome.region] = outcome.state
         return said
 
     def _outcomes(

@@ -52,6 +52,5 @@ def filter_forecast_from(enkf: Filter, state: FilterState, periods: Periods) -> 
         members, periods.foreseen(state.periods, LEADS), 0, scores[:LEADS]
     )
     logs = np.log(np.fmin(expected[:1], enkf.statistical.population))
-    centre = logs.sum(axis=-1) / count
-    spread = np.sqrt(np.square(logs - centre[..., None]).sum(axis=-1) / count)
-    return FilterForecast(centre, spread, members.unknowns["observation_sd"][None, :LEADS])
+    noise = members.unknowns["observation_sd"][None, :LEADS]
+    return FilterForecast(logs.mean(axis=-1), logs.std(axis=-1), noise)

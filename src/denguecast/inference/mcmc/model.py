@@ -94,7 +94,7 @@ class Equations:
         self._population = {statistical.model.population or "": tensor(statistical.population)}
         self._seeded = statistical
         if statistical.seeding:
-            seeding = statistical.seeded
+            seeding = statistical.seeding()
             per_case = {name: tensor(share) for name, share in seeding.per_case.items()}
             as_tensors = Seeding(per_case, tensor(seeding.capacity))
             self._seeded = replace(statistical, seeding=lambda: as_tensors)

@@ -6,7 +6,6 @@ import os
 import shutil
 import zipfile
 import zlib
-from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
@@ -45,7 +44,7 @@ class States:
     def __init__(self, path: PathLike | None, is_alone: bool, unfinished: Path | None) -> None:
         """A place that is run alone may share the regions' file, too."""
         self._unfinished, self._files = unfinished, ExitStack()
-        self._kept: dict[str, zipfile.ZipInfo] = {}
+        self._kept: dict[str, Any] = {}  # by entry, the new states or where they lie
         self.path = None if path is None else Path(path)
         self._single = self._archive = None
         if self.path and is_alone and not _holds_regions(self.path):
@@ -62,29 +61,32 @@ class States:
         return None if self.path is None else self._single or self._read(_entry(region)) or b""
 
     def keep(self, region: str, state: bytes | None) -> Kept:
-        """What `save` takes for it, now or after an interruption."""
-        if state is None or self._single is not None:
-            return state
-        return self._add(_entry(region), state)
+        """For `save`. What it gives lets `recover` find the state after an interruption."""
+        entry = _entry(region)
+        if state is not None and entry not in self._kept:  # mapped again, it has the same state
+            self._kept[entry] = self._add(entry, state) if self._single is None else state
+        return self._kept.get(entry)
 
-    def still_has(self, kept: Kept) -> bool:
-        """Whether what was kept before an interruption came through it."""
-        if not isinstance(kept, zipfile.ZipInfo):
-            return True
-        size = self._new_path.stat().st_size if self._new_path.exists() else 0
-        return kept.header_offset + kept.file_size < size
+    def recover(self, kept: Kept) -> bool:
+        """Keep again what was kept before an interruption, and say whether it came through."""
+        if isinstance(kept, zipfile.ZipInfo):
+            size = self._new_path.stat().st_size if self._new_path.exists() else 0
+            if kept.header_offset + kept.file_size >= size:
+                return False
+            self._kept[kept.filename] = kept
+        return True
 
-    def save(self, new: Sequence[Any]) -> None:
-        """From what `keep` gave. A region that failed or was absent keeps the state it had."""
+    def save(self) -> None:
+        """A region that failed or was absent this time keeps the state it had."""
         if self.path is None:
             return
         with replacing(self.path) as scratch:
             if self._single is not None:
-                scratch.write_bytes(b"".join(new))
+                scratch.write_bytes(b"".join(self._kept.values()))
                 return
-            others = sorted(self._entries - {entry.filename for entry in new})
+            others = sorted(self._entries - self._kept.keys())
             old = [self._add(entry, self._read(entry) or b"") for entry in others]
-            self._new.infolist()[1:] = [*new, *old]
+            self._new.infolist()[1:] = [*self._kept.values(), *old]
             files: list[Any] = [self._new, self._new.fp, self._archive]
             for opened in filter(None, files):
                 opened.close()  # Windows does not move or replace a file that is open
@@ -113,14 +115,11 @@ class States:
         return archive
 
     def _add(self, entry: str, state: bytes) -> zipfile.ZipInfo:
-        """A region that is mapped again has the same state."""
-        if entry not in self._kept:
-            try:
-                self._new.writestr(info := zipfile.ZipInfo(entry), state)
-            except OSError as error:
-                raise full_disk(self._new_path, error) from error
-            self._kept[entry] = info
-        return self._kept[entry]
+        try:
+            self._new.writestr(info := zipfile.ZipInfo(entry), state)
+        except OSError as error:
+            raise full_disk(self._new_path, error) from error
+        return info
 
     def _read(self, entry: str) -> bytes | None:
         if self._archive is None or entry not in self._entries:
